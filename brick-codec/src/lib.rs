@@ -1,0 +1,1 @@
+//! Lossless multi-resolution coding of one brick of a segmentation volume.

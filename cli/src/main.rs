@@ -1,0 +1,3 @@
+//! The `csvol` command.
+
+fn main() {}

@@ -1,0 +1,68 @@
+use crate::{Error, Result};
+use std::fs::File;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+/// An output file that appears whole or not at all.
+///
+/// It is written under a temporary name beside its destination, and removed if it is dropped
+/// before [`commit`](Self::commit).
+#[derive(Debug)]
+pub struct AtomicFile {
+    temporary: NamedTempFile,
+    destination: PathBuf,
+    overwrite: bool,
+}
+
+impl AtomicFile {
+    /// Starts a file at `path`. One that exists is an error unless `overwrite` is set.
+    pub fn create(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
+        let path = path.as_ref();
+        let failed = |cause| Error::io("create", path, cause);
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
+            // Renaming over a device or a pipe would remove it.
+            return Err(failed(std::io::Error::other("it exists and is not a regular file")));
+        }
+        if !overwrite && path.symlink_metadata().is_ok() {
+            return Err(Error::Exists(path.to_owned()));
+        }
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let temporary = tempfile::Builder::new()
+            .prefix(".csvol-")
+            .suffix(".part")
+            .make_in(folder.unwrap_or(Path::new(".")), |name| {
+                File::options().read(true).write(true).create_new(true).open(name)
+            })
+            .map_err(failed)?;
+        if let Ok(replaced) = path.metadata() {
+            temporary.as_file().set_permissions(replaced.permissions()).map_err(failed)?;
+        }
+        Ok(Self { temporary, destination: path.to_owned(), overwrite })
+    }
+
+    /// The file to write to.
+    pub fn file(&self) -> &File {
+        self.temporary.as_file()
+    }
+
+    /// Its temporary name, for libraries that open files themselves.
+    pub fn temporary_path(&self) -> &Path {
+        self.temporary.path()
+    }
+
+    /// Flushes the file to its disk and gives it its name.
+    pub fn commit(self) -> Result<()> {
+        let Self { temporary, destination, overwrite } = self;
+        temporary.as_file().sync_all().map_err(|cause| Error::io("write", &destination, cause))?;
+        let renamed = if overwrite {
+            temporary.persist(&destination)
+        } else {
+            temporary.persist_noclobber(&destination)
+        };
+        renamed.map(drop).map_err(|failure| match failure.error.kind() {
+            ErrorKind::AlreadyExists => Error::Exists(destination),
+            _ => Error::io("write", &destination, failure.error),
+        })
+    }
+}

@@ -1,0 +1,1 @@
+//! GPU residency for .csvol files: upload, block allocation, brick decoding and detail streaming.

@@ -1,0 +1,1 @@
+//! Z-curve indices and neighbours in three dimensions.

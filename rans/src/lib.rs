@@ -1,0 +1,1 @@
+//! Static frequency tables and interleaved rANS streams in 32-bit arithmetic.

@@ -1,0 +1,1 @@
+//! Raymarching of compressed segmentation volumes on the GPU or the CPU.

@@ -1,0 +1,1 @@
+//! Conformance suites that cross crates.

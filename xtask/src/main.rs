@@ -1,0 +1,3 @@
+//! Runs the test suites and the benchmarks.
+
+fn main() {}
