@@ -1,1 +1,39 @@
 //! Readers, writers and generators of label volumes.
+//!
+//! [`open`] makes a [`Source`](csv_format::Source) of a file or folder in any supported format, and
+//! [`write`] saves any source. Both stream, so a volume need not fit in memory.
+//!
+//! ```
+//! use csv_format::{LabelType, MemorySource, Region, VolumeInfo};
+//! use volume_io::{OpenOptions, WriteOptions};
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("labels.npy");
+//! let labels = MemorySource::new(VolumeInfo::new([3, 2, 1], LabelType::U8), [1, 1, 2, 3, 3, 2])?;
+//! volume_io::write(&path, &labels, &WriteOptions::default(), &|_| true)?;
+//!
+//! let volume = volume_io::open(&path, &OpenOptions::default())?;
+//! let mut column = [0; 2];
+//! volume.read(Region::new([1, 0, 0], [2, 2, 1])?, &mut column)?;
+//! assert_eq!(column, [1, 3]);
+//! # Ok::<(), volume_io::Error>(())
+//! ```
+
+#[macro_use]
+mod error;
+
+mod array;
+mod file;
+mod format;
+mod intensity;
+mod open;
+mod options;
+mod pull;
+mod stream;
+mod write;
+
+pub use csv_format::{Error, Result};
+pub use intensity::intensity_warning;
+pub use open::{input_files, open};
+pub use options::{OpenOptions, Select, WriteOptions};
+pub use write::write;

@@ -1,0 +1,169 @@
+//! Which axes of a stored array make the volume.
+
+use crate::Select;
+use crate::error::listed;
+use csv_format::{MemoryOrder, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    Space,
+    /// Channels, time points, layers: the user picks one.
+    Other,
+    /// The format does not say.
+    Unknown,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Axis {
+    pub name: String,
+    pub len: u64,
+    pub role: Role,
+}
+
+impl Axis {
+    pub fn new(name: &str, len: u64, role: Role) -> Self {
+        Self { name: name.to_owned(), len, role }
+    }
+
+    /// An axis whose role follows from its name, which may be empty.
+    pub fn named(name: &str, len: u64) -> Self {
+        let role = match canonical(name).as_str() {
+            "x" | "y" | "z" => Role::Space,
+            "c" | "t" => Role::Other,
+            _ => Role::Unknown,
+        };
+        Self::new(name, len, role)
+    }
+
+    /// x, y and z.
+    pub fn space(shape: [u64; 3]) -> Vec<Self> {
+        ["x", "y", "z"].into_iter().zip(shape).map(|(name, len)| Self::named(name, len)).collect()
+    }
+
+    fn meaning(&self) -> &'static str {
+        match canonical(&self.name).as_str() {
+            "c" => "channel",
+            "t" => "time",
+            _ => "further",
+        }
+    }
+}
+
+fn canonical(name: &str) -> String {
+    match name.to_lowercase().as_str() {
+        "channel" | "channels" | "ch" | "c^" => "c".into(),
+        "time" | "frame" | "frames" => "t".into(),
+        "layers" | "list" => "layer".into(),
+        other => other.into(),
+    }
+}
+
+/// A volume within an array of any rank.
+#[derive(Clone, Debug)]
+pub(crate) struct View {
+    /// The array's axis for each of x, y and z; none where the array has too few.
+    pub axes: [Option<usize>; 3],
+    /// The position of the volume's first voxel in the array.
+    pub first: Vec<u64>,
+    pub shape: [u64; 3],
+}
+
+impl View {
+    /// The entries of a per-axis list that belong to x, y and z.
+    pub fn project<T: Copy>(&self, values: &[T], absent: T) -> [T; 3] {
+        self.axes.map(|axis| axis.map_or(absent, |axis| values[axis]))
+    }
+}
+
+/// What the user's selections leave of the axes.
+pub(crate) struct Choice {
+    /// The axes that are left, of which at most three are longer than one.
+    pub free: Vec<usize>,
+    /// The index picked along each other axis.
+    pub first: Vec<u64>,
+}
+
+/// Applies `selections` to `axes`, which come fastest first. Users number them in `order`.
+pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -> Result<Choice> {
+    let rank = axes.len();
+    let number = |axis: usize| if order == MemoryOrder::C { rank - 1 - axis } else { axis };
+    let name = |axis: usize| match axes[axis].name.as_str() {
+        "" => number(axis).to_string(),
+        name => name.to_owned(),
+    };
+    let all = listed((0..rank).map(number).map(|i| format!("{}: {}", name(i), axes[i].len)));
+
+    let mut roles: Vec<Role> = axes.iter().map(|axis| axis.role).collect();
+    let mut picked: Vec<Option<Option<u64>>> = vec![None; rank];
+    for selection in selections {
+        let Some(axis) = find(axes, &selection.axis, number) else {
+            bail!("--select {selection} names none of its axes ({all})")
+        };
+        let len = axes[axis].len;
+        if picked[axis].replace(selection.index).is_some() {
+            bail!("axis {} is selected twice", name(axis));
+        }
+        match selection.index {
+            None => roles[axis] = Role::Space,
+            Some(_) if roles[axis] == Role::Space => {
+                bail!("--select {selection} names an axis of space; its axes are ({all})")
+            }
+            Some(index) if index >= len => bail!(
+                "--select {selection} is out of range: axis {} has {len} entries, counted from 0",
+                name(axis)
+            ),
+            Some(_) => roles[axis] = Role::Other,
+        }
+    }
+
+    let free: Vec<usize> = (0..rank).filter(|&i| roles[i] != Role::Other).collect();
+    let long: Vec<usize> = free.iter().copied().filter(|&i| axes[i].len != 1).collect();
+    let open = |&i: &usize| roles[i] == Role::Other && picked[i].is_none() && axes[i].len != 1;
+    if let Some(axis) = (0..rank).rev().find(open) {
+        let (name, len) = (name(axis), axes[axis].len);
+        let stack = match long.len() {
+            ..3 => format!(", or stack them as slices with --select {name}=all"),
+            _ => String::new(),
+        };
+        bail!(
+            "it has a {} axis, {name}, of length {len} (its axes are {all}); \
+             pick one with --select {name}=INDEX, counted from 0{stack}",
+            axes[axis].meaning()
+        );
+    }
+    if long.len() > 3 {
+        let axis = likeliest_channel(axes, &long).unwrap_or(long[long.len() - 1]);
+        bail!(
+            "it has {} axes longer than one ({all}), and a volume has 3; if axis {name} is the \
+             channel or time axis, pick one of its {} entries with --select {name}=INDEX, counted from 0",
+            long.len(),
+            axes[axis].len,
+            name = name(axis)
+        );
+    }
+    Ok(Choice { free, first: picked.iter().map(|index| index.flatten().unwrap_or(0)).collect() })
+}
+
+/// The axis that the user means: by name, by number, or as "the channel" where there is only one.
+fn find(axes: &[Axis], wanted: &str, number: impl Fn(usize) -> usize) -> Option<usize> {
+    let wanted = canonical(wanted);
+    let by_name = axes.iter().position(|axis| canonical(&axis.name) == wanted);
+    let by_number = wanted.parse().ok().filter(|&n: &usize| n < axes.len()).map(number);
+    by_name.or(by_number).or_else(|| {
+        let long: Vec<usize> = (0..axes.len()).filter(|&i| axes[i].len != 1).collect();
+        let others: Vec<usize> =
+            long.iter().copied().filter(|&i| axes[i].role == Role::Other).collect();
+        match (wanted.as_str(), &others[..]) {
+            ("c" | "layer", &[only]) if canonical(&axes[only].name) != "t" => Some(only),
+            ("c" | "t", []) if long.len() == 4 => likeliest_channel(axes, &long),
+            _ => None,
+        }
+    })
+}
+
+/// The first or last of the `long` axes, if it is shorter than all the others.
+fn likeliest_channel(axes: &[Axis], long: &[usize]) -> Option<usize> {
+    let shortest = |&end: &usize| long.iter().all(|&i| i == end || axes[i].len > axes[end].len);
+    let ends = [*long.last()?, long[0]];
+    ends.into_iter().filter(|&end| axes[end].role != Role::Space).find(shortest)
+}

@@ -1,0 +1,155 @@
+//! What every reader yields, an array of any rank and number type, and how it becomes a volume.
+
+mod axes;
+mod element;
+mod flat;
+
+pub(crate) use axes::{Axis, Role, View};
+pub(crate) use element::{Element, Number, swap_bytes};
+pub(crate) use flat::Flat;
+
+use crate::OpenOptions;
+use crate::error::{Within, buffer};
+use csv_format::{Geometry, MemoryOrder, Region, Result, Segment, Source, VolumeInfo};
+use std::path::{Path, PathBuf};
+
+/// The stored voxels of an [`Array`].
+pub(crate) trait Store: Send + Sync {
+    /// Fills `out` with the stored values of a region of `view`, which is not empty.
+    fn read(&self, view: &View, region: Region, out: &mut [u8]) -> Result<()>;
+
+    /// See [`Source::block_shape`].
+    fn block_shape(&self, view: &View) -> [u64; 3];
+}
+
+/// An array as a file describes it.
+pub(crate) struct Array {
+    /// Fastest first.
+    pub axes: Vec<Axis>,
+    /// The order in which the format lists its axes.
+    pub order: MemoryOrder,
+    /// Whether the volume remembers the rank and order, as it does for NumPy's formats.
+    pub keeps_layout: bool,
+    pub element: Element,
+    pub geometry: Geometry,
+    pub segments: Vec<Segment>,
+    /// The files that its header points to.
+    pub files: Vec<PathBuf>,
+    pub store: Box<dyn Store>,
+}
+
+impl Array {
+    pub fn new(axes: Vec<Axis>, element: Element, store: impl Store + 'static) -> Self {
+        Self {
+            axes,
+            order: MemoryOrder::C,
+            keeps_layout: false,
+            element,
+            geometry: Geometry::default(),
+            segments: Vec::new(),
+            files: Vec::new(),
+            store: Box::new(store),
+        }
+    }
+
+    /// The volume that `options` pick from it.
+    pub fn into_volume(self, path: &Path, options: &OpenOptions) -> Result<Volume> {
+        let axes::Choice { free, first } = axes::choose(&self.axes, self.order, &options.select)?;
+        let label_type = options.label_type.unwrap_or(self.element.label_type());
+        let mut dims: Vec<u64> = free.iter().map(|&axis| self.axes[axis].len).collect();
+        if self.order == MemoryOrder::C {
+            dims.reverse();
+        }
+        let mut info = VolumeInfo::from_array(&dims, self.order, label_type)?;
+        let axis_of = |axis| info.axes.iter().position(|&a| a == Some(axis)).map(|at| free[at]);
+        let view = View { axes: [0, 1, 2].map(axis_of), first, shape: info.shape };
+        if !self.keeps_layout {
+            info = VolumeInfo::new(info.shape, label_type);
+        }
+        if let Some([x, y, z]) = options.shape.filter(|&shape| shape != info.shape) {
+            let [a, b, c] = info.shape;
+            bail!("its header gives the shape {a},{b},{c}, not {x},{y},{z}; leave out --shape");
+        }
+        info.geometry = self.geometry;
+        info.geometry.voxel_size = options.voxel_size.unwrap_or(info.geometry.voxel_size);
+        info.segments = self.segments;
+        info.segments.retain(|it| label_type.label(label_type.value(it.label)) == Some(it.label));
+        info.check()?;
+        Ok(Volume { info, view, element: self.element, store: self.store, path: path.to_owned() })
+    }
+}
+
+/// Three axes of an [`Array`], as labels.
+pub(crate) struct Volume {
+    info: VolumeInfo,
+    view: View,
+    element: Element,
+    store: Box<dyn Store>,
+    path: PathBuf,
+}
+
+impl Volume {
+    fn read_labels(&self, region: Region, out: &mut [u8]) -> Result<()> {
+        let (element, label_type) = (self.element, self.info.label_type);
+        if element.is(label_type) {
+            self.store.read(&self.view, region, out)?;
+            element.make_native(out);
+            return Ok(());
+        }
+        let mut stored = buffer(region.voxels() * element.size() as u64)?;
+        self.store.read(&self.view, region, &mut stored)?;
+        element.make_native(&mut stored);
+        element.convert(&stored, label_type, out).map_err(|misfit| {
+            let ([x, y, z], [width, height, _]) = (region.start(), region.shape());
+            let (index, value) = (misfit.index as u64, misfit.value);
+            let (x, y, z) =
+                (x + index % width, y + index / width % height, z + index / width / height);
+            let found = format!("the value {value} at x={x}, y={y}, z={z}");
+            match misfit.whole {
+                true => invalid!("{found} does not fit {label_type}; choose a type with --dtype"),
+                false => invalid!("{found} is not a whole number, and labels cannot be fractional"),
+            }
+        })
+    }
+}
+
+impl Source for Volume {
+    fn info(&self) -> &VolumeInfo {
+        &self.info
+    }
+
+    fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
+        self.info.check_read(region, out)?;
+        if region.is_empty() {
+            return Ok(());
+        }
+        self.read_labels(region, out).within(self.path.display())
+    }
+
+    fn block_shape(&self) -> [u64; 3] {
+        let block = self.store.block_shape(&self.view);
+        std::array::from_fn(|axis| block[axis].min(self.info.shape[axis]).max(1))
+    }
+}
+
+/// The distance in bytes between neighbours along each axis of a gapless array, fastest first.
+pub(crate) fn strides(lens: impl IntoIterator<Item = u64>, size: usize) -> Vec<u64> {
+    let step = |next: &mut u64, len| Some(std::mem::replace(next, next.saturating_mul(len)));
+    lens.into_iter().scan(size as u64, step).collect()
+}
+
+/// Fills `out` with values of `size` bytes that lie `stride` bytes apart in `from`.
+pub(crate) fn gather(from: &[u8], stride: usize, size: usize, out: &mut [u8]) {
+    fn copy<const N: usize>(from: &[u8], stride: usize, out: &mut [u8]) {
+        for (out, from) in out.as_chunks_mut::<N>().0.iter_mut().zip(from.chunks(stride)) {
+            out.copy_from_slice(&from[..N]);
+        }
+    }
+    match size {
+        _ if stride == size || out.len() == size => out.copy_from_slice(&from[..out.len()]),
+        1 => copy::<1>(from, stride, out),
+        2 => copy::<2>(from, stride, out),
+        4 => copy::<4>(from, stride, out),
+        _ => copy::<8>(from, stride, out),
+    }
+}

@@ -1,0 +1,60 @@
+//! Building the messages that readers and writers fail with.
+
+use csv_format::{Error, Result};
+use std::fmt::Display;
+use std::io;
+
+/// An [`Error::Invalid`] with a formatted message.
+macro_rules! invalid {
+    ($($message:tt)*) => { csv_format::Error::Invalid(format!($($message)*)) };
+}
+
+/// Returns an [`Error::Invalid`] with a formatted message.
+macro_rules! bail {
+    ($($message:tt)*) => { return Err(invalid!($($message)*)) };
+}
+
+pub(crate) trait Within {
+    /// Says where a fault in the input lies: in which file, chunk or slice.
+    fn within(self, place: impl Display) -> Self;
+}
+
+impl<T> Within for Result<T> {
+    fn within(self, place: impl Display) -> Self {
+        self.map_err(|error| match error {
+            Error::Invalid(message) => invalid!("{place}: {message}"),
+            other => other,
+        })
+    }
+}
+
+/// The error for a decoder that gave up on its input.
+pub(crate) fn undecodable(cause: io::Error) -> Error {
+    match cause.kind() {
+        io::ErrorKind::UnexpectedEof => invalid!("the data is cut off"),
+        _ if cause.raw_os_error().is_some() => invalid!("cannot read the data: {cause}"),
+        _ => invalid!("the data is damaged: {cause}"),
+    }
+}
+
+/// Zeroed bytes, or an error where the allocator refuses. Pages cost nothing until they are written.
+pub(crate) fn buffer(bytes: u64) -> Result<Vec<u8>> {
+    let zeroed = usize::try_from(bytes).ok().and_then(|len| bytemuck::try_zeroed_vec(len).ok());
+    zeroed.ok_or(Error::OutOfMemory(bytes))
+}
+
+/// The product of sizes from a header, or `u64::MAX` if it is more.
+pub(crate) fn product(sizes: impl IntoIterator<Item = u64>) -> u64 {
+    sizes.into_iter().fold(1, u64::saturating_mul)
+}
+
+/// The first few items with commas between them.
+pub(crate) fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
+    const SHOWN: usize = 40;
+    let mut items = items.into_iter();
+    let mut shown: Vec<_> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    if let more @ 1.. = items.count() {
+        shown.push(format!("and {more} more"));
+    }
+    shown.join(", ")
+}

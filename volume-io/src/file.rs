@@ -1,0 +1,106 @@
+//! Files that several threads read or write at once, each at an offset of its own.
+
+use csv_format::{Error, Result};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+/// An open file; clones share it.
+#[derive(Clone)]
+pub(crate) struct Input {
+    file: Arc<File>,
+    path: Arc<Path>,
+    len: u64,
+}
+
+impl Input {
+    pub fn open(path: &Path) -> Result<Self> {
+        let failed = |cause| Error::io("read", path, cause);
+        // Opening a pipe would wait for its writer, and it could not be read twice.
+        let metadata = path.metadata().map_err(failed)?;
+        if !metadata.is_file() {
+            return Err(failed(io::Error::other("it is not a regular file")));
+        }
+        let file = File::open(path).map_err(failed)?;
+        Ok(Self { file: Arc::new(file), path: path.into(), len: metadata.len() })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Fails unless the file holds these bytes.
+    pub fn check(&self, offset: u64, len: u64) -> Result<()> {
+        match offset.saturating_add(len) {
+            end if end <= self.len => Ok(()),
+            end => {
+                bail!("the data is cut off: it takes {end} bytes, but the file has {}", self.len)
+            }
+        }
+    }
+
+    pub fn read_at(&self, offset: u64, out: &mut [u8]) -> Result<()> {
+        self.check(offset, out.len() as u64)?;
+        self.reader(offset).read_exact(out).map_err(|cause| Error::io("read", &self.path, cause))
+    }
+
+    /// Reads on from `offset`.
+    pub fn reader(&self, offset: u64) -> Cursor {
+        Cursor { file: self.file.clone(), offset: offset.min(self.len) }
+    }
+}
+
+/// A reader with a position of its own in a shared file.
+pub(crate) struct Cursor {
+    file: Arc<File>,
+    offset: u64,
+}
+
+impl Read for Cursor {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        #[cfg(unix)]
+        let count = std::os::unix::fs::FileExt::read_at(&*self.file, out, self.offset)?;
+        #[cfg(windows)]
+        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, out, self.offset)?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+}
+
+/// An output that appears whole or not at all.
+pub(crate) struct Output<'a> {
+    file: csv_format::AtomicFile,
+    path: &'a Path,
+}
+
+impl<'a> Output<'a> {
+    pub fn create(path: &'a Path, overwrite: bool) -> Result<Self> {
+        Ok(Self { file: csv_format::AtomicFile::create(path, overwrite)?, path })
+    }
+
+    pub fn write_at(&self, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            #[cfg(unix)]
+            let written = std::os::unix::fs::FileExt::write_at(self.file.file(), bytes, offset);
+            #[cfg(windows)]
+            let written =
+                std::os::windows::fs::FileExt::seek_write(self.file.file(), bytes, offset);
+            match written {
+                Ok(0) => return Err(self.failed(io::ErrorKind::WriteZero.into())),
+                Ok(count) => (offset, bytes) = (offset + count as u64, &bytes[count..]),
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(self.failed(cause)),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn failed(&self, cause: io::Error) -> Error {
+        Error::io("write", self.path, cause)
+    }
+
+    pub fn commit(self) -> Result<()> {
+        self.file.commit()
+    }
+}
