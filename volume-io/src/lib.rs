@@ -30,10 +30,14 @@ mod open;
 mod options;
 mod pull;
 mod stream;
+mod synth;
+mod tables;
 mod write;
 
 pub use csv_format::{Error, Result};
 pub use intensity::intensity_warning;
 pub use open::{input_files, open};
 pub use options::{OpenOptions, Select, WriteOptions};
+pub use synth::Generator;
+pub use tables::{Table, TableRow, read_remap};
 pub use write::write;
