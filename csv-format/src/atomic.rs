@@ -6,7 +6,7 @@ use tempfile::NamedTempFile;
 
 /// An output file that appears whole or not at all.
 ///
-/// It is written under a temporary name beside its destination, and removed if it is dropped
+/// It is written beside its destination as `.csvol-PID-*.part`, and removed if it is dropped
 /// before [`commit`](Self::commit).
 #[derive(Debug)]
 pub struct AtomicFile {
@@ -29,7 +29,7 @@ impl AtomicFile {
         }
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let temporary = tempfile::Builder::new()
-            .prefix(".csvol-")
+            .prefix(&format!(".csvol-{}-", std::process::id()))
             .suffix(".part")
             .make_in(folder.unwrap_or(Path::new(".")), |name| {
                 File::options().read(true).write(true).create_new(true).open(name)

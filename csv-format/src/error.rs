@@ -19,6 +19,9 @@ pub enum Error {
         /// The system's reason.
         cause: io::Error,
     },
+    /// The output stream refused the bytes.
+    #[error("cannot write the output: {0}")]
+    Write(io::Error),
     /// The output exists, and replacing it was not asked for.
     #[error("{} already exists", .0.display())]
     Exists(PathBuf),
@@ -50,4 +53,26 @@ impl Error {
     pub fn io(action: &'static str, path: &Path, cause: io::Error) -> Self {
         Self::Io { action, path: path.to_owned(), cause }
     }
+
+    /// Says which voxels the damage affects.
+    pub(crate) fn at(self, region: crate::Region) -> Self {
+        match self {
+            Self::Damaged(cause) => Self::Damaged(format!("{cause}, in region {region}")),
+            other => other,
+        }
+    }
+}
+
+impl From<brick_codec::Error> for Error {
+    fn from(error: brick_codec::Error) -> Self {
+        match error {
+            brick_codec::Error::Damaged(cause) => Self::Damaged(cause.into()),
+            other => Self::Invalid(other.to_string()),
+        }
+    }
+}
+
+/// An [`Error::Damaged`] result.
+pub(crate) fn damaged<T>(cause: impl Into<String>) -> Result<T> {
+    Err(Error::Damaged(cause.into()))
 }

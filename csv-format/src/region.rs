@@ -79,6 +79,24 @@ impl Region {
         (0..cells.voxels()).map(move |index| region.intersect(Self::cell(cells.nth(index), cell)))
     }
 
+    /// The smallest box that holds both.
+    pub(crate) fn hull(&self, other: Region) -> Region {
+        let start = from_fn(|axis| self.start[axis].min(other.start[axis]));
+        Self { start, end: from_fn(|axis| self.end[axis].max(other.end[axis])) }
+    }
+
+    /// The box with `offset` added to its corners.
+    pub(crate) fn shifted(&self, offset: [u64; 3]) -> Region {
+        let start = from_fn(|axis| self.start[axis] + offset[axis]);
+        Self { start, end: from_fn(|axis| self.end[axis] + offset[axis]) }
+    }
+
+    /// The positions of its voxels, x fastest.
+    pub(crate) fn positions(&self) -> impl Iterator<Item = [u64; 3]> + use<> {
+        let ([x0, y0, z0], [x1, y1, z1]) = (self.start, self.end);
+        (z0..z1).flat_map(move |z| (y0..y1).flat_map(move |y| (x0..x1).map(move |x| [x, y, z])))
+    }
+
     /// The box at `position` in a grid of `cell`-sized boxes.
     pub(crate) fn cell(position: [u64; 3], cell: [u64; 3]) -> Region {
         let start: [u64; 3] = from_fn(|axis| position[axis] * cell[axis]);

@@ -3,6 +3,10 @@ use crate::{Error, Region, Result, VolumeInfo};
 /// Told how many more voxels are done, from any thread. Returning `false` cancels the work.
 pub type Progress<'a> = &'a (dyn Fn(u64) -> bool + Sync);
 
+pub(crate) fn report(progress: Progress<'_>, done: Region) -> Result<()> {
+    if progress(done.voxels()) { Ok(()) } else { Err(Error::Cancelled) }
+}
+
 /// A volume that yields any box of its voxels on demand.
 pub trait Source: Send + Sync {
     /// Its shape, type and geometry.

@@ -1,0 +1,104 @@
+use crate::brick::Extent;
+use crate::tuned::paint::{self, Paints};
+use fearless_simd::Level;
+use std::ops::Range;
+
+/// One level of a brick, as positions in its palette. One value serves brick after brick without
+/// allocating.
+#[derive(Debug, Default)]
+pub struct Decoded {
+    simd: Option<Level>,
+    side: usize,
+    extent: Extent,
+    /// Byte `p` of each position, x fastest. Bytes that the palette is too short for are left out.
+    pub(crate) planes: [Vec<u8>; 3],
+    pub(crate) plane_count: usize,
+    palette_len: usize,
+    paints: Paints,
+}
+
+impl Decoded {
+    pub(crate) fn reset(&mut self, simd: Level, side: usize, extent: Extent, palette_len: usize) {
+        (self.simd, self.side, self.extent, self.palette_len) =
+            (Some(simd), side, extent, palette_len);
+        self.plane_count =
+            (palette_len - 1).checked_ilog2().map_or(0, |bits| bits as usize / 8 + 1);
+        self.paints.clear();
+        // Rows are written in pairs, and read whole from any column.
+        let len = self.strides()[1] * extent[2].next_multiple_of(2) + 64;
+        for plane in self.planes[..self.plane_count].iter_mut().filter(|plane| plane.len() < len) {
+            plane.resize(len, 0);
+        }
+    }
+
+    /// From one row to the next, and one slice. A row holds whole vectors of 32 nodes.
+    pub(crate) fn strides(&self) -> [usize; 2] {
+        [self.side.max(32), self.side.max(32) * self.side.max(2)]
+    }
+
+    pub(crate) fn offset(&self, [x, y, z]: [usize; 3]) -> usize {
+        x + y * self.strides()[0] + z * self.strides()[1]
+    }
+
+    /// How many of the level's nodes lie in the volume, along x, y and z.
+    pub fn extent(&self) -> [usize; 3] {
+        self.extent
+    }
+
+    /// Writes the level's palette positions as a cube, x fastest. Nodes outside the volume get 0.
+    ///
+    /// # Panics
+    /// If `out` is shorter than the cube, whose side is the brick's halved once for each level.
+    pub fn positions(&self, out: &mut [u32]) {
+        let [width, height, depth] = self.extent;
+        out[..self.side.pow(3)].fill(0);
+        for (plane, shift) in self.planes[..self.plane_count].iter().zip([0, 8, 16]) {
+            for z in 0..depth {
+                for y in 0..height {
+                    let row = &mut out[(z * self.side + y) * self.side..][..width];
+                    for (position, &byte) in row.iter_mut().zip(&plane[self.offset([0, y, z])..]) {
+                        *position |= u32::from(byte) << shift;
+                    }
+                }
+            }
+        }
+    }
+
+    /// Gives the palette's labels, for [`write_labels`](Self::write_labels).
+    pub fn set_palette(&mut self, labels: impl IntoIterator<Item = u64>) {
+        self.paints.set(labels.into_iter().chain(std::iter::repeat(0)).take(self.palette_len));
+    }
+
+    /// Writes a rectangle of slice `z` as labels of `label_size` bytes. Its first voxel goes to
+    /// `out[0]`, and its rows lie `stride` bytes apart.
+    ///
+    /// # Panics
+    /// If the rectangle passes the [`extent`](Self::extent) or the end of `out`, if `label_size` is
+    /// not 1, 2, 4 or 8, or if the palette has not been set since the brick was decoded.
+    pub fn write_labels(
+        &self,
+        [x, y]: [Range<usize>; 2],
+        z: usize,
+        label_size: usize,
+        out: &mut [u8],
+        stride: usize,
+    ) {
+        let [width, height, depth] = self.extent;
+        assert!(x.end <= width && y.end <= height && z < depth, "the rectangle passes the brick");
+        assert!(self.paints.is_set(), "the palette is not set");
+        let start = self.offset([x.start, y.start, z]);
+        let rectangle = paint::Rectangle {
+            planes: self.planes.each_ref().map(|plane| plane.get(start..).unwrap_or_default()),
+            plane_count: self.plane_count,
+            stride: self.strides()[0],
+            size: [x.len(), y.len()],
+        };
+        self.paints.write(
+            self.simd.unwrap_or_else(Level::new),
+            &rectangle,
+            label_size,
+            out,
+            stride,
+        );
+    }
+}

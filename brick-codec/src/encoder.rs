@@ -1,0 +1,67 @@
+use crate::brick::check_extent;
+use crate::symbols::{COARSE, DETAIL};
+use crate::{BrickSize, Codec, Coding, Error, Result, Symbols, Voxels, operations, plain, tuned};
+use fearless_simd::Level;
+
+/// Encodes bricks, reusing its buffers. Keep one for each thread.
+///
+/// Encoding has two steps, so that tables can be trained in between.
+#[derive(Debug)]
+pub struct Encoder {
+    size: BrickSize,
+    coding: Coding,
+    pub(crate) simd: Level,
+    tuned: tuned::Encoder,
+    writer: rans::Writer,
+}
+
+impl Encoder {
+    /// An encoder that uses the best instructions of this CPU. Its output does not depend on them.
+    pub fn new(size: BrickSize, coding: Coding) -> Self {
+        let tuned = tuned::Encoder::new(size);
+        Self { size, coding, simd: Level::new(), tuned, writer: rans::Writer::default() }
+    }
+
+    /// Replaces `symbols` with those of a brick.
+    pub fn analyze(&mut self, voxels: &Voxels<'_>, symbols: &mut Symbols) -> Result<()> {
+        check_extent(voxels.extent, self.size)?;
+        if !self.tuned.analyze(self.simd, self.coding, voxels, symbols) {
+            plain::analyze(self.size, self.coding, voxels, symbols);
+        }
+        Ok(())
+    }
+
+    /// Appends a brick's two streams to `coarse` and `detail`. A constant brick adds nothing.
+    pub fn write(
+        &mut self,
+        codec: &Codec,
+        symbols: &Symbols,
+        coarse: &mut Vec<u8>,
+        detail: &mut Vec<u8>,
+    ) -> Result<()> {
+        if symbols.palette.len() <= 1 {
+            return Ok(());
+        }
+        let context = codec.coding() == Coding::Context;
+        if codec.brick_size() != self.size || context == symbols.decisions[COARSE].is_empty() {
+            return Err(Error::Invalid(
+                "the symbols are not of this codec's brick size and coding".into(),
+            ));
+        }
+        for (stream, out) in [(COARSE, coarse), (DETAIL, detail)] {
+            if context {
+                let (maps, codes) = (codec.maps().as_flattened(), codec.codes());
+                self.writer.write(
+                    &symbols.decisions[stream],
+                    |decision| {
+                        &codes[16 * usize::from(maps[decision.map_index()]) + decision.symbol()]
+                    },
+                    out,
+                );
+            } else {
+                operations::pack(&symbols.nibbles[stream], codec.table_of(stream), out);
+            }
+        }
+        Ok(())
+    }
+}

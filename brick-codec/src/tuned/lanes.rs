@@ -1,0 +1,107 @@
+use fearless_simd::{mask8x16, prelude::*, u8x16, u64x2};
+
+/// Sixteen indices of `P` bytes each, one vector for each byte.
+#[derive(Clone, Copy)]
+pub(super) struct Lanes<S: Simd, const P: usize>(pub [u8x16<S>; P]);
+
+/// The eight children of a node: for each plane, a byte of each child's index.
+pub(super) type Group<const P: usize> = [u64; P];
+
+/// A 1 in each byte.
+pub(super) const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+
+/// For each set of children, all bits of their bytes in a group.
+pub(super) static CHILD_BYTES: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut set = 1;
+    while set < 256 {
+        table[set] = (table[set >> 1] << 8) | ((set as u64 & 1) * 0xff);
+        set += 1;
+    }
+    table
+};
+
+#[inline(always)]
+pub(super) fn child_of<const P: usize>(group: Group<P>, child: u32) -> usize {
+    let mut index = 0;
+    for plane in 0..P {
+        index |= usize::from((group[plane] >> (8 * child)) as u8) << (8 * plane);
+    }
+    index
+}
+
+/// Flips the bits of one child's index that are set in `bits`.
+#[inline(always)]
+pub(super) fn flip_child<const P: usize>(group: &mut Group<P>, child: u32, bits: usize) {
+    for plane in 0..P {
+        group[plane] ^= u64::from((bits >> (8 * plane)) as u8) << (8 * child);
+    }
+}
+
+#[inline(always)]
+pub(super) fn from_halves<S: Simd>(simd: S, low: u64, high: u64) -> u8x16<S> {
+    u64x2::load_array(simd, [low, high]).bitcast()
+}
+
+#[inline(always)]
+pub(super) fn low_half<S: Simd>(bytes: u8x16<S>) -> u64 {
+    bytes.bitcast::<u64x2<S>>()[0]
+}
+
+impl<S: Simd, const P: usize> Lanes<S, P> {
+    #[inline(always)]
+    pub fn splat(simd: S, index: usize) -> Self {
+        let mut planes = [u8x16::splat(simd, 0); P];
+        for plane in 0..P {
+            planes[plane] = u8x16::splat(simd, (index >> (8 * plane)) as u8);
+        }
+        Self(planes)
+    }
+
+    /// A group in the first eight lanes.
+    #[inline(always)]
+    pub fn from_group(simd: S, group: Group<P>) -> Self {
+        let mut planes = [u8x16::splat(simd, 0); P];
+        for plane in 0..P {
+            planes[plane] = from_halves(simd, group[plane], 0);
+        }
+        Self(planes)
+    }
+
+    /// The first eight lanes.
+    #[inline(always)]
+    pub fn group(self) -> Group<P> {
+        let mut group = [0; P];
+        for plane in 0..P {
+            group[plane] = low_half(self.0[plane]);
+        }
+        group
+    }
+
+    #[inline(always)]
+    pub fn equals(self, other: Self) -> mask8x16<S> {
+        let mut equal = self.0[0].simd_eq(other.0[0]);
+        for plane in 1..P {
+            equal &= self.0[plane].simd_eq(other.0[plane]);
+        }
+        equal
+    }
+
+    /// These lanes, but those of `other` where `mask` is set.
+    #[inline(always)]
+    pub fn unless(mut self, mask: mask8x16<S>, other: Self) -> Self {
+        for plane in 0..P {
+            self.0[plane] = mask.select(other.0[plane], self.0[plane]);
+        }
+        self
+    }
+
+    /// Lane `i` takes lane `from[i]`, which is below 16.
+    #[inline(always)]
+    pub fn pick(mut self, from: u8x16<S>) -> Self {
+        for plane in 0..P {
+            self.0[plane] = self.0[plane].swizzle_dyn_within_blocks(from);
+        }
+        self
+    }
+}

@@ -1,0 +1,157 @@
+//! Turns palette positions into labels.
+
+use fearless_simd::{Level, dispatch, prelude::*, u8x16, u8x32};
+
+/// The longest palette that is looked up with byte shuffles, 16 entries at a time.
+const MAX_SHUFFLED: usize = 128;
+
+/// A palette's labels.
+#[derive(Debug, Default)]
+pub(crate) struct Paints {
+    labels: Vec<u64>,
+    /// For each 16 entries of a short palette and each byte of a label, that byte of each entry.
+    bytes: Vec<[[u8; 16]; 8]>,
+}
+
+/// Palette positions as planes of bytes. Each row can be read for 32 bytes past its end.
+pub(crate) struct Rectangle<'a> {
+    pub planes: [&'a [u8]; 3],
+    pub plane_count: usize,
+    pub stride: usize,
+    pub size: [usize; 2],
+}
+
+impl Paints {
+    pub fn clear(&mut self) {
+        self.labels.clear();
+        self.bytes.clear();
+    }
+
+    pub fn is_set(&self) -> bool {
+        !self.labels.is_empty()
+    }
+
+    pub fn set(&mut self, labels: impl Iterator<Item = u64>) {
+        self.clear();
+        self.labels.extend(labels);
+        if self.labels.len() <= MAX_SHUFFLED {
+            self.bytes.resize(self.labels.len().div_ceil(16), [[0; 16]; 8]);
+            for (entry, label) in self.labels.iter().enumerate() {
+                for (table, byte) in self.bytes[entry / 16].iter_mut().zip(label.to_le_bytes()) {
+                    table[entry % 16] = byte;
+                }
+            }
+        }
+    }
+
+    pub fn write(
+        &self,
+        simd: Level,
+        from: &Rectangle<'_>,
+        label_size: usize,
+        out: &mut [u8],
+        stride: usize,
+    ) {
+        match label_size {
+            1 => self.write_as::<1>(simd, from, out, stride),
+            2 => self.write_as::<2>(simd, from, out, stride),
+            4 => self.write_as::<4>(simd, from, out, stride),
+            8 => self.write_as::<8>(simd, from, out, stride),
+            _ => panic!("a label has 1, 2, 4 or 8 bytes, not {label_size}"),
+        }
+    }
+
+    fn write_as<const W: usize>(
+        &self,
+        simd: Level,
+        from: &Rectangle<'_>,
+        out: &mut [u8],
+        stride: usize,
+    ) {
+        if self.bytes.is_empty() {
+            self.write_each::<W>(from, out, stride);
+        } else {
+            dispatch!(simd, simd => self.write_shuffled::<_, W>(simd, from, out, stride));
+        }
+    }
+
+    fn write_each<const W: usize>(&self, from: &Rectangle<'_>, out: &mut [u8], stride: usize) {
+        let [width, height] = from.size;
+        for y in 0..height {
+            let row = out[y * stride..][..width * W].as_chunks_mut::<W>().0;
+            let plane = |plane: usize| {
+                &from.planes[plane.min(from.plane_count - 1)][y * from.stride..][..width]
+            };
+            let (low, middle, high) = (plane(0), plane(1), plane(2));
+            let used = (1 << (8 * from.plane_count)) - 1;
+            for x in 0..width {
+                let position = u32::from_le_bytes([low[x], middle[x], high[x], 0]) & used;
+                row[x].copy_from_slice(&self.labels[position as usize].to_le_bytes()[..W]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn write_shuffled<S: Simd, const W: usize>(
+        &self,
+        simd: S,
+        from: &Rectangle<'_>,
+        out: &mut [u8],
+        stride: usize,
+    ) {
+        let [width, height] = from.size;
+        let mut labels = look_up::<S, W>(simd, &self.bytes, u8x32::splat(simd, 0));
+        for y in 0..height {
+            let (mut row, mut at) = (&mut out[y * stride..][..width * W], y * from.stride);
+            while !row.is_empty() {
+                if from.plane_count > 0 {
+                    labels = look_up(
+                        simd,
+                        &self.bytes,
+                        u8x32::from_slice(simd, &from.planes[0][at..][..32]),
+                    );
+                }
+                if row.len() >= 32 * W {
+                    for part in 0..W {
+                        labels[part].store_slice(&mut row[32 * part..][..32]);
+                    }
+                    (row, at) = (&mut row[32 * W..], at + 32);
+                } else {
+                    let mut bytes = [[0; 32]; W];
+                    for part in 0..W {
+                        labels[part].store_array(&mut bytes[part]);
+                    }
+                    row.copy_from_slice(&bytes.as_flattened()[..row.len()]);
+                    break;
+                }
+            }
+        }
+    }
+}
+
+/// The labels of 32 positions.
+#[inline(always)]
+fn look_up<S: Simd, const W: usize>(
+    simd: S,
+    tables: &[[[u8; 16]; 8]],
+    positions: u8x32<S>,
+) -> [u8x32<S>; W] {
+    let (entry, mut block) = (positions & 15, positions & 0xf0);
+    let mut bytes = [u8x32::splat(simd, 0); W];
+    for table in tables {
+        let here = block.simd_eq(0);
+        block -= 16;
+        for byte in 0..W {
+            let found = u8x32::block_splat(u8x16::load_array_ref(simd, &table[byte]));
+            bytes[byte] = here.select(found.swizzle_dyn_within_blocks(entry), bytes[byte]);
+        }
+    }
+    // Each perfect shuffle brings the bytes of a label half as far apart.
+    for _ in 0..W.ilog2() {
+        let apart = bytes;
+        for i in 0..W / 2 {
+            (bytes[2 * i], bytes[2 * i + 1]) = apart[i].interleave(apart[i + W / 2]);
+        }
+    }
+    bytes
+}

@@ -1,0 +1,75 @@
+//! Chooses the paper's operations for eight siblings at once.
+
+use super::Palette;
+use super::grid::{Edge, Grid};
+use super::lanes::{CHILD_BYTES, EACH_BYTE, Lanes, child_of, low_half};
+use super::neighborhood::Neighborhood;
+use super::traversal::Traversal;
+use crate::brick::Extent;
+use crate::operations::{ADVANCE, BACK, LAST, MAX_DELTA, NEIGHBOR_X, PARENT, STOP};
+use crate::symbols::COARSE;
+use fearless_simd::{prelude::*, u8x16};
+
+#[inline(always)]
+pub(super) fn encode_level<S: Simd, const P: usize>(
+    simd: S,
+    grid: &mut Grid,
+    traversal: &Traversal,
+    below: Extent,
+    stream: usize,
+    palette: &mut Palette<'_>,
+    nibbles: &mut Vec<u8>,
+) {
+    let (view, edge) = (grid.view::<P>(), Edge::new(below));
+    let stop_bits = if stream == COARSE { u64::from(STOP) * EACH_BYTE } else { 0 };
+    let mut len = nibbles.len();
+    nibbles.resize(len + 16 * traversal.nodes().len() + 8, 0);
+    let out = &mut nibbles[..];
+    for &at in traversal.nodes() {
+        let at = usize::from(at);
+        let around = Neighborhood::load(simd, &view, at);
+        let group = view.group(at);
+        let children = Lanes::from_group(simd, group);
+        let mut operations = u8x16::splat(simd, LAST);
+        for axis in (0..3).rev() {
+            let reuse = u8x16::splat(simd, NEIGHBOR_X + axis as u8);
+            operations = children.equals(around.outer(axis)).select(reuse, operations);
+        }
+        operations = children.equals(around.parent).select(u8x16::splat(simd, PARENT), operations);
+        let stops = stop_bits & !CHILD_BYTES[usize::from(view.open_children[at])];
+        let codes = low_half(operations) | stops;
+
+        // All eight go out at once. A child that needs the palette, or is outside the volume, then
+        // mends its own nibble and writes those after it again.
+        out[len..][..8].copy_from_slice(&codes.to_le_bytes());
+        let outside = CHILD_BYTES[usize::from(edge.outside(at))];
+        let mut special = (codes | outside) & (u64::from(LAST) * EACH_BYTE);
+        while special != 0 {
+            let child = special.trailing_zeros() / 8;
+            special &= special - 1;
+            let (code, here) = ((codes >> (8 * child)) as u8, len.wrapping_add(child as usize));
+            if code & LAST == 0 {
+                len = len.wrapping_sub(1);
+            } else {
+                let index = child_of(group, child);
+                let back = (palette.entries.len() as u32 - 1).checked_sub(palette.positions[index]);
+                match back {
+                    Some(0) => continue,
+                    Some(back) if back as usize <= MAX_DELTA + 1 => {
+                        (out[here], out[here + 1]) = (code & STOP | BACK, back as u8 - 1);
+                        len = len.wrapping_add(1);
+                    }
+                    _ => {
+                        out[here] = code & STOP | ADVANCE;
+                        palette.push(index);
+                        continue;
+                    }
+                }
+            }
+            let rest = codes >> (8 * child) >> 8;
+            out[len.wrapping_add(child as usize + 1)..][..8].copy_from_slice(&rest.to_le_bytes());
+        }
+        len = len.wrapping_add(8);
+    }
+    nibbles.truncate(len);
+}

@@ -1,0 +1,129 @@
+//! The nodes of a level that have symbols, in the order of their symbols.
+
+use super::grid::{Edge, ROW, SLICE};
+use crate::brick::Extent;
+use std::mem::swap;
+
+#[derive(Debug, Default)]
+pub(super) struct Traversal {
+    /// Valid up to the last of `ends`.
+    nodes: Vec<u16>,
+    /// Where each diagonal plane ends. The Z-curve counts as one.
+    ends: Vec<usize>,
+    previous_nodes: Vec<u16>,
+    previous_ends: Vec<usize>,
+}
+
+/// The most nodes on a diagonal plane, rounded up to a power of two.
+pub(super) const MAX_PLANE: usize = 1024;
+
+const fn child_offset(child: usize) -> u16 {
+    ((child & 1) + (child >> 1 & 1) * ROW + (child >> 2) * SLICE) as u16
+}
+
+/// For each set of children, their offsets from the first child.
+static OFFSETS: [[u16; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut i = 0;
+    while i < 256 * 8 {
+        let (set, child) = (i / 8, i % 8);
+        if set >> child & 1 == 1 {
+            table[set][(set & ((1 << child) - 1)).count_ones() as usize] = child_offset(child);
+        }
+        i += 1;
+    }
+    table
+};
+
+/// Baseline x86-64 has no instruction for this.
+static SET_SIZES: [u8; 256] = {
+    let (mut table, mut set) = ([0; 256], 0);
+    while set < 256 {
+        table[set] = set.count_ones() as u8;
+        set += 1;
+    }
+    table
+};
+
+impl Traversal {
+    /// Starts at the root.
+    pub fn start(&mut self) {
+        self.nodes.resize(self.nodes.len().max(1), 0);
+        self.nodes[0] = 0;
+        self.ends.clear();
+        self.ends.push(1);
+    }
+
+    #[inline(always)]
+    pub fn nodes(&self) -> &[u16] {
+        &self.nodes[..self.ends.last().copied().unwrap_or(0)]
+    }
+
+    #[inline(always)]
+    pub fn planes(&self) -> impl Iterator<Item = &[u16]> {
+        let mut start = 0;
+        self.ends.iter().map(move |&end| &self.nodes[std::mem::replace(&mut start, end)..end])
+    }
+
+    /// Steps to the children that are open, along the Z-curve.
+    pub fn descend_by_curve(&mut self, open_children: &[u8], below: Extent) {
+        let (count, edge) = (self.turn(), Edge::new(below));
+        let mut len = 0;
+        for &parent in &self.previous_nodes[..count] {
+            let children = open_children[usize::from(parent)] & !edge.outside(parent.into());
+            append(&mut self.nodes, &mut len, parent, children);
+        }
+        self.ends.push(len);
+    }
+
+    /// Steps to all children of the nodes that are open, by diagonal planes.
+    ///
+    /// The children of plane `p` lie on planes `2p` to `2p + 3`, by how many bits their number has.
+    pub fn descend_by_planes(&mut self, open: &[u8], below: Extent) {
+        const WITH_BITS: [u8; 4] = [0b0000_0001, 0b0001_0110, 0b0110_1000, 0b1000_0000];
+        self.turn();
+        let (parents, ends) = (&mut self.previous_nodes[..], &mut self.previous_ends);
+        let (mut start, mut kept) = (0, 0);
+        for end in ends.iter_mut() {
+            for i in start..*end {
+                parents[kept] = parents[i];
+                kept += usize::from(open[usize::from(parents[i])] != 0);
+            }
+            start = std::mem::replace(end, kept);
+        }
+        let (edge, mut len) = (Edge::new(below), 0);
+        let (mut before, mut start) = (0, 0);
+        for &end in ends.iter().chain([&kept]) {
+            for bits in 0..2 {
+                for i in before..end {
+                    let children = WITH_BITS[if i < start { bits + 2 } else { bits }];
+                    append(
+                        &mut self.nodes,
+                        &mut len,
+                        parents[i],
+                        children & !edge.outside(parents[i].into()),
+                    );
+                }
+                self.ends.push(len);
+            }
+            (before, start) = (start, end);
+        }
+    }
+
+    /// Makes the current level the previous one, and returns its length.
+    fn turn(&mut self) -> usize {
+        let count = self.nodes().len();
+        swap(&mut self.nodes, &mut self.previous_nodes);
+        swap(&mut self.ends, &mut self.previous_ends);
+        self.nodes.resize(self.nodes.len().max(8 * count + 8), 0);
+        self.ends.clear();
+        count
+    }
+}
+
+#[inline(always)]
+fn append(nodes: &mut [u16], len: &mut usize, parent: u16, children: u8) {
+    nodes[*len..][..8]
+        .copy_from_slice(&OFFSETS[usize::from(children)].map(|offset| 2 * parent + offset));
+    *len += usize::from(SET_SIZES[usize::from(children)]);
+}

@@ -1,0 +1,257 @@
+//! The start of a file: all that its chunks share.
+
+use crate::bytes::{Cursor, Put};
+use crate::error::damaged;
+use crate::{
+    BrickSize, Coding, Error, Geometry, LabelType, MemoryOrder, Region, Result, Segment, VolumeInfo,
+};
+use brick_codec::Codec;
+use std::collections::BTreeMap;
+
+pub(crate) const MAGIC: &[u8; 8] = b"\x89CSVOL\r\n";
+pub(crate) const VERSION: u32 = 1;
+
+/// The side of the chunks that this crate writes.
+pub(crate) const CHUNK_SIDE: u64 = 256;
+
+/// In the order of their numbers in a file.
+const CODINGS: [Coding; 4] = [Coding::Nibble, Coding::Rans1, Coding::Rans2, Coding::Context];
+
+/// A reader has to know every section with an even tag, and may skip those with an odd one.
+mod tag {
+    pub const VOLUME: u64 = 0;
+    pub const GEOMETRY: u64 = 1;
+    pub const CODEC: u64 = 2;
+    pub const SEGMENTS: u64 = 3;
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Header {
+    pub info: VolumeInfo,
+    pub codec: Codec,
+    pub chunk_shape: [u64; 3],
+    /// Sections of a later version, kept so that a remap does not lose them.
+    unknown: BTreeMap<u64, Vec<u8>>,
+    /// The header as it stands in the file.
+    pub bytes: Vec<u8>,
+}
+
+impl Header {
+    pub fn new(info: VolumeInfo, codec: Codec) -> Self {
+        let (unknown, bytes) = Default::default();
+        Self { info, codec, chunk_shape: [CHUNK_SIDE; 3], unknown, bytes }.sealed()
+    }
+
+    pub fn with_segments(&self, segments: Vec<Segment>) -> Self {
+        let mut header = self.clone();
+        header.info.segments = segments;
+        header.sealed()
+    }
+
+    /// Its checksum. That of each chunk's directory starts from it, which ties chunks to a header.
+    pub fn checksum(&self) -> u32 {
+        self.bytes.last_chunk().map_or(0, |&last| u32::from_le_bytes(last))
+    }
+
+    pub fn brick_shape(&self) -> [u64; 3] {
+        [self.codec.brick_size().side().into(); 3]
+    }
+
+    /// The positions of all chunks.
+    pub fn chunk_grid(&self) -> Region {
+        Region::whole(self.info.shape).cells(self.chunk_shape)
+    }
+
+    /// The voxels of a chunk; none if there is no such chunk.
+    pub fn chunk_region(&self, index: u64) -> Region {
+        if index >= self.chunk_grid().voxels() {
+            return Region::whole([0; 3]);
+        }
+        Region::whole(self.info.shape)
+            .intersect(Region::cell(self.chunk_grid().nth(index), self.chunk_shape))
+    }
+
+    pub fn check_chunk_index(&self, index: u64) -> Result<()> {
+        match self.chunk_grid().voxels() {
+            count if index < count => Ok(()),
+            count => {
+                Err(Error::Invalid(format!("there is no chunk {index}; the volume has {count}")))
+            }
+        }
+    }
+
+    fn sealed(mut self) -> Self {
+        let mut sections = self.unknown.clone();
+        sections.insert(tag::VOLUME, write_volume(&self.info));
+        sections.insert(tag::CODEC, write_codec(&self.codec, self.chunk_shape));
+        if self.info.geometry != Geometry::default() {
+            sections.insert(tag::GEOMETRY, write_geometry(&self.info.geometry));
+        }
+        if !self.info.segments.is_empty() {
+            sections.insert(tag::SEGMENTS, write_segments(&self.info.segments));
+        }
+        let mut body = Vec::new();
+        for (tag, section) in sections {
+            body.put_varint(tag);
+            body.put_blob(&section);
+        }
+        self.bytes = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
+        self.bytes.put_blob(&body);
+        self.bytes.extend(crc32c::crc32c(&self.bytes).to_le_bytes());
+        self
+    }
+
+    /// Reads the header at the start of `file`.
+    pub fn parse(file: &[u8]) -> Result<Self> {
+        let (bytes, body) = unwrap(file)?;
+        let (mut body, mut sections) = (Cursor::new(body, "the header"), BTreeMap::new());
+        while !body.rest.is_empty() {
+            let tag = body.varint()?;
+            if sections.last_key_value().is_some_and(|(&last, _)| last >= tag) {
+                return body.malformed();
+            }
+            sections.insert(tag, body.blob()?);
+        }
+        if let Some(tag) = sections.keys().find(|&&tag| tag > tag::SEGMENTS && tag % 2 == 0) {
+            return Err(Error::Newer(format!("header section {tag}")));
+        }
+        let mut section = |tag| sections.remove(&tag).map(|bytes| Cursor::new(bytes, "the header"));
+        let (Some(volume), Some(codec)) = (section(tag::VOLUME), section(tag::CODEC)) else {
+            return body.malformed();
+        };
+        let mut info = read_volume(volume)?;
+        let (codec, chunk_shape) = read_codec(codec)?;
+        info.geometry = section(tag::GEOMETRY).map(read_geometry).transpose()?.unwrap_or_default();
+        info.segments = section(tag::SEGMENTS).map(read_segments).transpose()?.unwrap_or_default();
+        info.check().or_else(|error| damaged(format!("in its header, {error}")))?;
+        let unknown = sections.into_iter().map(|(tag, bytes)| (tag, bytes.to_vec())).collect();
+        Ok(Self { info, codec, chunk_shape, unknown, bytes: bytes.to_vec() })
+    }
+}
+
+/// Checks the magic number, version and checksum. Returns the whole header and its sections.
+fn unwrap(file: &[u8]) -> Result<(&[u8], &[u8])> {
+    if file.is_empty() {
+        return Err(Error::Foreign("it is empty".into()));
+    }
+    let start = &file[..file.len().min(MAGIC.len())];
+    if !MAGIC.starts_with(start) {
+        return Err(Error::Foreign(format!("it starts with \"{}\"", start.escape_ascii())));
+    }
+    let mut cursor = Cursor::new(&file[start.len()..], "the header");
+    let version = cursor.array().map(u32::from_le_bytes);
+    let framed = cursor.blob().and_then(|body| Ok((body, u32::from_le_bytes(cursor.array()?))));
+    let len = file.len() - cursor.rest.len();
+    let sound =
+        framed.as_ref().is_ok_and(|&(_, checksum)| checksum == crc32c::crc32c(&file[..len - 4]));
+    match (version, framed) {
+        (Ok(version), _) if version > VERSION => {
+            let doubt = if sound { "" } else { ", unless its header is damaged" };
+            Err(Error::Newer(format!(
+                "format version {version}{doubt}; this one reads up to {VERSION}"
+            )))
+        }
+        (Ok(VERSION), Ok((body, _))) if sound => Ok((&file[..len], body)),
+        (Ok(_), Ok(_)) => damaged("its header fails its checksum"),
+        _ => damaged(format!("it is cut off within its header, after {} bytes", file.len())),
+    }
+}
+
+/// An entry of a list that later versions may extend.
+fn read_choice<T: Copy>(cursor: &mut Cursor<'_>, choices: &[T], what: &str) -> Result<T> {
+    let number = cursor.varint()?;
+    let choice = usize::try_from(number).ok().and_then(|number| choices.get(number));
+    choice.copied().ok_or_else(|| Error::Newer(format!("{what} {number}")))
+}
+
+fn number_of<T: PartialEq>(choices: &[T], choice: T) -> u8 {
+    choices.iter().position(|known| *known == choice).expect("every choice has a number") as u8
+}
+
+const AXES: [Option<u8>; 4] = [Some(0), Some(1), Some(2), None];
+
+fn write_volume(info: &VolumeInfo) -> Vec<u8> {
+    let mut out = Vec::new();
+    info.shape.iter().for_each(|&side| out.put_varint(side));
+    out.extend([
+        number_of(&LabelType::ALL, info.label_type),
+        u8::from(info.order == MemoryOrder::Fortran),
+    ]);
+    out.put_blob(&info.axes.iter().map(|&axis| number_of(&AXES, axis)).collect::<Vec<_>>());
+    out
+}
+
+fn read_volume(mut cursor: Cursor<'_>) -> Result<VolumeInfo> {
+    let shape = [cursor.varint()?, cursor.varint()?, cursor.varint()?];
+    let mut info = VolumeInfo::new(shape, read_choice(&mut cursor, &LabelType::ALL, "label type")?);
+    info.order = if cursor.flag()? { MemoryOrder::Fortran } else { MemoryOrder::C };
+    let rank = cursor.count()?;
+    info.axes = (0..rank)
+        .map(|_| read_choice(&mut cursor, &AXES, "kind of axis"))
+        .collect::<Result<_>>()?;
+    cursor.finish().map(|()| info)
+}
+
+fn write_codec(codec: &Codec, chunk_shape: [u64; 3]) -> Vec<u8> {
+    let mut out = vec![codec.brick_size().side() as u8, number_of(&CODINGS, codec.coding())];
+    chunk_shape.iter().for_each(|&side| out.put_varint(side));
+    out.extend(codec.to_bytes());
+    out
+}
+
+fn read_codec(mut cursor: Cursor<'_>) -> Result<(Codec, [u64; 3])> {
+    let side = cursor.varint()?;
+    let size = BrickSize::ALL.iter().find(|size| u64::from(size.side()) == side);
+    let size = *size.ok_or_else(|| Error::Newer(format!("bricks of {side}")))?;
+    let coding = read_choice(&mut cursor, &CODINGS, "coding")?;
+    let chunk_shape = [cursor.varint()?, cursor.varint()?, cursor.varint()?];
+    if !chunk_shape.iter().all(|side| [64, 128, 256].contains(side)) {
+        return Err(Error::Newer(format!("chunks of {chunk_shape:?}")));
+    }
+    Ok((Codec::from_bytes(size, coding, cursor.rest)?, chunk_shape))
+}
+
+fn write_geometry(geometry: &Geometry) -> Vec<u8> {
+    let mut out = Vec::new();
+    out.put_floats(&geometry.voxel_size);
+    out.put_floats(&geometry.origin);
+    out.put_floats(geometry.directions.as_flattened());
+    out.push(geometry.anatomical.into());
+    out.put_blob(geometry.unit.as_bytes());
+    out
+}
+
+fn read_geometry(mut cursor: Cursor<'_>) -> Result<Geometry> {
+    let geometry = Geometry {
+        voxel_size: cursor.floats()?,
+        origin: cursor.floats()?,
+        directions: [cursor.floats()?, cursor.floats()?, cursor.floats()?],
+        anatomical: cursor.flag()?,
+        unit: cursor.text()?,
+    };
+    cursor.finish().map(|()| geometry)
+}
+
+fn write_segments(segments: &[Segment]) -> Vec<u8> {
+    let mut out = Vec::new();
+    for segment in segments {
+        out.put_varint(segment.label);
+        out.put_blob(segment.name.as_bytes());
+        out.push(segment.color.is_some().into());
+        out.put_floats(segment.color.as_slice().as_flattened());
+    }
+    out
+}
+
+fn read_segments(mut cursor: Cursor<'_>) -> Result<Vec<Segment>> {
+    let mut segments = Vec::new();
+    while !cursor.rest.is_empty() {
+        let (label, name) = (cursor.varint()?, cursor.text()?);
+        segments.push(Segment::new(
+            label,
+            name,
+            cursor.flag()?.then(|| cursor.floats()).transpose()?,
+        ));
+    }
+    Ok(segments)
+}

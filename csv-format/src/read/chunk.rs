@@ -1,0 +1,201 @@
+use super::storage::Storage;
+use crate::bytes::Cursor;
+use crate::frame::{Directory, Section, palette_bits, read_labels};
+use crate::{Region, Result};
+use brick_codec::{Decoded, Decoder, Encoded};
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// A box of bricks that stands alone, for renderers and decoders that work on single bricks.
+///
+/// Bricks are numbered x fastest. A method panics if given a number past the last.
+pub struct Chunk {
+    storage: Arc<Storage>,
+    range: Range<usize>,
+    directory: Directory,
+    region: Region,
+    labels: Vec<u64>,
+    /// Where each brick's palette, coarse stream and detail stream start, and then the ends.
+    starts: Vec<[usize; 3]>,
+    palettes: Vec<u32>,
+    /// Whether the coarse and the detail section have passed their checksums.
+    checked: [AtomicBool; 2],
+}
+
+impl Chunk {
+    pub(super) fn parse(storage: &Arc<Storage>, index: u64) -> Result<Self> {
+        let header = &storage.header;
+        let (range, directory) = storage.directory(index)?;
+        let section = |section| directory.checked(&storage.bytes()[range.clone()], section);
+        let region = header.chunk_region(index);
+        let labels = read_labels(section(Section::Labels)?, header.info.label_type)?;
+
+        let mut cursor = Cursor::new(section(Section::Bricks)?, Section::Bricks.name());
+        let (mut starts, mut next) = (vec![[0; 3]], [0usize; 3]);
+        for _ in 0..region.cells(header.brick_shape()).voxels() {
+            let lengths = match if labels.len() > 1 { cursor.varint()? } else { 0 } {
+                0 => [1, 0, 0],
+                more if more < header.codec.brick_size().max_palette_len() as u64 => {
+                    [more + 1, cursor.varint()?, cursor.varint()?]
+                }
+                _ => return cursor.malformed(),
+            };
+            next = [0, 1, 2].map(|part| {
+                next[part].saturating_add(lengths[part].try_into().unwrap_or(usize::MAX))
+            });
+            starts.push(next);
+        }
+        let width = palette_bits(labels.len());
+        let promised = [next[0].saturating_mul(width as usize).div_ceil(8), next[1], next[2]];
+        if promised
+            != [Section::Palettes, Section::Coarse, Section::Detail]
+                .map(|s| directory.range(s).len())
+        {
+            return cursor.malformed();
+        }
+        cursor.finish()?;
+
+        let packed = section(Section::Palettes)?;
+        let palettes = unpack_bits(packed, next[0], width);
+        if width > 32 || palettes.iter().any(|&entry| entry as usize >= labels.len()) {
+            return Cursor::new(packed, Section::Palettes.name()).malformed();
+        }
+        let storage = Arc::clone(storage);
+        Ok(Self {
+            storage,
+            range,
+            directory,
+            region,
+            labels,
+            starts,
+            palettes,
+            checked: Default::default(),
+        })
+    }
+
+    /// Its voxels.
+    pub fn region(&self) -> Region {
+        self.region
+    }
+
+    /// Its label table. After a remap that merged labels, one may be listed more than once.
+    pub fn labels(&self) -> &[u64] {
+        &self.labels
+    }
+
+    /// How many bricks it has.
+    pub fn brick_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The voxels of a brick, which the volume's edge may cut short.
+    pub fn brick_region(&self, brick: usize) -> Region {
+        assert!(brick < self.brick_count(), "the chunk has no brick {brick}");
+        let shape = self.storage.header.brick_shape();
+        self.region.intersect(Region::cell(self.region.cells(shape).nth(brick as u64), shape))
+    }
+
+    /// A brick's palette, as indices into [`labels`](Self::labels). The first is the root's, and a
+    /// brick with no other is constant.
+    pub fn palette(&self, brick: usize) -> &[u32] {
+        &self.palettes[self.part(brick, 0)]
+    }
+
+    /// A brick's stream of all levels but the finest.
+    pub fn coarse(&self, brick: usize) -> Result<&[u8]> {
+        Ok(&self.streams(0).map_err(|error| error.at(self.region))?[self.part(brick, 1)])
+    }
+
+    /// A brick's stream of the finest level.
+    pub fn detail(&self, brick: usize) -> Result<&[u8]> {
+        Ok(&self.streams(1).map_err(|error| error.at(self.region))?[self.part(brick, 2)])
+    }
+
+    /// The length of [`detail`](Self::detail), without touching its pages.
+    pub fn detail_len(&self, brick: usize) -> usize {
+        self.part(brick, 2).len()
+    }
+
+    /// Decodes a level of a brick as positions in its palette: a cube, x fastest, whose side is the
+    /// brick's halved `lod` times. Nodes outside the volume get 0.
+    pub fn decode_indices(
+        &self,
+        decoder: &mut Decoder,
+        brick: usize,
+        lod: u32,
+        out: &mut [u32],
+    ) -> Result<()> {
+        thread_local!(static DECODED: RefCell<Decoded> = RefCell::default());
+        DECODED.with_borrow_mut(|decoded| {
+            self.decode(decoder, brick, lod, decoded)?;
+            let needed = (self.storage.header.brick_shape()[0] as usize >> lod).pow(3);
+            if out.len() < needed {
+                return Err(crate::Error::Invalid(format!(
+                    "level {lod} has {needed} nodes, not {}",
+                    out.len()
+                )));
+            }
+            decoded.positions(out);
+            Ok(())
+        })
+    }
+
+    pub(super) fn decode(
+        &self,
+        decoder: &mut Decoder,
+        brick: usize,
+        lod: u32,
+        out: &mut Decoded,
+    ) -> Result<()> {
+        let (region, palette_len) = (self.brick_region(brick), self.palette(brick).len());
+        let needed = palette_len > 1 && lod < self.storage.header.codec.brick_size().levels();
+        let encoded = Encoded {
+            extent: region.shape().map(|length| length as usize),
+            palette_len,
+            coarse: if needed { self.coarse(brick)? } else { &[] },
+            detail: if needed && lod == 0 { self.detail(brick)? } else { &[] },
+        };
+        decoder.decode(&encoded, lod, out).map_err(|error| crate::Error::from(error).at(region))
+    }
+
+    /// The coarse (0) or the detail (1) section.
+    pub(super) fn streams(&self, which: usize) -> Result<&[u8]> {
+        let section = [Section::Coarse, Section::Detail][which];
+        let chunk = &self.storage.bytes()[self.range.clone()];
+        if !self.checked[which].load(Relaxed) {
+            self.directory.checked(chunk, section)?;
+            self.checked[which].store(true, Relaxed);
+        }
+        Ok(&chunk[self.directory.range(section)])
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&self.labels[..])
+            + size_of_val(&self.starts[..])
+            + size_of_val(&self.palettes[..])
+    }
+
+    fn part(&self, brick: usize, part: usize) -> Range<usize> {
+        self.starts[brick][part]..self.starts[brick + 1][part]
+    }
+}
+
+impl std::fmt::Debug for Chunk {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Chunk").field("region", &self.region).finish_non_exhaustive()
+    }
+}
+
+fn unpack_bits(bytes: &[u8], count: usize, width: u32) -> Vec<u32> {
+    let number = |i: usize| {
+        let bit = i * width as usize;
+        let rest = &bytes[bit / 8..];
+        let padded = || std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0));
+        let window = u64::from_le_bytes(rest.first_chunk().copied().unwrap_or_else(padded));
+        (window >> (bit % 8) & ((1 << width) - 1)) as u32
+    };
+    (0..count).map(number).collect()
+}

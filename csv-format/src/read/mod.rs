@@ -1,0 +1,176 @@
+//! Reading: the open file, its chunks, and what can be asked of them.
+
+mod chunk;
+mod decode;
+mod labels;
+mod stats;
+mod storage;
+mod verify;
+mod view;
+
+pub use chunk::Chunk;
+pub use stats::LabelStats;
+pub use verify::Damage;
+pub use view::{View, Voxels};
+
+use crate::header::{MAGIC, VERSION};
+use crate::pool::{Pool, lock};
+use crate::{BrickSize, Coding, Region, Result, Source, VolumeInfo};
+use brick_codec::{Codec, Decoded, Decoder};
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+use storage::Storage;
+
+/// An open `.csvol` file. Cloning it is cheap, and any number of threads may use it at once.
+///
+/// Opening reads the header and the ends of the index. Every other section is checked against its
+/// checksum when it is first needed.
+#[derive(Clone)]
+pub struct Reader(Arc<Shared>);
+
+struct Shared {
+    storage: Arc<Storage>,
+    recent: Mutex<Recent>,
+    decoders: Pool<Decoder>,
+    bricks: Pool<Vec<Decoded>>,
+}
+
+/// The chunks parsed lately, so that neighbouring reads do not parse and check them again.
+#[derive(Default)]
+struct Recent {
+    chunks: HashMap<u64, Arc<Chunk>>,
+    bytes: usize,
+}
+
+impl Recent {
+    const MAX_BYTES: usize = 64 << 20;
+}
+
+impl Reader {
+    /// Maps a file. It must not be changed in place while it is open; replacing it is safe.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Storage::map(path.as_ref()).map(Self::new)
+    }
+
+    /// Reads a file that is in memory.
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
+        Storage::own(Box::new(bytes)).map(Self::new)
+    }
+
+    fn new(storage: Storage) -> Self {
+        let (recent, decoders, bricks) = Default::default();
+        Self(Arc::new(Shared { storage: Arc::new(storage), recent, decoders, bricks }))
+    }
+
+    /// Whether a file that starts with these bytes, at least eight, claims to be a `.csvol` file.
+    pub fn is_csvol(first_bytes: &[u8]) -> bool {
+        first_bytes.starts_with(MAGIC)
+    }
+
+    /// The volume's shape, type and geometry.
+    pub fn info(&self) -> &VolumeInfo {
+        &self.0.storage.header.info
+    }
+
+    /// The side of its bricks.
+    pub fn brick_size(&self) -> BrickSize {
+        self.codec().brick_size()
+    }
+
+    /// The coding of its bricks.
+    pub fn coding(&self) -> Coding {
+        self.codec().coding()
+    }
+
+    /// The version of the format that it is in.
+    pub fn version(&self) -> u32 {
+        VERSION
+    }
+
+    /// The whole file.
+    pub fn as_file_bytes(&self) -> &[u8] {
+        self.0.storage.bytes()
+    }
+
+    /// A region of a level, or all of it. Level 0 is full resolution, and each level up to
+    /// [`BrickSize::levels`] halves it, rounding up. `region` counts that level's voxels.
+    pub fn view(&self, lod: u32, region: Option<Region>) -> Result<View> {
+        View::new(self, lod, region)
+    }
+
+    /// All voxels at full resolution.
+    pub fn decompress(&self) -> Result<Voxels> {
+        self.view(0, None)?.decompress()
+    }
+
+    /// The tables that its bricks are coded with.
+    pub fn codec(&self) -> &Codec {
+        &self.0.storage.header.codec
+    }
+
+    /// The voxels of a whole chunk along x, y and z.
+    pub fn chunk_shape(&self) -> [u64; 3] {
+        self.0.storage.header.chunk_shape
+    }
+
+    /// How many chunks it has. They are numbered x fastest.
+    pub fn chunk_count(&self) -> u64 {
+        self.0.storage.header.chunk_grid().voxels()
+    }
+
+    /// Checks and parses a chunk's label table, brick index and palettes.
+    pub fn chunk(&self, index: u64) -> Result<Chunk> {
+        let header = &self.0.storage.header;
+        header.check_chunk_index(index)?;
+        Chunk::parse(&self.0.storage, index).map_err(|error| error.at(header.chunk_region(index)))
+    }
+
+    /// Lets the system drop the mapped pages that were read so far. Reads do this by themselves
+    /// now and then, so that a large file does not fill the resident set.
+    pub fn release_pages(&self) {
+        self.0.storage.release_pages();
+    }
+
+    fn recent_chunk(&self, index: u64) -> Result<Arc<Chunk>> {
+        if let Some(chunk) = lock(&self.0.recent).chunks.get(&index) {
+            return Ok(Arc::clone(chunk));
+        }
+        let chunk = Arc::new(self.chunk(index)?);
+        let mut recent = lock(&self.0.recent);
+        if recent.bytes > Recent::MAX_BYTES {
+            *recent = Recent::default();
+        }
+        recent.bytes += chunk.memory();
+        recent.chunks.insert(index, Arc::clone(&chunk));
+        Ok(chunk)
+    }
+
+    fn with_decoder<R>(&self, work: impl FnOnce(&mut Decoder) -> R) -> R {
+        self.0.decoders.with(|| Decoder::new(self.codec()), work)
+    }
+}
+
+impl Source for Reader {
+    fn info(&self) -> &VolumeInfo {
+        self.info()
+    }
+
+    fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
+        self.info().check_read(region, out)?;
+        self.decode(0, region, out)
+    }
+
+    fn block_shape(&self) -> [u64; 3] {
+        self.0.storage.header.brick_shape()
+    }
+}
+
+impl std::fmt::Debug for Reader {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Reader")
+            .field("info", self.info())
+            .field("coding", &self.coding())
+            .finish_non_exhaustive()
+    }
+}

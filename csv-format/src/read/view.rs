@@ -1,0 +1,101 @@
+use super::Reader;
+use crate::{Error, Region, Result, Source, VolumeInfo};
+use memmap2::MmapMut;
+use std::ops::{Deref, DerefMut};
+
+/// A region of one level of a file, as a volume of its own. Its voxel size and origin are adjusted
+/// so that it stays where it was in space.
+#[derive(Clone, Debug)]
+pub struct View {
+    reader: Reader,
+    lod: u32,
+    start: [u64; 3],
+    info: VolumeInfo,
+}
+
+impl View {
+    pub(super) fn new(reader: &Reader, lod: u32, region: Option<Region>) -> Result<Self> {
+        let (size, full) = (reader.brick_size(), reader.info());
+        if lod > size.levels() {
+            return Err(Error::Invalid(format!(
+                "there is no level {lod}: with bricks of {size}, the levels are 0 to {}",
+                size.levels()
+            )));
+        }
+        let shape = full.shape.map(|length| length.div_ceil(1 << lod));
+        let region = region.unwrap_or(Region::whole(shape));
+        region.check_within(shape).map_err(|error| match lod {
+            0 => error,
+            _ => Error::Invalid(format!("{error} at level {lod}")),
+        })?;
+        let (mut info, step) = (full.clone(), f64::from(1 << lod));
+        info.shape = region.shape();
+        info.geometry.voxel_size = full.geometry.voxel_size.map(|size| size * step);
+        info.geometry.origin =
+            full.geometry.position(region.start().map(|at| at as f64 * step + (step - 1.0) / 2.0));
+        if info.check().is_err() {
+            // The region is empty along an axis that the source array did not have.
+            info.axes = vec![Some(0), Some(1), Some(2)];
+        }
+        Ok(Self { reader: reader.clone(), lod, start: region.start(), info })
+    }
+
+    /// All its voxels.
+    pub fn decompress(&self) -> Result<Voxels> {
+        let mut voxels = Voxels::zeroed(self.info.raw_bytes())?;
+        self.read(Region::whole(self.info.shape), &mut voxels)?;
+        Ok(voxels)
+    }
+}
+
+impl Source for View {
+    fn info(&self) -> &VolumeInfo {
+        &self.info
+    }
+
+    fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
+        self.info.check_read(region, out)?;
+        self.reader.decode(self.lod, region.shifted(self.start), out)
+    }
+
+    fn block_shape(&self) -> [u64; 3] {
+        // Where the view starts within a brick, every read cuts bricks; larger reads cut fewer.
+        let side = u64::from(self.reader.brick_size().side() >> self.lod);
+        self.start.map(|start| if start % side == 0 { side } else { 4 * side })
+    }
+}
+
+/// Decoded voxels: bytes in native order, x fastest, aligned for any label type.
+#[derive(Debug)]
+pub struct Voxels(MmapMut);
+
+impl Voxels {
+    fn zeroed(bytes: u64) -> Result<Self> {
+        let map = usize::try_from(bytes).ok().and_then(|len| MmapMut::map_anon(len).ok());
+        let map = map.ok_or(Error::OutOfMemory(bytes))?;
+        // With small pages, faulting them in takes longer than decoding. It is only advice.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::HugePage);
+        Ok(Self(map))
+    }
+}
+
+impl Deref for Voxels {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl DerefMut for Voxels {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
+}
+
+impl AsRef<[u8]> for Voxels {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}

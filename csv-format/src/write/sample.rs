@@ -1,0 +1,113 @@
+//! Chooses the bricks that the tables are trained on, and counts their symbols.
+
+use super::Options;
+use super::tiles::Loaded;
+use crate::pool::{Pool, lock};
+use crate::{Coding, Region, Result, VolumeInfo};
+use brick_codec::{Codec, Encoder, Statistics, Symbols};
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+/// Rows of bricks spread over the volume. Which ones depends on its shape and the options alone.
+pub(super) struct Sample {
+    pub regions: Vec<Region>,
+    /// How many times as large the volume is, rounded up.
+    scale: u64,
+}
+
+impl Sample {
+    pub fn new(info: &VolumeInfo, options: &Options) -> Self {
+        let (whole, side) = (Region::whole(info.shape), u64::from(options.brick.side()));
+        // Rows, because a file yields a row of bricks about as fast as a single one.
+        let row = [if side == 64 { 256 } else { 512 }, side, side];
+        let rows = whole.cells(row);
+        let wanted = match options.coding {
+            Coding::Nibble => return Self { regions: Vec::new(), scale: 1 },
+            Coding::Rans1 | Coding::Rans2 => 1 << 24,
+            _ => 1 << 25,
+        };
+        let wanted = (whole.voxels() / 512).clamp(wanted, 8 * wanted);
+        let total = u128::from(rows.voxels());
+        let count = (total * u128::from(wanted))
+            .div_ceil(whole.voxels().max(1).into())
+            .min(total)
+            .min(1 << 16);
+        // One row from each of `count` equal stretches. Its place in the stretch follows the golden
+        // ratio, which no grid lines up with.
+        let regions = (0..count).map(|i| {
+            let (start, end) = (i * total / count, (i + 1) * total / count);
+            let fraction = u128::from((i as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+            let chosen = start + (((end - start) * fraction) >> 64);
+            whole.intersect(Region::cell(rows.nth(chosen as u64), row))
+        });
+        Self { regions: regions.collect(), scale: total.div_ceil(count.max(1)) as u64 }
+    }
+}
+
+/// The symbols of sampled bricks, by position, so that the second pass need not find them again.
+pub(super) type Kept = HashMap<[u64; 3], Symbols>;
+
+const MAX_KEPT_BYTES: usize = 48 << 20;
+
+/// Gathers statistics from any number of threads.
+pub(super) struct Counter<'a> {
+    options: &'a Options,
+    workers: Pool<(Encoder, Symbols, Statistics)>,
+    tally: Mutex<Tally>,
+}
+
+#[derive(Default)]
+struct Tally {
+    kept: Kept,
+    bytes: usize,
+    bricks: usize,
+}
+
+/// What a sample shows.
+pub(super) struct Trained {
+    pub codec: Codec,
+    pub kept: Kept,
+    /// More than a typical brick takes in memory between being encoded and written.
+    pub bytes_per_brick: Option<u64>,
+}
+
+impl<'a> Counter<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self { options, workers: Pool::default(), tally: Mutex::default() }
+    }
+
+    /// Counts the bricks of `region`, which `voxels` holds.
+    pub fn add(&self, voxels: &Loaded<'_>, region: Region) -> Result<()> {
+        let Options { brick, coding } = *self.options;
+        let new =
+            || (Encoder::new(brick, coding), Symbols::default(), Statistics::new(brick, coding));
+        self.workers.with(new, |(encoder, symbols, statistics)| {
+            for position in region.cells([brick.side().into(); 3]).positions() {
+                encoder.analyze(&voxels.brick(position, brick)?, symbols)?;
+                statistics.add(symbols);
+                let mut tally = lock(&self.tally);
+                tally.bytes += symbols.memory() + size_of::<Symbols>();
+                tally.bricks += 1;
+                if tally.bytes <= MAX_KEPT_BYTES {
+                    drop(tally);
+                    let copy = symbols.clone();
+                    lock(&self.tally).kept.insert(position, copy);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    pub fn finish(self, sample: &Sample) -> Trained {
+        let each = self.workers.into_values().into_iter().map(|(_, _, statistics)| statistics);
+        let statistics = each.reduce(|mut all, more| {
+            all.merge(&more);
+            all
+        });
+        let statistics =
+            statistics.unwrap_or_else(|| Statistics::new(self.options.brick, self.options.coding));
+        let Tally { kept, bytes, bricks } = std::mem::take(&mut *lock(&self.tally));
+        let bytes_per_brick = bytes.checked_div(bricks).map(|bytes| bytes as u64);
+        Trained { codec: Codec::train(&statistics, sample.scale), kept, bytes_per_brick }
+    }
+}
