@@ -1,3 +1,92 @@
-//! The `csvol` command.
+//! The `csvol` command: arguments, progress and messages.
 
-fn main() {}
+mod args;
+mod compress;
+mod console;
+mod decompress;
+mod demo;
+mod info;
+mod interrupt;
+mod labels;
+mod output;
+mod remap;
+mod synth;
+mod verify;
+
+use anyhow::{Context, Result};
+use clap::{ArgAction, Parser, Subcommand};
+use std::process::ExitCode;
+
+/// Compress, inspect and render segmentation volumes.
+///
+/// Shapes and regions are x, y, z, where x varies fastest in the source. Ranges are half-open.
+#[derive(Parser)]
+#[command(name = "csvol", bin_name = "csvol", version, after_help = "Start with: csvol demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Work on at most N threads [default: one per core]
+    #[arg(long, global = true, value_name = "N", help_heading = "General options")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
+    /// Log each stage and its time; repeat for more
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "General options")]
+    verbose: u8,
+    /// Print no progress and no summary
+    #[arg(short, long, global = true, help_heading = "General options")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Generate three volumes, then compress, verify and render them
+    Demo(demo::Args),
+    /// Generate a synthetic volume of any size
+    Synth(synth::Args),
+    /// Compress a volume in any readable format to a .csvol file
+    Compress(compress::Args),
+    /// Write a .csvol file, or a region or level of it, in another format
+    Decompress(decompress::Args),
+    /// Describe a .csvol file
+    Info(info::Args),
+    /// Check a .csvol file for damage, or against its source
+    Verify(verify::Args),
+    /// List each label's voxel count, bounding box and centroid as CSV
+    Labels(labels::Args),
+    /// Rename or merge labels without decoding any voxels
+    Remap(remap::Args),
+}
+
+impl Cli {
+    fn run(self) -> Result<()> {
+        console::start(self.verbose, self.quiet);
+        let mut pool = rayon::ThreadPoolBuilder::new();
+        if let Some(threads) = self.threads {
+            pool = pool.num_threads(threads.into());
+        }
+        pool.build_global().context("cannot start threads; ask for fewer with --threads")?;
+        tracing::info!(threads = rayon::current_num_threads(), "starting");
+        match self.command {
+            Command::Demo(args) => demo::run(args),
+            Command::Synth(args) => synth::run(args),
+            Command::Compress(args) => compress::run(args),
+            Command::Decompress(args) => decompress::run(args),
+            Command::Info(args) => info::run(args),
+            Command::Verify(args) => verify::run(args),
+            Command::Labels(args) => labels::run(args),
+            Command::Remap(args) => remap::run(args),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let outcome = Cli::parse().run();
+    interrupt::exit_if_signalled();
+    match outcome {
+        Err(error) if !error.is::<console::PipeClosed>() => {
+            console::error(&error);
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}

@@ -1,0 +1,208 @@
+//! All that the user sees: results, messages, logs and progress bars.
+//!
+//! Text from files passes through [`harmless`], and nothing here panics on a closed stream.
+
+use crate::interrupt;
+use anyhow::{Context, Result};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use std::fmt::{self, Display};
+use std::io::{self, BufWriter, Write};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::{FmtSpan, Writer};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+static QUIET: AtomicBool = AtomicBool::new(false);
+/// Draws on standard error, and only if that is a terminal.
+static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+/// Sends the log to standard error: warnings alone, unless `verbose` is above zero.
+pub fn start(verbose: u8, quiet: bool) {
+    const CRATES: [&str; 6] =
+        ["csvol", "csv_format", "volume_io", "gpu_cache", "renderer", "viewer"];
+    QUIET.store(quiet, Ordering::Relaxed);
+    let level = [Level::WARN, Level::DEBUG, Level::TRACE][usize::from(verbose.min(2))];
+    let ours = Targets::new().with_targets(CRATES.map(|name| (name, level)));
+    let log = tracing_subscriber::fmt::layer().with_writer(|| LogLine);
+    let log = match verbose {
+        0 => log.event_format(Warning).boxed(),
+        _ => {
+            let uptime = tracing_subscriber::fmt::time::uptime();
+            log.with_timer(uptime).with_span_events(FmtSpan::CLOSE).boxed()
+        }
+    };
+    tracing_subscriber::registry().with(log).with(ours).init();
+}
+
+struct Warning;
+
+impl<S, N> FormatEvent<S, N> for Warning
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        fields: &FmtContext<S, N>,
+        mut out: Writer,
+        event: &Event,
+    ) -> fmt::Result {
+        out.write_str("warning: ")?;
+        fields.format_fields(out, event)
+    }
+}
+
+/// Receives each line of the log in one write.
+struct LogLine;
+
+impl Write for LogLine {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        message(String::from_utf8_lossy(line).trim_end());
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Whether a terminal would act on this character, or reorder text around it.
+pub fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The text on one line, with control characters spelt out.
+pub fn harmless(text: impl Display) -> String {
+    let mut shown = String::new();
+    for c in text.to_string().chars() {
+        if is_active(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown
+}
+
+fn message(text: impl Display) {
+    let line = harmless(text) + "\n";
+    // With standard error gone, there is nowhere to report that.
+    let _ = BARS.suspend(|| io::stderr().write_all(line.as_bytes()));
+}
+
+/// Tells what was done, unless `--quiet` was given.
+pub fn summary(text: impl Display) {
+    if !QUIET.load(Ordering::Relaxed) {
+        message(text);
+    }
+}
+
+pub fn error(error: &anyhow::Error) {
+    match error.downcast_ref() {
+        Some(csv_format::Error::Exists(_)) => {
+            message(format!("error: {error}; pass --force to replace it"));
+        }
+        _ => message(format!("error: {error:#}")),
+    }
+}
+
+/// Whoever read standard output has seen enough, as `head` does. This is not a failure.
+#[derive(Debug)]
+pub struct PipeClosed;
+
+impl Display for PipeClosed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("standard output is closed")
+    }
+}
+
+impl std::error::Error for PipeClosed {}
+
+/// Writes results to standard output.
+pub fn results(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Err(PipeClosed.into()),
+        written => written.context("cannot write to standard output"),
+    }
+}
+
+/// A progress bar, which is erased when it is dropped.
+pub struct Bar {
+    bar: ProgressBar,
+    started: Instant,
+}
+
+impl Bar {
+    pub fn new(action: &'static str, total: u64) -> Self {
+        const TEMPLATE: &str = "{msg} [{bar:36}] {percent:>3}%  {elapsed} gone, {eta} left";
+        let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
+        let bar = match QUIET.load(Ordering::Relaxed) {
+            true => ProgressBar::hidden(),
+            false => BARS.add(ProgressBar::new(total)),
+        };
+        bar.set_style(style.progress_chars("=> "));
+        bar.set_message(action);
+        Self { bar, started: Instant::now() }
+    }
+
+    /// Counts work as done, and says whether to go on: the body of a [`csv_format::Progress`].
+    pub fn advance(&self, done: u64) -> bool {
+        self.bar.inc(done);
+        !interrupt::signalled()
+    }
+
+    /// Erases the bar and returns the time that it ran for.
+    pub fn finish(self) -> Duration {
+        self.started.elapsed()
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+        tracing::info!("{} took {:.3?}", self.bar.message(), self.started.elapsed());
+    }
+}
+
+/// A size such as `2.38 MB`.
+pub fn size(bytes: u64) -> String {
+    let (mut value, mut units) = (bytes as f64, &["B", "kB", "MB", "GB", "TB", "PB", "EB"][..]);
+    while value >= 999.5 {
+        (value, units) = (value / 1000.0, &units[1..]);
+    }
+    let decimals =
+        if bytes < 1000 { 0 } else { usize::from(value < 99.95) + usize::from(value < 9.995) };
+    format!("{value:.decimals$} {}", units[0])
+}
+
+/// A count such as `1 label` or `2,524 labels`.
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(number), if number == 1 { "" } else { "s" })
+}
+
+/// Three sides such as `512 × 512 × 256`.
+pub fn sides<T: Display>([x, y, z]: [T; 3]) -> String {
+    format!("{x} × {y} × {z}")
+}
+
+/// How `stored` bytes compare with `raw` ones, such as `0.47% of 537 MB`.
+pub fn share(stored: u64, raw: u64) -> String {
+    match raw {
+        0 => "no voxels".to_owned(),
+        _ => format!("{:.2}% of {}", 100.0 * stored as f64 / raw as f64, size(raw)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_have_three_digits() {
+        let sizes = [0, 999, 1000, 9_996, 999_499, 999_500, u64::MAX].map(size);
+        assert_eq!(sizes, ["0 B", "999 B", "1.00 kB", "10.0 kB", "999 kB", "1.00 MB", "18.4 EB"]);
+    }
+}

@@ -1,0 +1,47 @@
+//! `csvol remap`.
+
+use crate::args::{about, open_csvol};
+use crate::console::{self, count};
+use crate::output::Output;
+use anyhow::Result;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A .csvol file
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// Two columns, old and new; other labels stay
+    #[arg(value_name = "MAP.csv")]
+    map: PathBuf,
+    /// The .csvol file to write
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// Replace OUT if it exists
+    #[arg(short, long)]
+    force: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let reader = open_csvol(&args.input)?;
+    let label_type = reader.info().label_type;
+    let output = Output::csvol(&args.output, args.force, &[&args.input, &args.map])?;
+    let map = volume_io::read_remap(&args.map, label_type)?;
+    let labels = reader.labels().map_err(about(&args.input))?;
+    output.file(|file| reader.remap(&map, file)).map_err(about(&args.input))?;
+
+    let value = |label: &u64| label_type.value(*label);
+    let absent =
+        map.keys().map(value).filter(|old| labels.binary_search_by_key(old, value).is_err());
+    if let Some(least) = absent.clone().min() {
+        let (absent, input) = (count(absent.count() as u64, "old label"), args.input.display());
+        tracing::warn!(
+            "{} has {absent} that {input} does not hold, such as {least}",
+            args.map.display()
+        );
+    }
+    let changed = labels.iter().filter(|label| map.get(label).is_some_and(|new| new != *label));
+    let (changed, all) = (changed.count(), count(labels.len() as u64, "label"));
+    console::summary(format!("wrote {}: changed {changed} of {all}", args.output.display()));
+    Ok(())
+}
