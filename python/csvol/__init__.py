@@ -1,0 +1,24 @@
+"""Fast lossless compression of segmentation volumes, with random access.
+
+>>> import numpy as np, csvol
+>>> labels = np.arange(24, dtype=np.uint16).reshape(2, 3, 4) // 5
+>>> csvol.decompress(csvol.compress(labels))[1, 2]
+array([4, 4, 4, 4], dtype=uint16)
+"""
+
+from ._arrays import compress, save
+from ._dask import from_dask, to_dask
+from ._native import FormatError, __version__
+from ._volume import Volume, decompress, open
+
+__all__ = [
+    "FormatError",
+    "Volume",
+    "__version__",
+    "compress",
+    "decompress",
+    "from_dask",
+    "open",
+    "save",
+    "to_dask",
+]

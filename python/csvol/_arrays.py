@@ -1,0 +1,113 @@
+"""Compressing NumPy arrays."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+
+Array: TypeAlias = NDArray[Any]
+Bounds: TypeAlias = Sequence[tuple[int, int]]
+Coding: TypeAlias = Literal["nibble", "rans1", "rans2", "context"]
+Order: TypeAlias = Literal["C", "F"]
+StrPath: TypeAlias = str | os.PathLike[str]
+
+
+class Header(NamedTuple):
+    """All that a file says of its array before any voxel."""
+
+    shape: tuple[int, ...]
+    dtype: str
+    order: Order
+    brick: int
+    coding: Coding
+    voxel_size: Sequence[float] | None = None
+    unit: str = ""
+
+    def layout(self) -> _native.Layout:
+        """Checks the fields."""
+        if self.brick not in (8, 16, 32, 64):
+            raise ValueError(f"brick must be 8, 16, 32 or 64; got {self.brick!r}")
+        return _native.Layout(*self)
+
+
+def label_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type that labels of this type are stored as."""
+    if dtype.kind == "f":
+        return np.dtype(np.int32 if dtype.itemsize <= 4 else np.int64)
+    if dtype.kind not in "biu":
+        raise TypeError(f"labels must be integers or booleans, not {dtype}")
+    return dtype.newbyteorder("=")
+
+
+def as_labels(values: ArrayLike) -> Array:
+    """The array itself, or its exact conversion if it holds floats."""
+    if np.ma.is_masked(values):
+        raise TypeError("a mask cannot be stored; pass array.filled(label)")
+    array = np.asarray(values)
+    dtype = label_dtype(array.dtype)
+    if array.dtype.kind != "f":
+        return array
+    with np.errstate(invalid="ignore"):
+        labels = array.astype(dtype)
+    # The largest integer is what too large a float saturates to on some CPUs.
+    wrong = (labels != array) | (labels == np.iinfo(dtype).max)
+    if wrong.any():
+        at = tuple(map(int, np.unravel_index(wrong.argmax(), wrong.shape)))
+        raise ValueError(
+            f"labels must be whole numbers that fit {dtype}; found {array[at]} at {at}"
+        )
+    return labels
+
+
+def memory_order(array: Array) -> Order:
+    """Whether the first or the last axis varies fastest, also in a view with gaps."""
+    strides = [abs(s) for s, n in zip(array.strides, array.shape, strict=True) if n > 1 and s]
+    return "F" if strides and strides[0] < strides[-1] else "C"
+
+
+def compress(
+    array: ArrayLike,
+    brick: int = 32,
+    threads: int | None = None,
+    *,
+    coding: Coding = "context",
+    voxel_size: Sequence[float] | None = None,
+    unit: str = "",
+) -> bytes:
+    """Compresses labels to the bytes of a .csvol file.
+
+    Args:
+        array: Integers or booleans in any layout, with at most three axes longer than one.
+            Floats are stored as int32 or int64 if they are all whole numbers.
+        brick: 8, 16, 32 or 64. Larger bricks make smaller files and coarser random access.
+        threads: The most threads to use; one per core by default.
+        coding: "context" is the smallest; the others are those of the paper.
+        voxel_size: One length for each of the array's axes, in `unit`.
+    """
+    labels = as_labels(array)
+    order = memory_order(labels)
+    header = Header(labels.shape, labels.dtype.name, order, brick, coding, voxel_size, unit)
+    return header.layout().compress(np.atleast_1d(labels), threads)
+
+
+def save(
+    path: StrPath,
+    array: ArrayLike,
+    brick: int = 32,
+    threads: int | None = None,
+    *,
+    coding: Coding = "context",
+    voxel_size: Sequence[float] | None = None,
+    unit: str = "",
+    overwrite: bool = True,
+) -> None:
+    """Writes what `compress` returns to a file, which appears whole or not at all."""
+    path = os.fspath(path)
+    labels = as_labels(array)
+    order = memory_order(labels)
+    header = Header(labels.shape, labels.dtype.name, order, brick, coding, voxel_size, unit)
+    header.layout().save(np.atleast_1d(labels), path, overwrite, threads)

@@ -1,0 +1,187 @@
+"""A compressed volume as a lazy array."""
+
+from __future__ import annotations
+
+import math
+import operator
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any, SupportsIndex, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from . import _native
+from ._arrays import Array, Bounds, StrPath
+from ._indexing import index
+
+Bytes: TypeAlias = bytes | bytearray | memoryview
+
+
+class Volume:
+    """A read-only array that decodes only what is indexed. `csvol.open` makes one.
+
+    Attributes:
+        shape, dtype, order: Those of the array that was compressed, at this level.
+        level: 0 is full resolution, and each level halves it, rounding up.
+        chunks: The shape of the boxes that are stored together.
+        voxel_size, origin: One value for each axis, in `unit`.
+        brick, coding: The options that it was compressed with.
+    """
+
+    def __init__(
+        self, source: StrPath | Bytes, threads: int | None = None, *, level: int = 0
+    ) -> None:
+        self._source: str | bytes
+        self._version: object = None
+        if isinstance(source, str | os.PathLike):
+            self._source = os.path.abspath(source)
+            status = os.stat(self._source)
+            self._version = (status.st_size, status.st_mtime_ns)
+            self._reader = _native.Reader.open(self._source)
+        else:
+            self._source = _as_bytes(source)
+            self._reader = _native.Reader.from_bytes(self._source)
+        self._threads = threads
+        self._max_level = self._reader.describe(0)["max_lod"]
+        self._choose(level)
+
+    def _choose(self, level: int) -> None:
+        self.level = operator.index(level)
+        if not 0 <= self.level <= self._max_level:
+            raise ValueError(f"level {level} is out of range: there are 0 to {self._max_level}")
+        facts = self._reader.describe(self.level)
+        self.shape = tuple(facts["shape"])
+        self.dtype: np.dtype[Any] = np.dtype(facts["dtype"])
+        self.order = facts["order"]
+        self.chunks = tuple(facts["chunks"])
+        self.voxel_size = tuple(facts["voxel_size"])
+        self.origin = tuple(facts["origin"])
+        self.unit = facts["unit"]
+        self.brick = facts["brick"]
+        self.coding = facts["coding"]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the voxels once they are decoded."""
+        return self.size * self.dtype.itemsize
+
+    def lod(self, level: int) -> Volume:
+        """The volume at a level of detail, from 0 to log2(brick)."""
+        volume = object.__new__(Volume)
+        vars(volume).update(vars(self))
+        volume._choose(level)
+        return volume
+
+    @property
+    def levels(self) -> list[Volume]:
+        """The levels from the finest, each smaller than the last: multiscale data for napari."""
+        levels = [self.lod(level) for level in range(self._max_level + 1)]
+        return [v for i, v in enumerate(levels) if i == 0 or v.size < levels[i - 1].size]
+
+    def labels(self) -> Array:
+        """The distinct labels at full resolution, sorted. No voxel is decoded."""
+        return np.frombuffer(self._reader.labels(self._threads), np.uint64).astype(self.dtype)
+
+    def label_stats(self) -> Array:
+        """A record for each label at full resolution.
+
+        Its fields are `label`, `voxels`, `bounds` (a start and a stop per axis) and `centroid`.
+        """
+        fields = [
+            ("label", self.dtype, ()),
+            ("voxels", np.int64, ()),
+            ("bounds", np.int64, (self.ndim, 2)),
+            ("centroid", np.float64, (self.ndim,)),
+        ]
+        return np.array(self._reader.label_stats(self._threads), dtype=fields)
+
+    def remap(
+        self,
+        mapping: Mapping[Any, SupportsIndex],
+        path: StrPath | None = None,
+        *,
+        overwrite: bool = True,
+    ) -> Volume:
+        """A new volume with labels renamed or merged; others stay. No voxel is decoded.
+
+        It is saved to `path` if there is one, and otherwise held in memory, compressed.
+        """
+        pairs = [(operator.index(old), operator.index(new)) for old, new in mapping.items()]
+        if (
+            path is not None
+            and isinstance(self._source, str)
+            and os.path.realpath(path) == os.path.realpath(self._source)
+        ):
+            raise ValueError(f"{os.fspath(path)} is the volume's own file; choose another path")
+        data = self._reader.remap(pairs, path, overwrite)
+        return Volume(data if path is None else path, self._threads, level=self.level)
+
+    def _read(self, bounds: Bounds) -> Array:
+        out = np.empty([stop - start for start, stop in bounds], self.dtype, self.order)
+        self._reader.read(self.level, bounds, np.atleast_1d(out), self._threads)
+        return out
+
+    def __getitem__(self, key: object) -> Any:
+        return index(self, key)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a compressed volume cannot become an array without a copy")
+        return np.asarray(self._read([(0, side) for side in self.shape]), dtype)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("len() of unsized object")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        for start in range(0, len(self), self.brick):
+            yield from self[start : start + self.brick]
+
+    # Without these, `volume == 7` would be a plain False.
+    def __eq__(self, other: object) -> Any:
+        return np.asarray(self) == other
+
+    def __ne__(self, other: object) -> Any:
+        return np.asarray(self) != other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __getstate__(self) -> tuple[str | bytes, int | None, int]:
+        return self._source, self._threads, self.level
+
+    def __setstate__(self, state: tuple[str | bytes, int | None, int]) -> None:
+        source, threads, level = state
+        Volume.__init__(self, source, threads, level=level)
+
+    def __dask_tokenize__(self) -> object:
+        return "csvol.Volume", self._source, self._version, self.level
+
+    def __repr__(self) -> str:
+        where = repr(self._source) if isinstance(self._source, str) else "in memory"
+        return f"<csvol.Volume {where} shape={self.shape} dtype={self.dtype} level={self.level}>"
+
+
+def _as_bytes(data: Bytes) -> bytes:
+    # Anything else could change while it is being read.
+    return data if isinstance(data, bytes) else memoryview(data).tobytes()
+
+
+def open(source: StrPath | Bytes, threads: int | None = None) -> Volume:
+    """Opens a .csvol file, or the bytes of one, without decoding it."""
+    return Volume(source, threads)
+
+
+def decompress(data: Bytes, threads: int | None = None) -> Array:
+    """The array that was compressed to `data`, with its shape, type and memory order."""
+    return np.asarray(Volume(_as_bytes(data), threads))

@@ -1,0 +1,24 @@
+//! `csvol._native`: the Rust crates, as the Python package needs them.
+//!
+//! Shapes and boxes cross this boundary in the array's own axis order. Everything that is about
+//! NumPy, such as indexing and conversion, is on the Python side.
+
+mod array;
+mod error;
+mod layout;
+mod plan;
+mod reader;
+mod work;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+#[pyo3(name = "_native")]
+fn native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("FormatError", module.py().get_type::<error::FormatError>())?;
+    module.add_class::<layout::Layout>()?;
+    module.add_class::<plan::Plan>()?;
+    module.add_class::<reader::Reader>()?;
+    module.add_function(wrap_pyfunction!(plan::digest, module)?)
+}

@@ -1,0 +1,159 @@
+//! An opened file.
+
+use crate::array::Buffer;
+use crate::error::exception;
+use crate::layout::{Bounds, bounds_of, order_letter, per_axis, region_of};
+use crate::work::{run, write_file};
+use csv_format::{Error, Progress, Source};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::{PyBytes, PyDict};
+use std::collections::HashMap;
+use std::fs::File;
+use std::path::PathBuf;
+
+#[pyclass(frozen, module = "csvol._native")]
+pub struct Reader {
+    reader: csv_format::Reader,
+    /// The file that is mapped, if one is.
+    file: Option<File>,
+}
+
+type Stats = (i128, u64, Bounds, Vec<f64>);
+
+impl Reader {
+    /// Runs `work` on the file. Reading a mapped file that was cut short would end the process,
+    /// and a notebook may hold a volume for days, so its length is checked each time.
+    pub fn run<T: Send>(
+        &self,
+        py: Python,
+        threads: Option<i64>,
+        work: impl FnOnce(&csv_format::Reader, Progress) -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        run(py, threads, |progress| {
+            let length =
+                self.file.as_ref().and_then(|file| file.metadata().ok()).filter(|m| m.is_file());
+            if length.is_some_and(|now| now.len() != self.reader.as_file_bytes().len() as u64) {
+                return Err(Error::Damaged("it has changed since it was opened".to_owned()));
+            }
+            work(&self.reader, progress)
+        })
+    }
+
+    pub fn info(&self) -> &csv_format::VolumeInfo {
+        self.reader.info()
+    }
+
+    pub fn label(&self, value: i128) -> PyResult<u64> {
+        let kind = self.info().label_type;
+        let outside = || {
+            exception(Error::Invalid(format!("{value} does not fit the volume's {kind} labels")))
+        };
+        kind.label(value).ok_or_else(outside)
+    }
+}
+
+#[pymethods]
+impl Reader {
+    #[staticmethod]
+    fn open(py: Python, path: PathBuf) -> PyResult<Self> {
+        let reader = py.detach(|| csv_format::Reader::open(&path)).map_err(exception)?;
+        Ok(Self { reader, file: File::open(&path).ok() })
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: PyBackedBytes) -> PyResult<Self> {
+        Ok(Self { reader: csv_format::Reader::from_bytes(bytes).map_err(exception)?, file: None })
+    }
+
+    /// What there is to know about a level but its voxels.
+    fn describe<'py>(&self, py: Python<'py>, lod: u32) -> PyResult<Bound<'py, PyDict>> {
+        let view = self.reader.view(lod, None).map_err(exception)?;
+        let (info, facts) = (self.info(), PyDict::new(py));
+        let (geometry, brick) = (&view.info().geometry, self.reader.brick_size());
+        facts.set_item("shape", per_axis(info, view.info().shape, 1))?;
+        facts.set_item(
+            "chunks",
+            per_axis(info, self.reader.chunk_shape().map(|side| side >> lod), 1),
+        )?;
+        facts.set_item("dtype", info.label_type.to_string())?;
+        facts.set_item("order", order_letter(info))?;
+        facts.set_item("voxel_size", per_axis(info, geometry.voxel_size, 1.0))?;
+        facts.set_item("origin", per_axis(info, geometry.origin, 0.0))?;
+        facts.set_item("unit", &geometry.unit)?;
+        facts.set_item("brick", brick.side())?;
+        facts.set_item("max_lod", brick.levels())?;
+        facts.set_item("coding", self.reader.coding().to_string())?;
+        Ok(facts)
+    }
+
+    /// Fills `out` with a box of a level.
+    fn read(
+        &self,
+        lod: u32,
+        bounds: Bounds,
+        out: &Bound<PyAny>,
+        threads: Option<i64>,
+    ) -> PyResult<()> {
+        /// Ctrl-C is honoured between slabs of about this many voxels for each thread.
+        const SLAB_VOXELS: u64 = 1 << 27;
+        let mut buffer = Buffer::new(out)?;
+        let mut bytes = buffer.bytes_mut()?;
+        self.run(out.py(), threads, |reader, progress| {
+            let (view, region) = (reader.view(lod, None)?, region_of(reader.info(), &bounds)?);
+            view.info().check_read(region, bytes)?;
+            let ([width, height, _], side) =
+                (region.shape(), u64::from(reader.brick_size().side()));
+            let depth = SLAB_VOXELS * rayon::current_num_threads() as u64 / (width * height).max(1);
+            region.tiles([u64::MAX, u64::MAX, depth.max(1).next_multiple_of(side)]).try_for_each(
+                |slab| {
+                    let len = slab.voxels() as usize * view.info().label_type.size();
+                    view.read(
+                        slab,
+                        bytes.split_off_mut(..len).expect("the buffer fits the region"),
+                    )?;
+                    if progress(slab.voxels()) { Ok(()) } else { Err(Error::Cancelled) }
+                },
+            )
+        })
+    }
+
+    /// The labels as native 64-bit integers.
+    fn labels(&self, py: Python, threads: Option<i64>) -> PyResult<Vec<u8>> {
+        self.run(py, threads, |reader, _| {
+            Ok(reader.labels()?.into_iter().flat_map(u64::to_ne_bytes).collect())
+        })
+    }
+
+    fn label_stats(&self, py: Python, threads: Option<i64>) -> PyResult<Vec<Stats>> {
+        let (info, all) =
+            (self.info(), self.run(py, threads, |reader, progress| reader.label_stats(progress))?);
+        let all = all.into_iter().map(|stats| {
+            let label = info.label_type.value(stats.label);
+            (
+                label,
+                stats.voxels,
+                bounds_of(info, stats.bounds),
+                per_axis(info, stats.centroid, 0.0),
+            )
+        });
+        Ok(all.collect())
+    }
+
+    /// Writes the remapped file to `path`, or else returns its bytes.
+    fn remap<'py>(
+        &self,
+        py: Python<'py>,
+        pairs: Vec<(i128, i128)>,
+        path: Option<PathBuf>,
+        overwrite: bool,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let labels = pairs.into_iter().map(|(old, new)| Ok((self.label(old)?, self.label(new)?)));
+        let (map, mut bytes) = (labels.collect::<PyResult<HashMap<_, _>>>()?, Vec::new());
+        self.run(py, Some(1), |reader, progress| match &path {
+            Some(path) => write_file(path, overwrite, progress, |file| reader.remap(&map, file)),
+            None => reader.remap(&map, &mut bytes).map(drop),
+        })?;
+        Ok(PyBytes::new(py, &bytes))
+    }
+}

@@ -1,0 +1,18 @@
+//! The subcommands of `cargo xtask` that link the project. `xtask` builds and starts this program.
+
+mod bench;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Command {
+    /// Measure sizes and speeds beside other codecs, and print them as Markdown
+    Bench(bench::Args),
+}
+
+fn main() -> anyhow::Result<()> {
+    match Command::parse() {
+        Command::Bench(args) => bench::run(&args),
+    }
+}
