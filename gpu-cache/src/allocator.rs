@@ -1,0 +1,93 @@
+//! The paper's block allocator, which lives on the GPU: the host side of `shaders/allocate.wgsl`.
+
+use crate::Gpu;
+use crate::bricks::{BRICKS, Bricks, THREADS};
+use crate::decoder::job_words;
+use crate::kernel::Kernel;
+use crate::layout::{CLASSES, Control, MAX_JOBS, Orders, Stack, WIDTHS, shader};
+use bytemuck::Zeroable;
+use std::mem::offset_of;
+use wgpu::BufferUsages;
+
+/// In [`Allocator::groups`]: a workgroup for each job.
+pub(crate) const EACH_JOB: u32 = 0;
+/// In [`Allocator::groups`]: a workgroup for each unmapped brick.
+pub(crate) const EACH_UNMAPPED: u32 = 1;
+
+pub(crate) struct Allocator {
+    pub control: wgpu::Buffer,
+    pub free_blocks: wgpu::Buffer,
+    /// Bricks in view whose hidden cells are not known.
+    pub unmapped: wgpu::Buffer,
+    /// Indirect arguments: see [`EACH_JOB`] and [`EACH_UNMAPPED`].
+    pub groups: wgpu::Buffer,
+    orders: wgpu::Buffer,
+    empty_stacks: [Stack; CLASSES as usize],
+    /// In order, each with its number of workgroups.
+    stages: Vec<(Kernel, u32)>,
+}
+
+impl Allocator {
+    /// `widths` counts the bricks of each width that can get a block.
+    pub fn new(
+        gpu: &Gpu,
+        bricks: &Bricks,
+        widths: [u32; WIDTHS as usize],
+        jobs: &wgpu::Buffer,
+    ) -> Self {
+        let volume = &bricks.layout;
+        let mut empty_stacks = [Stack::default(); CLASSES as usize];
+        let mut start = 0;
+        for (class, stack) in (0..3 * volume.levels).zip(&mut empty_stacks) {
+            let (depth, width) = (class / 3 + 1, class % 3);
+            *stack = Stack { height: 0, start, job_words: job_words(depth, width) };
+            // A block is formed only when its stack is empty, and a brick holds one of a class.
+            start += widths[width as usize].min(volume.pool_elements >> class);
+        }
+        let control = gpu.storage("allocator", size_of::<Control>() as u64);
+        let free_blocks = gpu.storage("free stacks", u64::from(start.max(1)) * 4);
+        let usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
+        let groups = gpu.buffer("groups after assignment", 32, usage);
+        let unmapped = gpu.storage("unmapped bricks", u64::from(MAX_JOBS) * 4);
+        let orders = gpu.uniform(&Orders::default());
+
+        let own = [&control, &free_blocks, &orders, jobs, &groups, &unmapped];
+        let own = own.map(wgpu::Buffer::as_entire_binding);
+        let source = shader(&[BRICKS, include_str!("shaders/allocate.wgsl")]);
+        // A CPU pays for idle threads; a GPU needs many. Either way no loop nears 65,535 passes.
+        let most = if gpu.is_software() { 64 } else { 1024 };
+        let striding = volume.bricks.div_ceil(16 * THREADS).clamp(1, most);
+        let stage = |entry, used: &[u32], workgroups| {
+            let (shared, later) = used.split_at(used.partition_point(|&index| index < 5));
+            let own: Vec<_> = later.iter().map(|&i| (i, own[i as usize - 5].clone())).collect();
+            (bricks.kernel(gpu, &source, entry, shared, &own), workgroups)
+        };
+        let stages = vec![
+            stage("classify", &[0, 1, 2, 3, 4, 5, 6, 7], striding),
+            stage("weigh", &[0, 4, 5], 1),
+            stage("evict", &[0, 1, 2, 3, 4, 5, 6], striding),
+            stage("provide", &[0, 5, 7], 1),
+            stage("rebuild", &[0, 1, 2, 3, 4, 5], striding),
+            stage("assign", &[0, 1, 2, 3, 4, 5, 6, 7, 8, 10], striding),
+            stage("retire", &[0, 1, 4, 5, 6, 8, 9], striding),
+        ];
+        Self { control, free_blocks, unmapped, groups, orders, empty_stacks, stages }
+    }
+
+    /// Empties the pool and the stacks. The bricks must forget their blocks too.
+    pub fn reset(&self, gpu: &Gpu) {
+        let empty = Control { stacks: self.empty_stacks, ..Control::zeroed() };
+        gpu.queue().write_buffer(&self.control, 0, bytemuck::bytes_of(&empty));
+    }
+
+    /// Comes before the pass that [`record`](Self::record) writes to.
+    pub fn prepare(&self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, orders: Orders) {
+        gpu.queue().write_buffer(&self.orders, 0, bytemuck::bytes_of(&orders));
+        encoder.clear_buffer(&self.control, 0, Some(offset_of!(Control, pool) as u64));
+    }
+
+    /// Turns the requests into blocks and jobs.
+    pub fn record(&self, pass: &mut wgpu::ComputePass) {
+        self.stages.iter().for_each(|(stage, workgroups)| stage.run(pass, *workgroups));
+    }
+}

@@ -1,0 +1,178 @@
+//! Decodes a list of jobs within a work buffer: the host side of `shaders/decode.wgsl`.
+
+use crate::kernel::Kernel;
+use crate::layout::{
+    CLASSES, ELEMENT_WORDS, Job, JobHeader, MAX_JOBS, STATE_WORDS, Step, WIDTHS, class_of, shader,
+};
+use crate::table::Table;
+use crate::{Error, Gpu, Result};
+use brick_codec::{Codec, Coding};
+use std::ops::Range;
+use wgpu::BufferUsages;
+
+/// The loop passes that one dispatch may take on the worst brick. lavapipe allows 65,535; a real
+/// GPU does this many in a few tens of milliseconds, far from its watchdog.
+const PASS_BUDGET: u32 = 60_000;
+
+/// The words that a job needs beside its streams and its output. `shaders/decode.wgsl` lays them out.
+pub(crate) fn scratch_words(depth: u32, width: u32) -> u32 {
+    let groups = 1 + (8u32.pow(depth - 1) - 1) / 7;
+    let plane = 4u32.pow(depth - 1) + 1;
+    STATE_WORDS + (groups + 1) + groups * (ELEMENT_WORDS << width) + 3 * plane
+}
+
+/// The words of a job's output and scratch.
+pub(crate) fn job_words(depth: u32, width: u32) -> u32 {
+    (ELEMENT_WORDS << class_of(depth, width)) + scratch_words(depth, width)
+}
+
+/// The size of a work area: `wanted` words if a binding holds them, and at least `needed`.
+pub(crate) fn work_area(gpu: &Gpu, wanted: u64, needed: u64) -> Result<u32> {
+    let limit = gpu.binding_limit();
+    if needed > limit / 4 {
+        return Err(Error::TooLarge(format!(
+            "decoding a brick takes {} bytes and this GPU binds {limit}; \
+             compress the volume with a smaller --brick, or use --device cpu",
+            needed * 4
+        )));
+    }
+    Ok(wanted.clamp(needed, limit / 4) as u32)
+}
+
+pub(crate) struct Decoder {
+    /// A [`JobHeader`] and up to [`MAX_JOBS`] jobs.
+    pub jobs: wgpu::Buffer,
+    /// What the jobs' addresses point into.
+    pub work: wgpu::Buffer,
+    order: wgpu::Buffer,
+    groups: wgpu::Buffer,
+    tables: Table,
+    context_maps: Table,
+    coding: Coding,
+    /// What all steps have in common.
+    base: Step,
+    sort: Kernel,
+    /// For each width, its dispatches, each with its place in `groups`.
+    dispatches: [Vec<(Kernel, u32)>; WIDTHS as usize],
+}
+
+impl Decoder {
+    pub fn new(gpu: &Gpu, codec: &Codec, work_words: u32) -> Result<Self> {
+        let coding = codec.coding();
+        if !matches!(coding, Coding::Nibble | Coding::Rans1 | Coding::Rans2 | Coding::Context) {
+            return Err(Error::Invalid(format!("{coding} has no GPU decoder; use --device cpu")));
+        }
+        let mut starts: Vec<[u16; 16]> = codec.tables().iter().map(|t| *t.starts()).collect();
+        if coding == Coding::Rans1 {
+            starts = starts.repeat(2);
+        }
+        let tables = Table::quads(gpu, "frequency tables", 2 * starts.len() as u64)?;
+        tables.write(gpu, 0, &bytemuck::pod_collect_to_vec(&starts));
+        let maps: Vec<u32> = bytemuck::pod_collect_to_vec(codec.context_maps().as_flattened());
+        let context_maps = Table::words(gpu, "contexts", maps.len() as u64)?;
+        context_maps.write(gpu, 0, &maps);
+
+        let list = size_of::<JobHeader>() + MAX_JOBS as usize * size_of::<Job>();
+        let jobs = gpu.storage("jobs", list as u64);
+        let work = gpu.storage("work area", u64::from(work_words.max(1)) * 4);
+        let order = gpu.storage("job order", u64::from(2 * CLASSES + MAX_JOBS) * 4);
+        let usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
+        let groups = gpu.buffer("decoder groups", u64::from(2 * CLASSES) * 16, usage);
+        // As many threads as run in lockstep: fewer bricks then wait for each other.
+        let lanes = if gpu.is_software() { 8 } else { 32 };
+        let base = Step { levels: codec.brick_size().levels(), lanes, two: 2, ..Step::default() };
+        let uniform = gpu.uniform(&base);
+        let resources = [&jobs, &order, &groups, &uniform].map(wgpu::Buffer::as_entire_binding);
+        let resources: Vec<_> = (0..).zip(resources).collect();
+        let sort =
+            Kernel::new(gpu, &shader(&[include_str!("shaders/sort.wgsl")]), "sort", &resources);
+        gpu.check()?;
+        let dispatches = Default::default();
+        Ok(Self { jobs, work, order, groups, tables, context_maps, coding, base, sort, dispatches })
+    }
+
+    /// Compiles the decoder for jobs of this width, unless that has been done.
+    pub fn allow(&mut self, gpu: &Gpu, width: u32) {
+        if !self.dispatches[width as usize].is_empty() {
+            return;
+        }
+        let context = self.coding == Coding::Context;
+        let constants = format!(
+            "const WIDTH = {width}u;\nconst LANES = {}u;\nconst RANS = {};\n",
+            self.base.lanes,
+            self.coding != Coding::Nibble
+        );
+        let coding = if context {
+            include_str!("shaders/context.wgsl")
+        } else {
+            include_str!("shaders/paper.wgsl")
+        };
+        let source = shader(&[&constants, include_str!("shaders/decode.wgsl"), coding]);
+        let kernel = |entry, step: Step, bindings: usize| {
+            let step = gpu.uniform(&step);
+            let buffers = [&self.jobs, &self.order, &self.work, &step];
+            let buffers = buffers.map(wgpu::Buffer::as_entire_binding).into_iter();
+            let all = buffers.chain([self.tables.binding(), self.context_maps.binding()]);
+            Kernel::new(gpu, &source, entry, &(0..).zip(all).take(bindings).collect::<Vec<_>>())
+        };
+        let mut dispatches = Vec::new();
+        for depth in 1..=self.base.levels {
+            let (step, groups) = (Step { depth, ..self.base }, 2 * class_of(depth, width));
+            // The root is never constant, so `refine` writes all of the first depth.
+            if depth > 1 {
+                dispatches.push((kernel("inherit", step, 4), groups));
+            }
+            let slices = if context { plane_slices(depth, width) } else { node_slices(depth) };
+            for (index, &Range { start, end }) in slices.iter().enumerate() {
+                let step = Step { start, end, closes: (index + 1 == slices.len()).into(), ..step };
+                dispatches.push((kernel("refine", step, 5 + usize::from(context)), groups + 1));
+            }
+        }
+        self.dispatches[width as usize] = dispatches;
+    }
+
+    /// Decodes the jobs, whose streams are in place and whose widths are [allowed](Self::allow).
+    pub fn record(&self, pass: &mut wgpu::ComputePass) {
+        self.sort.run(pass, 1);
+        for (kernel, groups) in self.dispatches.iter().flatten() {
+            kernel.run_indirect(pass, &self.groups, *groups);
+        }
+    }
+
+    /// Its size on the GPU.
+    pub fn bytes(&self) -> u64 {
+        let buffers = [&self.jobs, &self.work, &self.order, &self.groups];
+        buffers.map(wgpu::Buffer::size).iter().sum::<u64>()
+            + self.tables.bytes()
+            + self.context_maps.bytes()
+    }
+}
+
+/// For the paper's codings: runs of nodes. A node has up to 16 nibbles.
+fn node_slices(depth: u32) -> Vec<Range<u32>> {
+    let (nodes, run) = (8u32.pow(depth - 1), PASS_BUDGET / (16 + 2));
+    (0..nodes).step_by(run as usize).map(|start| start..nodes.min(start + run)).collect()
+}
+
+/// For the context coding: runs of planes. A node passes through five loops, and each of its eight
+/// children can take a pick and all the digits of a position.
+fn plane_slices(depth: u32, width: u32) -> Vec<Range<u32>> {
+    let side = 1u32 << (depth - 1);
+    let node_passes = 5 + 8 * (1 + [2, 4, 5][width as usize]) + 1;
+    let mut slices: Vec<Range<u32>> = Vec::new();
+    let mut passes = 0;
+    for sum in 0..3 * side - 2 {
+        let on_plane = |&xy: &u32| (0..side).contains(&sum.wrapping_sub(xy % side + xy / side));
+        let cost = (0..side * side).filter(on_plane).count() as u32 * node_passes + 32;
+        match slices.last_mut() {
+            Some(slice) if passes + cost <= PASS_BUDGET => {
+                (slice.end, passes) = (sum + 1, passes + cost)
+            }
+            _ => {
+                slices.push(sum..sum + 1);
+                passes = cost;
+            }
+        }
+    }
+    slices
+}

@@ -1,0 +1,319 @@
+// The context coding. A step decodes the diagonal planes from `step.start` up to `step.end`.
+//
+// The list of a depth has the nodes of the depth above that are not constant, plane by plane. A
+// plane is decoded in loops that each do one kind of work, which keeps the threads of a GPU in step.
+
+// The table of each tree and context, as 16-bit numbers.
+@group(0) @binding(5) var context_maps: texture_2d_array<u32>;
+
+// The trees. The first four have a second one, for the detail stream.
+const LOWER = 0u;
+const UPPER = 2u;
+const IRREGULAR_LOWER = 4u;
+const IRREGULAR_UPPER = 6u;
+const STOP = 8u;
+const PICK = 9u;
+const DIGIT = 10u;
+
+// In place of a lower mask.
+const IRREGULAR = 15u;
+
+// The picks; 1 to 3 name a candidate.
+const AGAIN = 0u;
+const KNOWN = 4u;
+const NEW = 5u;
+
+// The state between dispatches, which the first words of the scratch hold.
+var<private> states: vec2<u32>;
+// The address of the stream's next byte.
+var<private> cursor: u32;
+// The palette entries in use.
+var<private> known: u32;
+// The end of the list that is being written.
+var<private> writing: u32;
+// After them: where each plane of a list ends, for the even and for the odd depths.
+const PLANE_ENDS = 8u;
+const MAX_PLANES = 48u;
+
+// Reads a symbol if `wanted`; else leaves the stream alone and returns any number below 16.
+fn read_if(wanted: bool, tree: u32, context: u32) -> u32 {
+    let at = (tree << 15u) | (context >> 1u);
+    let table = (textureLoad(context_maps, texel(at), 0, 0).x >> ((context & 1u) << 4u)) & 0xffffu;
+    let next = (work[cursor >> 2u] >> ((cursor & 2u) << 3u)) & 0xffffu;
+    let popped = pop_symbol(states.x, load_table(table));
+    let refill = popped.y < LOWEST_STATE;
+    states = select(states, vec2(states.y, select(popped.y, (popped.y << 16u) | next, refill)), wanted);
+    cursor += select(0u, 2u, refill && wanted);
+    return popped.x;
+}
+
+fn read_symbol(tree: u32, context: u32) -> u32 {
+    return read_if(true, tree, context);
+}
+
+fn tree_of_stream(kind: u32) -> u32 {
+    return kind + u32(on_detail());
+}
+
+fn bits_of(flags: vec4<bool>, shift: u32) -> u32 {
+    let bits = select(vec4(0u), vec4(1u, 2u, 4u, 8u) << vec4(shift), flags);
+    return bits.x | bits.y | bits.z | bits.w;
+}
+
+// The first of `labels` that is none of `taken`, or else `otherwise`.
+fn first_of(labels: vec4<u32>, taken: vec3<u32>, otherwise: u32) -> u32 {
+    let fresh = (labels != taken.xxxx) & (labels != taken.yyyy) & (labels != taken.zzzz);
+    let later = select(select(otherwise, labels.w, fresh.w), labels.z, fresh.z);
+    return select(select(later, labels.y, fresh.y), labels.x, fresh.x);
+}
+
+// The first neighbour that is none of `taken`, whose first is the parent. Without one, the parent.
+fn next_candidate(around: Neighborhood, taken: vec3<u32>) -> u32 {
+    var found = first_of(around.edges, taken, around.parent);
+    found = first_of(around.faces.xyzz, taken, found);
+    found = first_of(around.below, taken, found);
+    found = first_of(around.beside_upper, taken, found);
+    return first_of(around.beside_lower, taken, found);
+}
+
+// Bits 0 to 18: which neighbours differ from the parent. Bit 19: they have two labels or more.
+const JUNCTION = 19u;
+
+fn differences(around: Neighborhood, second_candidate: u32) -> u32 {
+    let parent = vec4(around.parent);
+    return bits_of(around.beside_lower != parent, 0u) | bits_of(around.beside_upper != parent, 4u)
+        | bits_of(around.below != parent, 8u) | bits_of(vec4(around.faces != parent.xyz, false), 12u)
+        | bits_of(around.edges != parent, 15u) | (u32(second_candidate != around.parent) << JUNCTION);
+}
+
+fn lower_context(differing: u32) -> u32 {
+    return (differing & 0xffefu) | ((differing >> (JUNCTION - 4u)) & 0x10u);
+}
+
+fn upper_context(differing: u32, lower: u32) -> u32 {
+    return ((differing >> 4u) & 0xff0fu) | (lower << 4u);
+}
+
+// What each child of a layer most likely is, if it is not its parent.
+fn predictions(around: Neighborhood, upper: bool, first_candidate: u32) -> vec4<u32> {
+    let neighbors = outer(around, upper);
+    let parent = vec4(around.parent);
+    var likeliest = select(vec4(first_candidate), neighbors.z, neighbors.z != parent);
+    likeliest = select(likeliest, neighbors.y, neighbors.y != parent);
+    return select(likeliest, neighbors.x, neighbors.x != parent);
+}
+
+// The nodes of the current plane, a word of notes on each, and those that are irregular.
+struct Plane {
+    nodes: u32,
+    notes: u32,
+    irregular: u32,
+    count: u32,
+}
+
+// In a node's notes, above its differences.
+const LOWER_SHIFT = 20u;
+// In place of the differences that only the upper context needs.
+const UNIFORM = 1u << 24u;
+
+fn plane_end(depth: u32, plane: u32) -> u32 {
+    return job.scratch + PLANE_ENDS + (depth & 1u) * MAX_PLANES + plane;
+}
+
+// Writes the nodes whose coordinates add up to `sum`: children of the nodes on two planes above.
+fn list_plane(sum: u32, nodes: u32) -> u32 {
+    let above = step.depth - 1u;
+    let planes_above = 3u * (1u << (max(above, 1u) - 1u)) - 2u;
+    let half = sum >> 1u;
+    var reading = select(list_at(above), work[plane_end(above, max(half, 2u) - 2u)], half >= 2u);
+    let end = work[plane_end(above, min(half, planes_above - 1u))];
+    var count = 0u;
+    for (; reading < end; reading++) {
+        let packed = work[reading];
+        let parent = unpack_node(packed);
+        let ones = sum - 2u * (parent.x + parent.y + parent.z);
+        // For each number of ones, the children whose number has that many.
+        var left = (0x80681601u >> (ones << 3u)) & children_inside(parent, last_node);
+        work[nodes + count] = child_of(packed, firstTrailingBit(left));
+        count += u32(left != 0u);
+        left &= left - 1u;
+        work[nodes + count] = child_of(packed, firstTrailingBit(left));
+        count += u32(left != 0u);
+        left &= left - 1u;
+        work[nodes + count] = child_of(packed, firstTrailingBit(left));
+        count += u32(left != 0u);
+    }
+    return count;
+}
+
+// Settles each lower layer, and leaves the predictions in the upper one.
+fn read_lower_masks(plane: Plane) {
+    for (var i = 0u; i < plane.count; i++) {
+        let node = unpack_node(work[plane.nodes + i]);
+        let around = neighborhood(node);
+        let first = next_candidate(around, vec3(around.parent));
+        let differing = differences(around, next_candidate(around, vec3(around.parent, first, first)));
+        let lower = read_symbol(tree_of_stream(LOWER), lower_context(differing));
+        let layer = select(vec4(around.parent), predictions(around, false, first), bit_of_each(lower));
+        store_layer(group_at(node), layer);
+        store_layer(group_at(node) + LAYER_WORDS, predictions(around, true, first));
+        work[plane.notes + i] = differing | (lower << LOWER_SHIFT);
+    }
+}
+
+// Settles each upper layer. Lists the irregular nodes instead, and returns how many there are.
+fn read_upper_masks(plane: Plane) -> u32 {
+    var irregular = 0u;
+    for (var i = 0u; i < plane.count; i++) {
+        let packed = work[plane.nodes + i];
+        let notes = work[plane.notes + i];
+        let lower = notes >> LOWER_SHIFT;
+        let regular = lower != IRREGULAR;
+        let upper = read_if(regular, tree_of_stream(UPPER), upper_context(notes, lower));
+        let node = unpack_node(packed);
+        let here = coarse_offsets(node);
+        let parent = coarse_position(here.x + here.y + here.z);
+        let at = group_at(node) + LAYER_WORDS;
+        store_layer(at, select(vec4(parent), load_layer(at), bit_of_each(upper)));
+        let noted = notes | select(0u, UNIFORM, (lower | upper) == 0u);
+        work[select(plane.irregular + irregular, plane.notes + i, regular)] = select(packed, noted, regular);
+        irregular += u32(!regular);
+    }
+    return irregular;
+}
+
+// Lists the nodes that are not constant, for the next depth.
+fn read_stops(plane: Plane) {
+    let goes_on = step.depth < target_depth();
+    for (var i = 0u; i < select(plane.count, 0u, on_detail()); i++) {
+        let notes = work[plane.notes + i];
+        let uniform = (notes & UNIFORM) != 0u;
+        let stop = read_if(uniform, STOP, lower_context(notes)) != 0u;
+        work[writing] = work[plane.nodes + i];
+        writing += u32(goes_on && !(uniform && stop));
+    }
+}
+
+// Which candidate each label is, from 1; 0 for none. Missing candidates equal the parent.
+fn candidate_numbers(labels: vec4<u32>, parent: u32, candidates: vec3<u32>) -> vec4<u32> {
+    var number = select(vec4(0u), vec4(3u), labels == candidates.zzzz);
+    number = select(number, vec4(2u), labels == candidates.yyyy);
+    number = select(number, vec4(1u), labels == candidates.xxxx);
+    return select(number, vec4(0u), labels == vec4(parent));
+}
+
+// A byte for each child of a layer: the candidate numbers of its outer neighbours.
+fn neighbor_numbers(around: Neighborhood, upper: bool, candidates: vec3<u32>) -> u32 {
+    let neighbors = outer(around, upper);
+    let each = candidate_numbers(neighbors.x, around.parent, candidates)
+        | (candidate_numbers(neighbors.y, around.parent, candidates) << vec4(2u))
+        | (candidate_numbers(neighbors.z, around.parent, candidates) << vec4(4u));
+    return each.x | (each.y << 8u) | (each.z << 16u) | (each.w << 24u);
+}
+
+fn read_irregular(node: vec3<u32>) {
+    let around = neighborhood(node);
+    let parent = around.parent;
+    let first = next_candidate(around, vec3(parent));
+    let second = next_candidate(around, vec3(parent, first, first));
+    let candidates = vec3(first, second, next_candidate(around, vec3(parent, first, second)));
+    let present = vec3<u32>(candidates != vec3(parent));
+    let differing = differences(around, second);
+    let lower = read_symbol(tree_of_stream(IRREGULAR_LOWER), lower_context(differing));
+    var left = lower | (read_symbol(tree_of_stream(IRREGULAR_UPPER), upper_context(differing, lower)) << 4u);
+
+    let numbers = vec2(neighbor_numbers(around, false, candidates), neighbor_numbers(around, true, candidates));
+    var lower_layer = vec4(parent);
+    var upper_layer = vec4(parent);
+    var from_palette = parent;
+    // The parts of a pick's context that pass from child to child.
+    var history = (present.x + present.y + present.z) << 9u;
+    // A pass reads one symbol: a pick, or the next of this many digits of a position.
+    var digits = 0u;
+    var top = 0u;
+    while left != 0u {
+        let child = firstTrailingBit(left);
+        let neighbors = (select(numbers.x, numbers.y, child >= 4u) >> ((child & 3u) << 3u)) & 0xffu;
+        let pick_context = neighbors | history | (u32(left == 1u << child) << 12u) | (child << 13u);
+        let place = (digits - 1u) & 7u;
+        let largest = select(15u, (known - 1u) >> (4u * top), place == top);
+        let digit_context = largest | (place << 4u) | (min(parent, 3u) << 7u) | (min(first, 3u) << 9u);
+        let picking = digits == 0u;
+        let symbol = read_symbol(select(DIGIT, PICK, picking), select(digit_context, pick_context, picking));
+
+        let picked = select(KNOWN, symbol, picking);
+        top = firstLeadingBit((known - 1u) | 1u) >> 2u;
+        from_palette = select(from_palette | (symbol << (4u * place)), from_palette, picking);
+        from_palette = select(from_palette, 0u, picking && picked == KNOWN);
+        from_palette = select(from_palette, known, picked == NEW);
+        digits = select(digits - 1u, select(0u, top + 1u, picked == KNOWN), picking);
+        damaged |= picked > NEW || (picked == NEW && known == job.palette_len);
+        known = min(known + u32(picked == NEW), job.palette_len);
+        if digits == 0u {
+            var label = select(from_palette, candidates.x, picked == 1u);
+            label = select(label, candidates.y, picked == 2u);
+            label = select(label, candidates.z, picked == 3u);
+            damaged |= label >= known;
+            lower_layer = select(lower_layer, vec4(label), vec4(child) == vec4(0u, 1u, 2u, 3u));
+            upper_layer = select(upper_layer, vec4(label), vec4(child) == vec4(4u, 5u, 6u, 7u));
+            // The prediction is the first outer neighbour that is not the parent, or the first candidate.
+            let lower_guess = predictions(around, false, first);
+            let guess = select(lower_guess, predictions(around, true, first), child >= 4u);
+            let missed = any((guess != vec4(label)) & (vec4(child & 3u) == vec4(0u, 1u, 2u, 3u)));
+            let previous = select(0u, picked, picked <= 3u);
+            history = (history & ~0xc0u) | (previous << 6u) | 0x100u | (u32(missed) << 11u);
+            left &= left - 1u;
+        }
+    }
+    store_layer(group_at(node), lower_layer);
+    store_layer(group_at(node) + LAYER_WORDS, upper_layer);
+}
+
+@compute @workgroup_size(LANES)
+fn refine(
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    if !begin(group.x, groups.x, lane) {
+        return;
+    }
+    let saved = job.scratch;
+    states = vec2(work[saved], work[saved + 1u]);
+    cursor = work[saved + 2u];
+    known = work[saved + 3u];
+    writing = select(work[saved + 4u], list_at(step.depth), step.start == 0u);
+    if step.depth == 1u {
+        known = 1u;
+        work[plane_end(0u, 0u)] = list_at(0u) + 1u;
+    }
+    let bounds = stream_bounds();
+    if opens_stream() {
+        states = vec2(work[bounds.x >> 2u], work[(bounds.x >> 2u) + 1u]);
+        cursor = bounds.x + 8u;
+    }
+
+    let room = (1u << (2u * (target_depth() - 1u))) + 1u;
+    var plane = Plane(spare_scratch(), spare_scratch() + room, spare_scratch() + 2u * room, 0u);
+    for (var sum = step.start; sum < step.end; sum++) {
+        plane.count = list_plane(sum, plane.nodes);
+        read_lower_masks(plane);
+        let irregular = read_upper_masks(plane);
+        read_stops(plane);
+        if !on_detail() {
+            work[plane_end(step.depth, sum)] = writing;
+        }
+        for (var i = 0u; i < irregular; i++) {
+            read_irregular(unpack_node(work[plane.irregular + i]));
+        }
+    }
+
+    damaged |= cursor > bounds.y;
+    damaged |= closes_stream() && (cursor != bounds.y || any(states != vec2(LOWEST_STATE)));
+    work[saved] = states.x;
+    work[saved + 1u] = states.y;
+    work[saved + 2u] = cursor;
+    work[saved + 3u] = known;
+    work[saved + 4u] = writing;
+    end(known);
+}

@@ -1,0 +1,9 @@
+//! These run the real shaders, and fail where there is no adapter; lavapipe will do.
+
+mod allocator;
+mod caching;
+mod decoding;
+mod faults;
+mod fixtures;
+mod model;
+mod probe;
