@@ -1,1 +1,55 @@
-//! Raymarching of compressed segmentation volumes on the GPU or the CPU.
+//! Renders segmentation volumes straight from their compressed bricks, on a GPU or on the CPU.
+//!
+//! A [`Scene`] says what to show, and a [`Renderer`] makes exact stills of it or draws it frame by
+//! frame for a window. Rays decode only the bricks that they reach, at the level of detail that
+//! their distance calls for.
+//!
+//! ```
+//! use csv_format::{LabelType, MemorySource, Reader, VolumeInfo};
+//! use renderer::{Device, Options, Renderer, Scene, Size};
+//!
+//! // Two slices: label 7 in front of label 9, with a hole in the first.
+//! let source = MemorySource::new(VolumeInfo::new([2, 1, 2], LabelType::U8), [7, 0, 9, 9])?;
+//! let reader = Reader::from_bytes(csv_format::compress(&source, &Default::default())?)?;
+//!
+//! let mut options = Options::default();
+//! options.device = Device::Cpu;
+//! let mut renderer = Renderer::new(&reader, &options)?;
+//! let scene = Scene::from_toml("camera = { view = '+z', ortho = true }")?;
+//! assert_eq!(renderer.ids(&scene, Size::new(2, 1)?)?, [7, 9]);
+//!
+//! let png = renderer.still(&Scene::default(), Size::new(64, 48)?, &|_| true)?.to_png();
+//! assert!(png.starts_with(b"\x89PNG"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod backoff;
+mod camera;
+mod color;
+mod cpu;
+mod error;
+mod film;
+mod gpu;
+mod labels;
+mod options;
+mod picture;
+mod projection;
+mod renderer;
+mod scene;
+mod shot;
+mod text;
+mod transfer;
+
+pub use camera::{Camera, View};
+pub use color::Color;
+pub use error::{Error, Result};
+#[cfg(feature = "baseline")]
+pub use gpu::baseline::Baseline;
+pub use gpu_cache::{Gpu, wgpu};
+pub use labels::LabelSet;
+pub use options::{Device, Options, Stats};
+pub use picture::{Picture, Size};
+pub use projection::Projection;
+pub use renderer::{Pick, Renderer};
+pub use scene::{Background, Light, Normals, Scene};
+pub use transfer::{Palette, Style, Transfer};

@@ -1,0 +1,151 @@
+//! One sample of one pixel: layers, normals, light and shadows. `shaders/path.wgsl` is the GPU's twin.
+
+use super::tracer::Tracer;
+use super::walk::Walk;
+use crate::film::Exposure;
+use crate::shot::Shot;
+use crate::{Color, Result};
+use glam::{Vec2, Vec3, Vec4};
+use std::array::from_fn;
+use std::f32::consts::TAU;
+
+/// How far from a hit the voxels for its smooth normal lie, in nodes.
+pub(crate) const TAP_RADIUS: f32 = 2.6;
+/// How far off a smooth surface shadow rays start, in nodes, to clear the steps of its voxels.
+pub(crate) const LIFT: f32 = 1.1;
+/// A ray that is back in a translucent label within this many nodes has grazed one surface.
+pub(crate) const GRAZE: f32 = 4.0;
+
+/// The directions that one sample uses, the same for all pixels.
+pub(super) struct Pattern {
+    /// The ray's position within its pixel.
+    jitter: Vec2,
+    taps: [Vec3; Shot::TAPS],
+    /// Points on the unit sphere, by the pixel's place in a square of four by four.
+    scatter: [Vec3; 16],
+}
+
+fn on_sphere(z: f32, turn: f32) -> Vec3 {
+    (Vec2::from_angle(turn * TAU) * (1.0 - z * z).max(0.0).sqrt()).extend(z)
+}
+
+impl Pattern {
+    pub fn new(sample: u32) -> Self {
+        // Any run of these points covers the unit square evenly. The first is its middle.
+        let jitter = (Vec2::new(0.754_877_7, 0.569_840_3) * sample as f32 + 0.5).fract();
+        let other = (Vec2::new(0.414_213_57, 0.618_034) * sample as f32 + 0.5).fract();
+        Self {
+            jitter,
+            taps: from_fn(|tap| {
+                let z = (tap as f32 + other.x) / Shot::TAPS as f32;
+                on_sphere(z, other.y + tap as f32 * 0.618_034)
+            }),
+            scatter: from_fn(|cell| {
+                let lattice = Vec2::new((cell * 5 % 16) as f32, (cell * 3 % 16) as f32) / 16.0;
+                let point = (lattice + Vec2::new(other.y, other.x)).fract();
+                on_sphere(1.0 - 2.0 * point.x, point.y)
+            }),
+        }
+    }
+}
+
+/// The first surface that is opaque enough for shadows.
+struct Surface {
+    /// Where its shadow rays start.
+    start: Vec3,
+    normal: Vec3,
+    /// The key and ambient light on it if nothing is in their way.
+    light: Vec2,
+    /// The share of it that shows through the layers in front.
+    through: f32,
+    t: f32,
+}
+
+/// The key light, ambient light and highlight on a surface, all in view space.
+fn illuminate(shot: &Shot, normal: Vec3, direction: Vec3) -> (Vec2, f32) {
+    let key = shot.key * normal.dot(shot.light).max(0.0);
+    let ambient = shot.ambient * (0.66 - 0.2 * normal.y + 0.34 * normal.dot(-direction).max(0.0));
+    let gloss = normal.dot((shot.light - direction).normalize_or_zero()).max(0.0);
+    (Vec2::new(key, ambient), 0.16 * key * gloss.powi(32))
+}
+
+impl Tracer<'_> {
+    pub fn sample(&mut self, x: u32, y: u32, pattern: &Pattern) -> Result<Exposure> {
+        let shot = self.shot;
+        let (origin, direction) = shot.ray(Vec2::new(x as f32, y as f32) + pattern.jitter);
+        let heading = shot.in_voxels(direction);
+        let mut walk = Walk::new(shot, origin, heading, f32::MAX);
+        let (entry, mut sum, mut through, mut surface) = (walk.t, Vec3::ZERO, 1.0, None);
+        // The last layer's colour, where the ray was last in it, and how long a gap ends it.
+        let (mut last, mut left, mut graze, mut within) = (0, 0.0, 0.0, false);
+        while let Some(color) = self.trace(&mut walk, |color, t| {
+            if within {
+                left = t;
+            }
+            within = color == last && t - left <= graze;
+            color != 0 && !within
+        })? {
+            let (point, face) = (origin + heading * walk.t, walk.face());
+            let node = self.node_side(walk.voxel());
+            let (mut gradient, mut start) = (face, point + face * 0.02);
+            if shot.taps > 0 && walk.t > entry {
+                // Opaque labels form one surface together; a translucent one has its own.
+                let opaque = if color >> 24 == 255 { 255 << 24 } else { u32::MAX };
+                let inside = |other| other == color || other >= opaque;
+                gradient =
+                    face * 0.1 + self.gradient(point, TAP_RADIUS * node, &pattern.taps, inside)?;
+                gradient = gradient.normalize_or(face);
+                start += gradient * (LIFT * node);
+            }
+            let normal = shot.normal(gradient);
+            let (light, highlight) = illuminate(shot, normal, direction);
+            if surface.is_none() && color >= shot.solid {
+                surface = Some(Surface { start, normal, light, through, t: walk.t });
+            }
+            let [r, g, b, alpha] = color.to_le_bytes();
+            // A film stops more light the flatter it is seen, which outlines translucent shapes.
+            let alpha = f32::from(alpha) / 255.0;
+            let alpha = alpha / (alpha + (1.0 - alpha) * normal.dot(direction).abs().max(0.2));
+            let albedo = Vec3::from(Color([r, g, b]).linear());
+            sum += (albedo * light.element_sum() + highlight) * (through * alpha);
+            through *= 1.0 - alpha;
+            if through < 1.0 / 256.0 {
+                break;
+            }
+            (last, graze, within) = (color, GRAZE * node, true);
+        }
+        let color = sum.extend(1.0 - through);
+        let light = match surface {
+            Some(surface) => {
+                self.shadows(&surface, pattern.scatter[(y % 4 * 4 + x % 4) as usize])?
+            }
+            None => Vec3::splat(1.0 - through).with_z(0.0),
+        };
+        Ok(Exposure { color, light: Vec4::from((light, 1.0)) })
+    }
+
+    /// The first three parts of [`Exposure::light`].
+    fn shadows(&mut self, surface: &Surface, scatter: Vec3) -> Result<Vec3> {
+        let (shot, mut blocked) = (self.shot, 0.0);
+        // A normal plus a point on the unit sphere is distributed by the cosine.
+        let directions =
+            [shot.light + scatter * shot.light_radius, surface.normal * 1.001 + scatter];
+        for (ray, direction) in directions.into_iter().enumerate() {
+            if shot.reach[ray] > 0.0 && surface.light[ray] > 0.0 {
+                let heading = shot.in_voxels(direction.normalize());
+                let mut walk = Walk::new(shot, surface.start, heading, shot.reach[ray]);
+                if self.trace(&mut walk, |color, _| color >= shot.solid)?.is_some() {
+                    // Far blockers count less, and none is black: light bounces.
+                    blocked +=
+                        surface.light[ray] * 0.9 * (1.0 - (walk.t / shot.reach[ray]).powi(2));
+                }
+            }
+        }
+        let open = surface.light.element_sum();
+        let depth = match shot.spread {
+            0.0 => surface.t / shot.pixel,
+            spread => (1.0 + surface.t).ln() / spread,
+        };
+        Ok(Vec3::new(open - blocked * surface.through, open, open * depth))
+    }
+}

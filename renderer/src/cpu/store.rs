@@ -1,0 +1,308 @@
+//! The volume as CPU rays see it: chunks parsed and bricks decoded when a ray first reaches them.
+
+use super::brick::{Brick, MIXED, Positions, index, uniform_cubes};
+use crate::{Error, Palette, Result};
+use brick_codec::Decoder;
+use csv_format::{Chunk, Reader, Region};
+use glam::UVec3;
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Instant;
+
+/// What a brick's palette says of it under the transfer function.
+#[derive(Clone, Copy)]
+pub(super) struct Summary {
+    /// Its one colour, or [`MIXED`].
+    pub color: u32,
+    /// The logarithm of the side of the largest aligned cube of that colour round it.
+    pub cube: u32,
+}
+
+/// A chunk under the transfer function.
+struct Look {
+    /// By index into the chunk's label table.
+    colors: Vec<u32>,
+    /// A whole cube of bricks, or just one where the chunk has one colour.
+    bricks: Box<[Summary]>,
+}
+
+#[derive(Default)]
+struct Slot {
+    brick: Option<Arc<Brick>>,
+    /// The last frame that asked for it.
+    frame: u64,
+    /// Whether it was asked for since eviction last passed it.
+    used: bool,
+}
+
+struct Parsed {
+    chunk: Chunk,
+    grid: UVec3,
+    slots: Box<[Mutex<Slot>]>,
+}
+
+/// Counts since the frame began.
+#[derive(Default)]
+pub(super) struct Tally {
+    pub requested: AtomicU64,
+    pub wanted_bytes: AtomicU64,
+    pub decoded: AtomicU64,
+    pub decoded_voxels: AtomicU64,
+    pub decode_nanos: AtomicU64,
+}
+
+pub(crate) struct Store {
+    pub(super) reader: Reader,
+    /// The logarithms of a brick's side and of a chunk's.
+    pub(super) levels: u32,
+    chunk_levels: u32,
+    chunk_grid: UVec3,
+    palette: Palette,
+    epoch: u64,
+    frame: u64,
+    looks: Vec<OnceLock<Look>>,
+    parsed: Vec<OnceLock<Parsed>>,
+    pub budget: u64,
+    pub(super) used: AtomicU64,
+    /// The chunk and brick of every filled slot, in the order that eviction visits them.
+    clock: Mutex<VecDeque<(usize, usize)>>,
+    pub(super) tally: Tally,
+}
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(super) fn small(voxel: [u64; 3]) -> UVec3 {
+    UVec3::from(voxel.map(|part| part as u32))
+}
+
+impl Store {
+    /// Up to here, a 32-bit float places a ray to an eighth of a voxel.
+    const MAX_SIDE: u64 = 1 << 20;
+
+    pub fn new(reader: &Reader, palette: Palette, budget: u64) -> Result<Self> {
+        let (shape, chunk) = (reader.info().shape, reader.chunk_shape());
+        let [x, y, z] = shape;
+        if shape.contains(&0) || x.max(y).max(z) > Self::MAX_SIDE {
+            return Err(Error::Invalid(format!(
+                "a volume of {x},{y},{z} cannot be rendered: each side must be from 1 to {}",
+                Self::MAX_SIDE
+            )));
+        }
+        if chunk != [chunk[0]; 3] || !chunk[0].is_power_of_two() || chunk[0] > 256 {
+            return Err(Error::Invalid(format!(
+                "chunks of {chunk:?} cannot be rendered; compress the volume again"
+            )));
+        }
+        let count = reader.chunk_count() as usize;
+        Ok(Self {
+            reader: reader.clone(),
+            levels: reader.brick_size().levels(),
+            chunk_levels: chunk[0].ilog2(),
+            chunk_grid: small(shape.map(|side| side.div_ceil(chunk[0]))),
+            palette,
+            epoch: 0,
+            frame: 1,
+            looks: (0..count).map(|_| OnceLock::new()).collect(),
+            parsed: (0..count).map(|_| OnceLock::new()).collect(),
+            budget,
+            used: AtomicU64::new(0),
+            clock: Mutex::default(),
+            tally: Tally::default(),
+        })
+    }
+
+    pub fn palette(&self) -> &Palette {
+        &self.palette
+    }
+
+    /// Changes the transfer function. Decoded bricks stay, and are recoloured as rays reach them.
+    pub fn set_palette(&mut self, palette: Palette) {
+        self.palette = palette;
+        self.epoch += 1;
+        self.looks.fill_with(OnceLock::new);
+    }
+
+    /// Forgets every decoded brick.
+    pub fn clear(&mut self) {
+        self.parsed.fill_with(OnceLock::new);
+        self.looks.fill_with(OnceLock::new);
+        (self.clock, self.used) = Default::default();
+    }
+
+    pub fn begin_frame(&mut self) {
+        self.frame += 1;
+        self.tally = Tally::default();
+    }
+
+    #[inline(always)]
+    fn chunk_index(&self, voxel: UVec3) -> usize {
+        let (chunk, grid) = (voxel >> self.chunk_levels, self.chunk_grid);
+        (chunk.z * grid.y + chunk.y) as usize * grid.x as usize + chunk.x as usize
+    }
+
+    /// The position of a voxel's brick within its chunk.
+    #[inline(always)]
+    fn brick_in_chunk(&self, voxel: UVec3) -> UVec3 {
+        (voxel & ((1 << self.chunk_levels) - 1)) >> self.levels
+    }
+
+    #[inline(always)]
+    pub(super) fn summary(&self, voxel: UVec3) -> Result<Summary> {
+        let bricks = &self.look(self.chunk_index(voxel))?.bricks;
+        let brick = index(self.brick_in_chunk(voxel), self.chunk_levels - self.levels);
+        Ok(bricks[brick & (bricks.len() - 1)])
+    }
+
+    #[inline(always)]
+    fn look(&self, chunk: usize) -> Result<&Look> {
+        self.looks[chunk].get().map_or_else(|| self.first_look(chunk), Ok)
+    }
+
+    #[cold]
+    fn first_look(&self, at: usize) -> Result<&Look> {
+        // A chunk of one colour is not kept, which keeps huge sparse volumes small.
+        let fresh = match self.parsed[at].get() {
+            Some(_) => None,
+            None => Some(self.reader.chunk(at as u64)?),
+        };
+        let labels = match &fresh {
+            Some(chunk) => chunk.labels(),
+            None => self.parsed(at)?.chunk.labels(),
+        };
+        let colors: Vec<u32> = labels.iter().map(|&label| self.palette.packed(label)).collect();
+        if colors.iter().all(|&color| color == colors[0]) {
+            let color = colors.first().copied().unwrap_or(0);
+            let bricks = Box::new([Summary { color, cube: self.chunk_levels }]);
+            return Ok(self.looks[at].get_or_init(|| Look { colors: Vec::new(), bricks }));
+        }
+        let chunk = match fresh {
+            Some(chunk) => &self.keep(at, chunk).chunk,
+            None => &self.parsed(at)?.chunk,
+        };
+        let side = self.chunk_levels - self.levels;
+        let mut bricks = vec![0; 1 << (3 * side)];
+        for brick in 0..chunk.brick_count() {
+            let mut palette = chunk.palette(brick).iter().map(|&label| colors[label as usize]);
+            let first = palette.next().unwrap_or(0);
+            let position = self.brick_in_chunk(small(chunk.brick_region(brick).start()));
+            bricks[index(position, side)] = if palette.all(|c| c == first) { first } else { MIXED };
+        }
+        let cubes = uniform_cubes(&bricks, side);
+        let summary = |(color, cube)| Summary { color, cube: self.levels + u32::from(cube) - 1 };
+        let bricks = bricks.into_iter().zip(cubes).map(summary).collect();
+        Ok(self.looks[at].get_or_init(|| Look { colors, bricks }))
+    }
+
+    fn parsed(&self, at: usize) -> Result<&Parsed> {
+        match self.parsed[at].get() {
+            Some(parsed) => Ok(parsed),
+            None => Ok(self.keep(at, self.reader.chunk(at as u64)?)),
+        }
+    }
+
+    fn keep(&self, at: usize, chunk: Chunk) -> &Parsed {
+        self.parsed[at].get_or_init(|| Parsed {
+            grid: small(chunk.region().shape().map(|side| side.div_ceil(1 << self.levels))),
+            slots: (0..chunk.brick_count()).map(|_| Mutex::default()).collect(),
+            chunk,
+        })
+    }
+
+    /// The chunk that holds a voxel, and the index of the voxel's brick in it.
+    fn locate(&self, voxel: UVec3) -> Result<(&Parsed, usize)> {
+        let (parsed, brick) = (self.parsed(self.chunk_index(voxel))?, self.brick_in_chunk(voxel));
+        Ok((parsed, ((brick.z * parsed.grid.y + brick.y) * parsed.grid.x + brick.x) as usize))
+    }
+
+    /// The label table and the palette of the brick that holds a voxel.
+    pub(super) fn labels(&self, voxel: UVec3) -> Result<(&[u64], &[u32])> {
+        let (parsed, brick) = self.locate(voxel)?;
+        Ok((parsed.chunk.labels(), parsed.chunk.palette(brick)))
+    }
+
+    /// The boxes of the chunks that touch `region`, cut to it.
+    pub(super) fn chunks(&self, region: Region) -> impl Iterator<Item = Region> + use<> {
+        region.tiles([1 << self.chunk_levels; 3])
+    }
+
+    /// The brick that holds a voxel, at `level`.
+    pub(super) fn brick(
+        &self,
+        voxel: UVec3,
+        level: u32,
+        scratch: &mut Scratch,
+    ) -> Result<Arc<Brick>> {
+        let at = self.chunk_index(voxel);
+        let (look, (parsed, index)) = (self.look(at)?, self.locate(voxel)?);
+        // Other threads that want this brick wait here, so it is decoded once.
+        let mut slot = lock(&parsed.slots[index]);
+        let old = slot.brick.clone();
+        let brick = match old.as_ref().filter(|brick| brick.level == level) {
+            Some(brick) if brick.epoch == self.epoch => brick.clone(),
+            kept => {
+                let started = Instant::now();
+                let positions = match kept {
+                    Some(brick) => brick.positions.clone(),
+                    None => Arc::new(self.decode(&parsed.chunk, index, level, scratch)?),
+                };
+                let color = |&label: &u32| {
+                    *look.colors.get(label as usize).unwrap_or(&look.bricks[0].color)
+                };
+                let colors = parsed.chunk.palette(index).iter().map(color).collect();
+                let brick = Arc::new(Brick::new(positions, self.levels, level, colors, self.epoch));
+                self.used.fetch_add(brick.bytes(), Relaxed);
+                self.used.fetch_sub(old.as_ref().map_or(0, |old| old.bytes()), Relaxed);
+                self.tally.decode_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
+                slot.brick.insert(brick).clone()
+            }
+        };
+        slot.used = true;
+        if std::mem::replace(&mut slot.frame, self.frame) != self.frame {
+            self.tally.requested.fetch_add(1, Relaxed);
+            self.tally.wanted_bytes.fetch_add(brick.bytes(), Relaxed);
+        }
+        drop(slot);
+        if old.is_none() {
+            lock(&self.clock).push_back((at, index));
+        }
+        self.evict();
+        Ok(brick)
+    }
+
+    fn decode(
+        &self,
+        chunk: &Chunk,
+        brick: usize,
+        level: u32,
+        scratch: &mut Scratch,
+    ) -> Result<Positions> {
+        let (decoder, positions) =
+            scratch.0.get_or_insert_with(|| (Decoder::new(self.reader.codec()), Vec::new()));
+        positions.resize(1 << (3 * (self.levels - level)), 0);
+        chunk.decode_indices(decoder, brick, level, positions)?;
+        self.tally.decoded.fetch_add(1, Relaxed);
+        self.tally.decoded_voxels.fetch_add(positions.len() as u64, Relaxed);
+        Ok(Positions::pack(positions, chunk.palette(brick).len()))
+    }
+
+    /// Drops bricks until the rest fit the budget, sparing once each that has been used.
+    fn evict(&self) {
+        while self.used.load(Relaxed) > self.budget {
+            let Some((at, index)) = lock(&self.clock).pop_front() else { return };
+            let Some(parsed) = self.parsed[at].get() else { continue };
+            let mut slot = lock(&parsed.slots[index]);
+            if std::mem::take(&mut slot.used) {
+                lock(&self.clock).push_back((at, index));
+            } else if let Some(brick) = slot.brick.take() {
+                self.used.fetch_sub(brick.bytes(), Relaxed);
+            }
+        }
+    }
+}
+
+/// One thread's room for decoding, made when it first decodes.
+#[derive(Default)]
+pub(super) struct Scratch(Option<(Decoder, Vec<u32>)>);

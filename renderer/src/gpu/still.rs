@@ -1,0 +1,151 @@
+//! Exact pictures on the GPU, whatever the size of the cache.
+//!
+//! A path that reaches a missing brick requests it and waits in a queue. Rounds of marching and
+//! decoding alternate until the queue is empty, so one brick of cache is enough.
+
+use super::march::{Job, Kind, Marcher, PATH_BYTES, film, storage};
+use crate::Result;
+use crate::film::{Exposure, Film, Tile};
+use crate::shot::Shot;
+use csv_format::Progress;
+use glam::Vec4;
+use gpu_cache::{Cache, Frame, Report, wgpu};
+
+const LARGEST_TILE: u32 = 512;
+const SMALLEST_TILE: u32 = 64;
+/// Rounds in which the cache may fail to serve anything before that counts as a fault.
+const IDLE_ROUNDS: u32 = 100;
+
+pub(super) struct Still<'a> {
+    marcher: &'a mut Marcher,
+    cache: &'a mut Cache,
+    shot: &'a Shot,
+    kind: Kind,
+    film: [wgpu::Buffer; 2],
+    queued: wgpu::Buffer,
+    /// The two queues swap roles after each round.
+    bindings: [wgpu::BindGroup; 2],
+    /// The bytes of GPU memory that it holds.
+    pub bytes: u64,
+}
+
+impl<'a> Still<'a> {
+    pub fn new(
+        marcher: &'a mut Marcher,
+        cache: &'a mut Cache,
+        shot: &'a Shot,
+        kind: Kind,
+        area: Tile,
+    ) -> Result<Self> {
+        let gpu = &marcher.gpu;
+        let (width, height) = (area.width.min(LARGEST_TILE), area.height.min(LARGEST_TILE));
+        let largest = Tile { width, height, ..area };
+        let (film, queued) = (film(gpu, largest)?, storage(gpu, "queued", 4));
+        let queues = [(); 2].map(|()| storage(gpu, "paths", largest.pixels() as u64 * PATH_BYTES));
+        let bindings = [0, 1].map(|from| {
+            let rest =
+                [&queued, &queues[from], &queues[1 - from]].map(wgpu::Buffer::as_entire_binding);
+            marcher.bind(marcher.layout(kind), &film, &rest)
+        });
+        gpu.check()?;
+        let bytes = film.iter().chain(&queues).map(wgpu::Buffer::size).sum();
+        Ok(Self { marcher, cache, shot, kind, film, queued, bindings, bytes })
+    }
+
+    /// Fills the film, and shows `observe` each report of the cache.
+    pub fn expose(
+        &mut self,
+        film: &mut Film,
+        progress: Progress,
+        observe: &mut dyn FnMut(&Report),
+    ) -> Result<()> {
+        let mut tiles: Vec<Tile> = film.tile.split(LARGEST_TILE).rev().collect();
+        let mut side = LARGEST_TILE;
+        while let Some(tile) = tiles.pop() {
+            if tile.width.max(tile.height) > side {
+                tiles.extend(tile.split(side).rev());
+            } else if self.march(tile, side > SMALLEST_TILE, progress, observe)? {
+                self.read(tile, film)?;
+                if !progress(tile.pixels() as u64) {
+                    return Err(csv_format::Error::Cancelled.into());
+                }
+            } else {
+                side /= 2;
+                tiles.push(tile);
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes all samples of a tile. If `may_split`, it gives up and returns false once the tile
+    /// proves too large for the cache, since each sample would decode its bricks anew.
+    fn march(
+        &mut self,
+        tile: Tile,
+        may_split: bool,
+        progress: Progress,
+        observe: &mut dyn FnMut(&Report),
+    ) -> Result<bool> {
+        let gpu = self.marcher.gpu.clone();
+        let mut frame = Frame::default();
+        frame.replace = true;
+        let (mut decoded, mut idle) = (0, 0);
+        for sample in 0..self.shot.samples {
+            let mut waiting = 0;
+            for round in 0.. {
+                let mut encoder = gpu.device().create_command_encoder(&Default::default());
+                encoder.clear_buffer(&self.queued, 0, None);
+                if (sample, round) == (0, 0) {
+                    self.film.iter().for_each(|half| encoder.clear_buffer(half, 0, None));
+                }
+                let mut pass = encoder.begin_compute_pass(&Default::default());
+                let job = Job::new(tile, sample, waiting);
+                self.marcher.record(
+                    &mut pass,
+                    self.kind,
+                    &self.bindings[round % 2],
+                    self.shot,
+                    job,
+                );
+                drop(pass);
+                gpu.queue().submit([encoder.finish()]);
+                self.cache.update(&frame)?;
+                waiting = bytemuck::pod_read_unaligned(&gpu.read(&self.queued, 0..4)?);
+                let report = self.cache.wait()?;
+                observe(&report);
+                decoded += report.decoded_voxels;
+                idle = if report.missing > 0 && report.decoded == 0 && report.evicted == 0 {
+                    idle + 1
+                } else {
+                    0
+                };
+                if idle > IDLE_ROUNDS {
+                    let cause = format!("{} bricks never reached the cache", report.missing);
+                    return Err(gpu_cache::Error::Device(cause).into());
+                }
+                if may_split && self.kind == Kind::Still && decoded > 2 * report.pool_bytes {
+                    return Ok(false);
+                }
+                if !progress(0) {
+                    return Err(csv_format::Error::Cancelled.into());
+                }
+                if waiting == 0 {
+                    break;
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn read(&self, tile: Tile, film: &mut Film) -> Result<()> {
+        let half = |buffer| self.marcher.gpu.read(buffer, 0..tile.pixels() as u64 * 16);
+        let (colors, lights) = (half(&self.film[0])?, half(&self.film[1])?);
+        let vector = |bytes| Vec4::from_array(bytemuck::pod_read_unaligned(bytes));
+        let sums = colors.chunks_exact(16).zip(lights.chunks_exact(16));
+        for (pixel, (color, light)) in film.tile.rows_of(tile, &mut film.pixels).flatten().zip(sums)
+        {
+            *pixel = Exposure { color: vector(color), light: vector(light) };
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+// Rays through the brick cache. `cpu/tracer.rs` is the CPU's twin.
+//
+// Loops test their condition last. lavapipe runs a loop's whole body before it looks whether any
+// thread is left, so a test at the top would cost one more pass.
+
+// Old lavapipe cuts loops after 65,535 passes, which eight threads share.
+const STEP_BUDGET = 6000u;
+
+// Whether a ray read a brick that was not at its level, or has had to stop.
+var<private> inexact: bool;
+var<private> steps: u32;
+// The label id of the last hit.
+var<private> hit_id: u32;
+
+fn suspended() -> bool {
+    return SUSPENDS && inexact;
+}
+
+fn spend(passes: u32) {
+    if SUSPENDS {
+        steps += passes;
+        inexact |= steps > STEP_BUDGET;
+    }
+}
+
+fn level_of(voxel: vec3<u32>) -> u32 {
+    let centre = (voxel & vec3(~(CSV_BRICK_SIDE - 1u))) + CSV_BRICK_SIDE / 2u;
+    let distance = length(shot.to_view * (vec3<f32>(centre) - shot.origin));
+    let exponent = bitcast<u32>(shot.lod_base + shot.lod_slope * distance) >> 23u;
+    return clamp(exponent, 127u, 127u + CSV_LEVELS) - 127u;
+}
+
+fn color_at(voxel: vec3<u32>) -> u32 {
+    let brick = csv_brick(voxel >> vec3(CSV_LEVELS));
+    inexact |= !csv_request(brick, level_of(voxel));
+    return csv_color(csv_label_id(brick, csv_voxel(brick, voxel)));
+}
+
+// Walks to the next colour of at least `least_color` that is not the layer that the ray is in, and
+// returns it. Returns 0 if the ray ends or is suspended.
+fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) -> u32 {
+    const IN_BRICK = i32(CSV_BRICK_SIDE) - 1;
+    var found = 0u;
+    // A brick and a palette position in it that is visible and yet does not stop the ray.
+    var passed = vec2(~0u);
+    var in_layer = false;
+    loop {
+        var brick: CsvBrick;
+        loop {
+            brick = csv_brick(vec3<u32>(min((*w).at, (*w).last) ^ (*w).flip) >> vec3(CSV_LEVELS));
+            let hidden = brick.skip != 0u;
+            if hidden {
+                let last = ((*w).at | vec3(IN_BRICK)) + i32((brick.skip - 1u) << CSV_LEVELS);
+                advance(w, last);
+                settle(w, last);
+            }
+            spend(1u);
+            if !hidden | !going(w) | suspended() {
+                break;
+            }
+        }
+        var candidate = false;
+        if going(w) & !suspended() {
+            inexact |= !csv_request(brick, level_of(voxel_of(w)));
+        }
+        if going(w) & !suspended() {
+            let in_node = vec3((1 << brick.lod) - 1);
+            let brick_end = (*w).at | vec3(IN_BRICK);
+            let known = select(~0u, passed.y, passed.x == brick.index);
+            var position: u32;
+            loop {
+                position = csv_voxel(brick, voxel_of(w));
+                let passes = (position == known) & (!in_layer | ((*w).t - (*layer).left <= (*layer).graze));
+                candidate = csv_maybe_visible(brick, position) & !passes;
+                if !candidate {
+                    advance(w, (*w).at | in_node);
+                    (*layer).left = select((*layer).left, (*w).t, passes & in_layer);
+                }
+                steps += u32(SUSPENDS);
+                if candidate | !going(w) | any((*w).at > brick_end) {
+                    break;
+                }
+            }
+            settle(w, (*w).at | in_node);
+            if candidate {
+                hit_id = csv_label_id(brick, position);
+                let color = csv_color(hit_id);
+                in_layer = (color == (*layer).color) & ((*w).t - (*layer).left <= (*layer).graze);
+                found = select(0u, color, (color >= least_color) & !in_layer);
+                passed = vec2(brick.index, position);
+            }
+        }
+        if found == 0u {
+            spend(4u);
+        }
+        if (found != 0u) | !going(w) | suspended() {
+            break;
+        }
+    }
+    return found;
+}
+
+fn check_loops() {
+    csv_check_loops();
+}

@@ -1,0 +1,221 @@
+// One sample of one pixel: layers, normals, light and shadows. `cpu/path.rs` is the CPU's twin.
+//
+// Where SUSPENDS is set, a path stops at a brick that is missing, and `Path` holds all that it needs
+// to go on later. Otherwise it reads the level that is at hand and sets `inexact`.
+
+const LAYERS = 0u;
+const NORMAL = 1u;
+const SHADOW = 2u;
+const OCCLUSION = 3u;
+const DONE = 4u;
+
+struct Path {
+    // Where the ray of the present stage stands.
+    at: vec3<i32>,
+    t: f32,
+    color: vec3<f32>,
+    through: f32,
+    gradient: vec3<f32>,
+    tap: u32,
+    // The first surface that is opaque enough for shadows. `shown` is 0 until there is one.
+    start: vec3<f32>,
+    shown: f32,
+    normal: vec3<f32>,
+    distance: f32,
+    light: vec2<f32>,
+    blocked: f32,
+    stage: u32,
+    layer: Layer,
+    pixel: u32,
+}
+
+fn new_path() -> Path {
+    var path: Path;
+    path.through = 1.0;
+    return path;
+}
+
+fn unit_circle(turn: f32) -> vec2<f32> {
+    return vec2(cos(turn * 6.2831853), sin(turn * 6.2831853));
+}
+
+fn on_sphere(z: f32, circle: vec2<f32>) -> vec3<f32> {
+    return vec3(circle * sqrt(max(1.0 - z * z, 0.0)), z);
+}
+
+fn to_linear(srgb: vec3<f32>) -> vec3<f32> {
+    return select(pow((srgb + 0.055) / 1.055, vec3(2.4)), srgb / 12.92, srgb <= vec3(0.04045));
+}
+
+struct Ray {
+    // In voxels.
+    origin: vec3<f32>,
+    heading: vec3<f32>,
+    // In view space.
+    direction: vec3<f32>,
+}
+
+fn ray_through(pixel: vec2<u32>, sample: u32) -> Ray {
+    let jitter = fract(vec2(0.7548777, 0.5698403) * f32(sample) + 0.5);
+    let offset = vec2<f32>(pixel) + jitter - shot.middle;
+    let direction = normalize(vec3(offset * shot.spread, 1.0));
+    let origin = shot.origin + shot.across * offset.x + shot.down * offset.y;
+    return Ray(origin, shot.to_voxel * direction, direction);
+}
+
+// Adds to the path's gradient the taps round `point` that lie outside its layer's surface, less
+// those inside. Even taps lie ahead and odd ones behind.
+fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f32>) {
+    let color = (*p).layer.color;
+    // Opaque labels form one surface together; a translucent one has its own.
+    let opaque = select(~0u, 0xff000000u, color >= 0xff000000u);
+    var circle = unit_circle(seed.y + f32((*p).tap >> 1u) * 0.618034);
+    loop {
+        let behind = ((*p).tap & 1u) != 0u;
+        let z = (f32((*p).tap >> 1u) + seed.x) / f32(TAPS);
+        let tap = on_sphere(z, circle) * select(1.0, -1.0, behind);
+        // Beyond the clip box its outermost voxels go on, so that a cut keeps its sharp edge.
+        let place = clamp(point + tap * radius, vec3<f32>(shot.clip_start), vec3<f32>(shot.clip_end - 1u));
+        let other = color_at(vec3<u32>(vec3<i32>(place)));
+        if !suspended() {
+            (*p).gradient -= select(vec3(0.0), tap, (other == color) | (other >= opaque));
+            (*p).tap++;
+        }
+        const TURN = mat2x2(-0.7373689, -0.6754903, 0.6754903, -0.7373689);
+        circle = select(circle, TURN * circle, behind);
+        if ((*p).tap >= 2u * TAPS) | suspended() {
+            break;
+        }
+    }
+}
+
+// Composites the path's layer, whose surface has this gradient.
+fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, start: vec3<f32>, t: f32) {
+    let normal = normalize(gradient * shot.to_voxel);
+    let facing = -dot(normal, direction);
+    let key = shot.key * max(dot(normal, shot.light), 0.0);
+    let ambient = shot.ambient * (0.66 - 0.2 * normal.y + 0.34 * max(facing, 0.0));
+    let halfway = shot.light - direction;
+    var gloss = max(dot(normal, halfway), 0.0) * inverseSqrt(max(dot(halfway, halfway), 1e-12));
+    gloss *= gloss;
+    gloss *= gloss;
+    gloss *= gloss;
+    gloss *= gloss;
+    if ((*p).shown == 0.0) & ((*p).layer.color >= shot.solid) {
+        (*p).start = start;
+        (*p).shown = (*p).through;
+        (*p).normal = normal;
+        (*p).distance = t;
+        (*p).light = vec2(key, ambient);
+    }
+    let rgba = unpack4x8unorm((*p).layer.color);
+    // A film stops more light the flatter it is seen, which outlines translucent shapes.
+    let alpha = rgba.a / (rgba.a + (1.0 - rgba.a) * max(abs(facing), 0.2));
+    (*p).color += (to_linear(rgba.rgb) * (key + ambient) + 0.16 * key * gloss * gloss) * ((*p).through * alpha);
+    (*p).through *= 1.0 - alpha;
+}
+
+fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: bool) {
+    var w = start_walk(ray.origin, ray.heading, 3e38);
+    let entry = w.t;
+    if SUSPENDS && resumed {
+        w.at = (*p).at;
+        w.t = (*p).t;
+    }
+    var layer = (*p).layer;
+    loop {
+        if !SUSPENDS || (*p).stage == LAYERS {
+            let color = trace(&w, 1u << 24u, &layer);
+            if color != 0u {
+                layer = Layer(color, w.t, 0.0);
+                (*p).stage = NORMAL;
+                (*p).gradient = vec3(0.0);
+                (*p).tap = 0u;
+            } else if !suspended() {
+                (*p).stage = SHADOW;
+            }
+            (*p).layer = layer;
+        }
+        if (*p).stage == NORMAL {
+            let point = ray.origin + ray.heading * w.t;
+            let node = f32(1u << level_of(voxel_of(&w)));
+            var gradient = face_of(&w);
+            var start = point + gradient * 0.02;
+            if SMOOTH && w.t > entry {
+                take_taps(p, point, TAP_RADIUS * node, seed);
+                gradient = normalize(gradient * 0.1 + (*p).gradient);
+                start += gradient * (LIFT * node);
+            }
+            if !suspended() {
+                shade(p, gradient, ray.direction, start, w.t);
+                layer.graze = GRAZE * node;
+                (*p).layer = layer;
+                (*p).stage = select(LAYERS, SHADOW, (*p).through < 1.0 / 256.0);
+                spend(2u * TAPS + 4u);
+            }
+        }
+        if ((*p).stage >= SHADOW) | suspended() {
+            break;
+        }
+    }
+    (*p).at = w.at;
+    // A negative t says that the next stage has yet to start.
+    (*p).t = select(w.t, -1.0, (*p).stage >= SHADOW);
+}
+
+fn follow_shadows(p: ptr<function, Path>, scatter: vec3<f32>) {
+    let stages = select(OCCLUSION, DONE, shot.reach.y > 0.0);
+    loop {
+        let key = (*p).stage == SHADOW;
+        // A normal plus a point on the unit sphere is distributed by the cosine.
+        let direction = select((*p).normal * 1.001 + scatter, shot.light + scatter * shot.light_radius, key);
+        let light = select((*p).light.y, (*p).light.x, key);
+        let reach = select(shot.reach.y, shot.reach.x, key);
+        var w = start_walk((*p).start, shot.to_voxel * normalize(direction), select(0.0, reach, light > 0.0));
+        if SUSPENDS && (*p).t >= 0.0 {
+            w.at = (*p).at;
+            w.t = (*p).t;
+        }
+        var layer = Layer(0u, 0.0, -1e30);
+        if trace(&w, shot.solid, &layer) != 0u {
+            // Far blockers count less, and none is black: light bounces.
+            let far = w.t / reach;
+            (*p).blocked += light * 0.9 * (1.0 - far * far);
+            (*p).t = -1.0;
+            (*p).stage++;
+        } else if suspended() {
+            (*p).at = w.at;
+            (*p).t = w.t;
+        } else {
+            (*p).t = -1.0;
+            (*p).stage++;
+        }
+        if ((*p).stage >= stages) | suspended() {
+            break;
+        }
+    }
+    (*p).stage = select((*p).stage, DONE, (*p).stage >= stages);
+}
+
+// Takes a path as far as it can go.
+fn follow(p: ptr<function, Path>, pixel: vec2<u32>, sample: u32, resumed: bool) {
+    let seed = fract(vec2(0.41421357, 0.618034) * f32(sample) + 0.5);
+    if !SUSPENDS || (*p).stage < SHADOW {
+        follow_layers(p, ray_through(pixel, sample), seed, resumed);
+    }
+    if !suspended() {
+        let cell = (pixel.y & 3u) * 4u + (pixel.x & 3u);
+        let point = fract(vec2<f32>((vec2(5u, 3u) * cell) & vec2(15u)) / 16.0 + seed.yx);
+        follow_shadows(p, on_sphere(1.0 - 2.0 * point.x, unit_circle(point.y)));
+    }
+}
+
+fn color_of(p: ptr<function, Path>) -> vec4<f32> {
+    return vec4((*p).color, 1.0 - (*p).through);
+}
+
+fn light_of(p: ptr<function, Path>) -> vec4<f32> {
+    let open = select(1.0 - (*p).through, (*p).light.x + (*p).light.y, (*p).shown > 0.0);
+    let depth = select(log(1.0 + (*p).distance), (*p).distance, shot.spread == 0.0) / (shot.spread + shot.pixel);
+    return vec4(open - (*p).blocked * (*p).shown, open, open * depth, 1.0);
+}

@@ -1,0 +1,29 @@
+// One frame of a window. Each pixel counts its own samples, and one that read a brick at the wrong
+// level is taken again in the next frame, so the picture settles on exactly that of a still.
+
+@group(0) @binding(4) var<storage, read_write> unfinished: u32;
+
+@compute @workgroup_size(64)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let pixel = pixel_of(group.xy, thread);
+    let index = pixel.y * job.size.x + pixel.x;
+    if all(pixel < job.size) {
+        // The first frame of a picture ignores what the film holds.
+        let before = select(film_light[index], vec4(0.0), job.sample == 0u);
+        let taken = u32(before.w);
+        if taken < shot.samples {
+            var path = new_path();
+            follow(&path, pixel, taken, false);
+            // An inexact sample shows, without counting, where there is nothing better.
+            if !inexact | (taken == 0u) {
+                let light = light_of(&path) * vec4(1.0, 1.0, 1.0, f32(!inexact));
+                film_color[index] = color_of(&path) + select(film_color[index], vec4(0.0), taken == 0u);
+                film_light[index] = light + select(before, vec4(0.0), taken == 0u);
+            }
+            if inexact | (taken + 1u < shot.samples) {
+                unfinished = 1u;
+            }
+        }
+    }
+    check_loops();
+}

@@ -1,0 +1,92 @@
+use super::*;
+use renderer::Stats;
+
+/// Draws until the picture has settled, and returns each frame's statistics.
+fn settle(renderer: &mut Renderer, scene: &Scene, size: Size) -> Vec<Stats> {
+    let mut frames = Vec::new();
+    while !renderer.is_settled(scene, size) {
+        assert!(frames.len() < 100, "it does not settle: {:?}", renderer.stats());
+        renderer.draw(scene, size).unwrap();
+        renderer.wait().unwrap();
+        frames.push(renderer.stats());
+    }
+    frames
+}
+
+fn decoded(frames: &[Stats]) -> u32 {
+    frames.iter().map(|frame| frame.bricks_decoded).sum()
+}
+
+fn assert_alike(window: &Picture, still: &Picture) {
+    let unequal =
+        window.rgba().iter().zip(still.rgba()).filter(|(a, b)| a.abs_diff(**b) > 1).count();
+    assert!(window.size() == still.size() && unequal < 20, "{unequal} bytes differ");
+}
+
+#[test]
+fn a_window_follows_its_scene_and_settles_on_the_still() {
+    for device in DEVICES {
+        let (mut renderer, mut scene, mut size) =
+            (open(&ball_volume(), device), scene(""), size(120, 110));
+        for change in 0..3 {
+            // Nothing waits here, as in a real window.
+            for frame in 0.. {
+                assert!(frame < 100, "it does not settle");
+                if renderer.is_settled(&scene, size) {
+                    assert!(frame >= scene.samples);
+                    break;
+                }
+                renderer.draw(&scene, size).unwrap();
+            }
+            assert_alike(&renderer.picture().unwrap(), &still(&mut renderer, &scene, size));
+            match change {
+                0 => scene.transfer.hide = "1-200".parse().unwrap(),
+                _ => size = super::size(90, 131),
+            }
+        }
+    }
+}
+
+#[test]
+fn new_colours_show_in_one_frame_and_decode_nothing() {
+    for device in DEVICES {
+        let (mut renderer, mut scene, size) =
+            (open(&ball_volume(), device), scene("samples = 1"), size(120, 110));
+        assert!(decoded(&settle(&mut renderer, &scene, size)) > 0);
+        scene.transfer.color = Some("red".parse().unwrap());
+        let frames = settle(&mut renderer, &scene, size);
+        assert_eq!((frames.len(), decoded(&frames)), (1, 0), "{device}");
+        assert_alike(&renderer.picture().unwrap(), &still(&mut renderer, &scene, size));
+    }
+}
+
+#[test]
+fn a_view_that_outgrows_the_cache_gets_coarser_and_stops_decoding() {
+    for device in DEVICES {
+        let mut renderer = open_with(&ball_volume(), device, 100 << 10).unwrap();
+        let (mut scene, size) = (scene("lod = 0"), size(120, 110));
+        scene.camera = renderer.frame(&scene, size).unwrap();
+        let frames = settle(&mut renderer, &scene, size);
+        assert_eq!(renderer.stats().backoff, 1, "{device}");
+        assert!(frames.iter().all(|frame| frame.cache_used <= 100 << 10));
+        assert_eq!(decoded(&frames[frames.len() - 3..]), 0, "{device}");
+        let coarse = renderer.picture().unwrap();
+        scene.lod = Some(1);
+        assert_alike(&coarse, &still(&mut renderer, &scene, size));
+
+        (scene.lod, scene.transfer.show) = (Some(0), Some("112".parse().unwrap()));
+        settle(&mut renderer, &scene, size);
+        assert_eq!(renderer.stats().backoff, 0, "{device}");
+    }
+}
+
+#[test]
+fn a_small_picture_decodes_coarse_levels_only() {
+    for device in DEVICES {
+        let mut renderer = open(&ball_volume(), device);
+        still(&mut renderer, &scene("camera = { view = '+z', ortho = true }"), size(15, 15));
+        let stats = renderer.stats();
+        assert!(stats.bricks_decoded > 0);
+        assert_eq!(stats.decoded_voxels, u64::from(stats.bricks_decoded) * 64, "{device}");
+    }
+}
