@@ -14,6 +14,17 @@ macro_rules! bail {
     ($($message:tt)*) => { return Err(invalid!($($message)*)) };
 }
 
+/// The result of `call`, or an error in a build without the feature that it needs.
+macro_rules! with_feature {
+    ($feature:literal, $call:expr) => {{
+        #[cfg(feature = $feature)]
+        let result = $call;
+        #[cfg(not(feature = $feature))]
+        let result = Err(invalid!("this build lacks the feature `{}`, which it needs", $feature));
+        result
+    }};
+}
+
 pub(crate) trait Within {
     /// Says where a fault in the input lies: in which file, chunk or slice.
     fn within(self, place: impl Display) -> Self;
@@ -30,6 +41,10 @@ impl<T> Within for Result<T> {
 
 /// The error for a decoder that gave up on its input.
 pub(crate) fn undecodable(cause: io::Error) -> Error {
+    let cause = match cause.downcast::<Error>() {
+        Ok(carried) => return carried,
+        Err(cause) => cause,
+    };
     match cause.kind() {
         io::ErrorKind::UnexpectedEof => invalid!("the data is cut off"),
         _ if cause.raw_os_error().is_some() => invalid!("cannot read the data: {cause}"),

@@ -3,7 +3,7 @@
 use csv_format::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// An open file; clones share it.
@@ -26,6 +26,14 @@ impl Input {
         Ok(Self { file: Arc::new(file), path: path.into(), len: metadata.len() })
     }
 
+    /// None if there is no such file, which in chunked formats is no fault.
+    pub fn open_if_present(path: &Path) -> Result<Option<Self>> {
+        match path.symlink_metadata() {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+            _ => Self::open(path).map(Some),
+        }
+    }
+
     pub fn len(&self) -> u64 {
         self.len
     }
@@ -45,9 +53,21 @@ impl Input {
         self.reader(offset).read_exact(out).map_err(|cause| Error::io("read", &self.path, cause))
     }
 
+    pub fn bytes(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
+        self.check(offset, len)?;
+        let mut bytes = crate::error::buffer(len)?;
+        self.read_at(offset, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// The first bytes, `len` of them unless there are fewer.
+    pub fn head(&self, len: u64) -> Result<Vec<u8>> {
+        self.bytes(0, len.min(self.len))
+    }
+
     /// Reads on from `offset`.
     pub fn reader(&self, offset: u64) -> Cursor {
-        Cursor { file: self.file.clone(), offset: offset.min(self.len) }
+        Cursor { file: self.file.clone(), offset: offset.min(self.len), len: self.len }
     }
 }
 
@@ -55,6 +75,19 @@ impl Input {
 pub(crate) struct Cursor {
     file: Arc<File>,
     offset: u64,
+    len: u64,
+}
+
+impl io::Seek for Cursor {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        let offset = match to {
+            io::SeekFrom::Start(offset) => Some(offset),
+            io::SeekFrom::Current(step) => self.offset.checked_add_signed(step),
+            io::SeekFrom::End(step) => self.len.checked_add_signed(step),
+        };
+        self.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.offset)
+    }
 }
 
 impl Read for Cursor {
@@ -66,6 +99,15 @@ impl Read for Cursor {
         self.offset += count as u64;
         Ok(count)
     }
+}
+
+/// What a folder holds, by name, but for hidden files.
+pub(crate) fn children(folder: &Path) -> Result<Vec<PathBuf>> {
+    let list = || folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>();
+    let mut paths = list().map_err(|cause| Error::io("read", folder, cause))?;
+    paths.retain(|path| path.file_name().is_some_and(|name| name.as_encoded_bytes()[0] != b'.'));
+    paths.sort();
+    Ok(paths)
 }
 
 /// An output that appears whole or not at all.
@@ -94,6 +136,15 @@ impl<'a> Output<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Writes at `offset`, and returns where the bytes end.
+    pub fn append(&self, offset: u64, bytes: &[u8]) -> Result<u64> {
+        self.write_at(offset, bytes).map(|()| offset + bytes.len() as u64)
+    }
+
+    pub fn temporary_path(&self) -> &Path {
+        self.file.temporary_path()
     }
 
     pub fn failed(&self, cause: io::Error) -> Error {

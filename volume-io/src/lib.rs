@@ -19,20 +19,34 @@
 //! # Ok::<(), volume_io::Error>(())
 //! ```
 
+// The building blocks serve all formats, so a build with fewer leaves some of them idle.
+#![cfg_attr(not(feature = "all"), allow(dead_code, unused_imports, unused_variables))]
+
 #[macro_use]
 mod error;
 
 mod array;
+mod attributes;
+#[cfg(feature = "codecs")]
+mod codec;
+mod dataset;
+mod deflate;
 mod file;
 mod format;
+mod geometry;
 mod intensity;
+mod kind;
 mod open;
 mod options;
 mod pull;
+mod recent;
 mod stream;
 mod synth;
 mod tables;
+mod text;
 mod write;
+#[cfg(any(feature = "images", feature = "vti"))]
+mod xml;
 
 pub use csv_format::{Error, Result};
 pub use intensity::intensity_warning;

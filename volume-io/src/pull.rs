@@ -1,6 +1,6 @@
 //! Reading all of a source in pieces that suit both it and a writer.
 
-use crate::array::swap_bytes;
+use crate::array::{Canvas, region_at, swap_bytes};
 use crate::error::{buffer, product};
 use csv_format::{Error, Progress, Region, Result, Source};
 use rayon::prelude::*;
@@ -14,21 +14,50 @@ const WIDE_STRIP_BYTES: u64 = 16 << 20;
 /// Enough to give every thread some work.
 const SLAB_BYTES: u64 = 16 << 20;
 
-/// Receives a region and its little-endian voxels.
-pub(crate) type Sink<'a> = &'a (dyn Fn(Region, &[u8]) -> Result<()> + Sync);
+/// Receives little-endian voxels and their place.
+pub(crate) type Sink<'a, Place = Region> = &'a (dyn Fn(Place, &[u8]) -> Result<()> + Sync);
 
-/// Hands `sink` every voxel once, in any order and from several threads.
-pub(crate) fn strips(source: &dyn Source, progress: Progress, sink: Sink) -> Result<()> {
+/// The chunks of the formats that have them: 64³, or as many voxels in a thinner volume.
+pub(crate) fn chunk_shape(shape: [u64; 3]) -> [u64; 3] {
+    let side = if shape[2] <= 4 { 256 } else { 64 };
+    shape.map(|len| len.clamp(1, side))
+}
+
+/// Hands `sink` each chunk's position in the grid and its voxels, padded with zeros at the edges.
+pub(crate) fn chunks(
+    source: &dyn Source,
+    chunk: [u64; 3],
+    progress: Progress,
+    sink: Sink<[u64; 3]>,
+) -> Result<()> {
+    let size = source.info().label_type.size();
+    strips(source, chunk, progress, &|strip, voxels| {
+        strip.tiles(chunk).collect::<Vec<_>>().into_par_iter().try_for_each(|part| {
+            let mut padded = buffer(product(chunk) * size as u64)?;
+            Canvas::new(region_at(part.start(), chunk), size, &mut padded)
+                .paste_dense(strip, voxels)?;
+            sink(std::array::from_fn(|axis| part.start()[axis] / chunk[axis]), &padded)
+        })
+    })
+}
+
+/// Hands `sink` every voxel once, in any order and from several threads, in whole `unit`s.
+pub(crate) fn strips(
+    source: &dyn Source,
+    unit: [u64; 3],
+    progress: Progress,
+    sink: Sink,
+) -> Result<()> {
     let info = source.info();
     let block = block_shape(source);
     if block[..2] == info.shape[..2] {
-        return slabs(source, 1, progress, &mut |region, voxels| sink(region, voxels));
+        return slabs(source, unit[2], progress, &mut |region, voxels| sink(region, voxels));
     }
     let size = info.label_type.size() as u64;
-    let mut strip = block;
+    let mut strip: [u64; 3] = std::array::from_fn(|axis| block[axis].next_multiple_of(unit[axis]));
     for (axis, budget) in [WIDE_STRIP_BYTES, STRIP_BYTES, STRIP_BYTES].into_iter().enumerate() {
         let blocks = (budget / product(strip).saturating_mul(size)).max(1);
-        strip[axis] = (blocks * block[axis]).min(info.shape[axis].max(1));
+        strip[axis] = (blocks * strip[axis]).min(info.shape[axis].max(1));
     }
 
     // One loop for each thread, rather than one task for each strip, bounds the buffers in use even

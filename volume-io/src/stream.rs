@@ -23,6 +23,12 @@ impl Data {
         Self::stream(most, move || inflater(input.reader(offset)))
     }
 
+    /// The bzip2 stream that starts at `offset`. Runs of zeros shrink almost without limit.
+    pub fn bunzip(input: Input, offset: u64) -> Self {
+        let start = move || bzip2::read::MultiBzDecoder::new(input.reader(offset));
+        Self::stream(u64::MAX, move || Ok(Box::new(start())))
+    }
+
     /// What the readers from `start` yield, which is known to be no more than `most` bytes.
     pub fn stream(
         most: u64,
@@ -152,6 +158,11 @@ impl Position {
     fn cut_off(&self) -> csv_format::Error {
         invalid!("the data is cut off: it ends after {} unpacked bytes", self.offset)
     }
+}
+
+/// Takes one of our errors through a reader; [`undecodable`] unwraps it.
+pub(crate) fn carry(error: csv_format::Error) -> io::Error {
+    io::Error::other(error)
 }
 
 /// Decodes gzip or zlib, whichever it finds: formats that name one are written with both.

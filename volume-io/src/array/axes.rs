@@ -18,11 +18,13 @@ pub(crate) struct Axis {
     pub name: String,
     pub len: u64,
     pub role: Role,
+    /// The step and the first position along it, where a format gives them axis by axis.
+    pub place: Option<(f64, f64)>,
 }
 
 impl Axis {
     pub fn new(name: &str, len: u64, role: Role) -> Self {
-        Self { name: name.to_owned(), len, role }
+        Self { name: name.to_owned(), len, role, place: None }
     }
 
     /// An axis whose role follows from its name, which may be empty.
@@ -44,6 +46,8 @@ impl Axis {
         match canonical(&self.name).as_str() {
             "c" => "channel",
             "t" => "time",
+            "layer" => "layer",
+            "rgb" => "colour",
             _ => "further",
         }
     }

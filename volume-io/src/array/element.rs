@@ -52,6 +52,17 @@ impl Number {
     }
 }
 
+impl std::str::FromStr for Number {
+    type Err = csv_format::Error;
+
+    /// From a name such as `uint32` or `float64`.
+    fn from_str(name: &str) -> Result<Self> {
+        let float = || Self::new('f', name.strip_prefix("float")?.parse::<usize>().ok()? / 8);
+        let number = name.parse().map(Self::Integer).ok().or_else(float);
+        number.ok_or_else(|| invalid!("its type {name:?} is not a label type"))
+    }
+}
+
 impl Element {
     pub fn new(number: Number, big_endian: bool) -> Self {
         Self { number, big_endian: big_endian && number.size() > 1, scale: None }
@@ -154,6 +165,11 @@ fn half_to_f64(bits: u16) -> f64 {
         exponent => (1024.0 + fraction) * 2f64.powi(exponent - 25),
     };
     if bits >> 15 == 0 { magnitude } else { -magnitude }
+}
+
+/// The half float of this value, or NaN if there is none.
+pub(crate) fn half_bits(value: f64) -> u16 {
+    (0..=u16::MAX).find(|&bits| half_to_f64(bits) == value).unwrap_or(u16::MAX)
 }
 
 trait Value: Copy + PartialEq {

@@ -1,12 +1,19 @@
 //! What every reader yields, an array of any rank and number type, and how it becomes a volume.
 
 mod axes;
+mod bits;
+mod cache;
+mod canvas;
 mod element;
 mod flat;
+mod grid;
 
 pub(crate) use axes::{Axis, Role, View};
-pub(crate) use element::{Element, Number, swap_bytes};
+pub(crate) use bits::{accumulate, unpack_bits, unsigned};
+pub(crate) use canvas::{Canvas, region_at, relative};
+pub(crate) use element::{Element, Number, half_bits, swap_bytes};
 pub(crate) use flat::Flat;
+pub(crate) use grid::{Block, Blocks, Grid};
 
 use crate::OpenOptions;
 use crate::error::{Within, buffer};
@@ -52,6 +59,11 @@ impl Array {
         }
     }
 
+    /// The index that `options` pick along each axis; 0 along those of the volume.
+    pub fn picked(&self, options: &OpenOptions) -> Result<Vec<u64>> {
+        Ok(axes::choose(&self.axes, self.order, &options.select)?.first)
+    }
+
     /// The volume that `options` pick from it.
     pub fn into_volume(self, path: &Path, options: &OpenOptions) -> Result<Volume> {
         let axes::Choice { free, first } = axes::choose(&self.axes, self.order, &options.select)?;
@@ -71,6 +83,15 @@ impl Array {
             bail!("its header gives the shape {a},{b},{c}, not {x},{y},{z}; leave out --shape");
         }
         info.geometry = self.geometry;
+        for (at, axis) in view.axes.into_iter().enumerate() {
+            let place = axis.and_then(|axis| self.axes[axis].place);
+            if let Some((step, first)) = place.filter(|it| it.0.is_normal() && it.1.is_finite()) {
+                (info.geometry.voxel_size[at], info.geometry.origin[at]) = (step.abs(), first);
+                if step < 0.0 {
+                    info.geometry.directions[at][at] = -1.0;
+                }
+            }
+        }
         info.geometry.voxel_size = options.voxel_size.unwrap_or(info.geometry.voxel_size);
         info.segments = self.segments;
         info.segments.retain(|it| label_type.label(label_type.value(it.label)) == Some(it.label));
@@ -141,7 +162,11 @@ pub(crate) fn strides(lens: impl IntoIterator<Item = u64>, size: usize) -> Vec<u
 /// Fills `out` with values of `size` bytes that lie `stride` bytes apart in `from`.
 pub(crate) fn gather(from: &[u8], stride: usize, size: usize, out: &mut [u8]) {
     fn copy<const N: usize>(from: &[u8], stride: usize, out: &mut [u8]) {
-        for (out, from) in out.as_chunks_mut::<N>().0.iter_mut().zip(from.chunks(stride)) {
+        let out = out.as_chunks_mut::<N>().0;
+        if stride == 0 {
+            return out.fill(from.as_chunks().0[0]);
+        }
+        for (out, from) in out.iter_mut().zip(from.chunks(stride)) {
             out.copy_from_slice(&from[..N]);
         }
     }

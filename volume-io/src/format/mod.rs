@@ -1,4 +1,30 @@
-//! One module for each format.
+//! One module for each format, and a few for what two formats share.
 
+mod detached;
+#[cfg(feature = "hdf5")]
+pub(crate) mod hdf5;
+#[cfg(feature = "zarr")]
+pub(crate) mod hierarchy;
+pub(crate) mod metaimage;
+pub(crate) mod mosaic;
+#[cfg(feature = "zarr")]
+mod n5;
+pub(crate) mod nifti;
 pub(crate) mod npy;
+#[cfg(feature = "npz")]
+pub(crate) mod npz;
+pub(crate) mod nrrd;
+pub(crate) mod pattern;
+#[cfg(feature = "images")]
+pub(crate) mod png;
+#[cfg(feature = "zarr")]
+pub(crate) mod precomputed;
 pub(crate) mod raw;
+#[cfg(feature = "images")]
+pub(crate) mod slices;
+#[cfg(feature = "images")]
+pub(crate) mod tiff;
+#[cfg(feature = "vti")]
+pub(crate) mod vti;
+#[cfg(feature = "zarr")]
+pub(crate) mod zarr;

@@ -8,33 +8,48 @@ pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER: u64 = 1 << 20;
 
 pub(crate) fn open(data: Data) -> Result<Array> {
-    let (start, len) = match data.head(12)?.strip_prefix(MAGIC) {
-        Some(&[1, _, a, b, ..]) => (10, u64::from(u16::from_le_bytes([a, b]))),
-        Some(&[2 | 3, _, a, b, c, d]) => (12, u64::from(u32::from_le_bytes([a, b, c, d]))),
-        Some(&[version @ (0 | 4..), ..]) => bail!("version {version} of .npy is not supported"),
-        Some(_) => bail!("the .npy header is cut off"),
-        None => bail!("it is not a .npy array"),
-    };
-    if len > MAX_HEADER {
-        bail!("the .npy header is damaged: it claims {len} bytes");
-    }
-    let head = data.head(start + len)?;
-    if (head.len() as u64) < start + len {
-        bail!("the .npy header is cut off");
-    }
-    let text = String::from_utf8_lossy(&head[start as usize..]);
-    if entry(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
-        bail!("it holds records with named fields, not labels");
-    }
-    let Some((descr, order, mut dims)) = parse(&text) else {
-        bail!("the .npy header is damaged: {:.200}", text.trim().escape_debug().to_string())
-    };
+    let Header { mut dims, order, element, len } = Header::read(&data)?;
     if order == MemoryOrder::C {
         dims.reverse();
     }
     let axes = dims.into_iter().map(|len| Axis::new("", len, Role::Unknown)).collect();
-    let array = Flat::array(data, start + len, axes, Element::from_numpy(descr)?)?;
-    Ok(Array { order, keeps_layout: true, ..array })
+    Ok(Array { order, keeps_layout: true, ..Flat::array(data, len, axes, element?)? })
+}
+
+pub(super) struct Header {
+    pub dims: Vec<u64>,
+    order: MemoryOrder,
+    /// An error if the array is of something other than numbers.
+    pub element: Result<Element>,
+    len: u64,
+}
+
+impl Header {
+    pub fn read(data: &Data) -> Result<Self> {
+        let (start, len) = match data.head(12)?.strip_prefix(MAGIC) {
+            Some(&[1, _, a, b, ..]) => (10, u64::from(u16::from_le_bytes([a, b]))),
+            Some(&[2 | 3, _, a, b, c, d]) => (12, u64::from(u32::from_le_bytes([a, b, c, d]))),
+            Some(&[version @ (0 | 4..), ..]) => bail!("version {version} of .npy is not supported"),
+            Some(_) => bail!("the .npy header is cut off"),
+            None => bail!("it is not a .npy array"),
+        };
+        if len > MAX_HEADER {
+            bail!("the .npy header is damaged: it claims {len} bytes");
+        }
+        let head = data.head(start + len)?;
+        if (head.len() as u64) < start + len {
+            bail!("the .npy header is cut off");
+        }
+        let text = String::from_utf8_lossy(&head[start as usize..]);
+        let Some((descr, order, dims)) = parse(&text) else {
+            bail!("the .npy header is damaged: {:.200}", text.trim().escape_debug().to_string())
+        };
+        let element = match entry(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
+            true => Err(invalid!("it holds records with named fields, not labels")),
+            false => Element::from_numpy(descr),
+        };
+        Ok(Self { dims, order, element, len: start + len })
+    }
 }
 
 /// The text from a key's value on.

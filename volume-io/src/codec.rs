@@ -1,0 +1,75 @@
+//! The compressors that chunked formats use on their blocks.
+
+use crate::error::{buffer, undecodable};
+use csv_format::Result;
+use std::fmt::Display;
+use std::io::Read;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Codec {
+    /// Gzip or zlib.
+    Deflate,
+    Bzip2,
+    Xz,
+    Zstd,
+    /// One LZ4 block without a header.
+    Lz4,
+    #[cfg(feature = "zarr")]
+    Blosc,
+}
+
+pub(crate) fn damaged(cause: impl Display) -> csv_format::Error {
+    invalid!("the data is damaged: {cause}")
+}
+
+impl Codec {
+    /// Unpacks a block that is known to hold at most `limit` bytes.
+    pub fn decode(self, packed: &[u8], limit: u64) -> Result<Vec<u8>> {
+        match self {
+            Self::Deflate if packed.first() == Some(&0x1f) => {
+                read_all(flate2::bufread::MultiGzDecoder::new(packed), limit)
+            }
+            Self::Deflate => read_all(flate2::bufread::ZlibDecoder::new(packed), limit),
+            Self::Bzip2 => read_all(bzip2::bufread::MultiBzDecoder::new(packed), limit),
+            Self::Xz => read_all(lzma_rust2::XzReader::new_mem_limit(packed, true, 1 << 20), limit),
+            Self::Zstd => read_all(rust_zstd::DecompressReader::new(packed), limit),
+            Self::Lz4 => {
+                let mut out = buffer(limit.min(packed.len() as u64 * 255))?;
+                let len = lz4_flex::block::decompress_into(packed, &mut out).map_err(damaged)?;
+                out.truncate(len);
+                Ok(out)
+            }
+            #[cfg(feature = "zarr")]
+            Self::Blosc => {
+                use rust_hdf5::format::messages::filter;
+                let blosc =
+                    filter::Filter { id: filter::FILTER_BLOSC, flags: 0, cd_values: vec![] };
+                let pipeline = filter::FilterPipeline { filters: vec![blosc] };
+                filter::reverse_filters_masked_bounded(&pipeline, packed, 0, limit as usize)
+                    .map_err(damaged)
+            }
+        }
+    }
+}
+
+/// Reads to the end, where the checksum is, but not past `limit` bytes.
+fn read_all(mut reader: impl Read, limit: u64) -> Result<Vec<u8>> {
+    /// The limit is usually the exact size; beyond this the buffer grows as data really comes.
+    const TRUSTED: u64 = 16 << 20;
+    let mut out = buffer(limit.min(TRUSTED) + 1)?;
+    let mut len = 0;
+    loop {
+        match reader.read(&mut out[len..]).map_err(undecodable)? {
+            0 => break,
+            count => len += count,
+        }
+        if len as u64 > limit {
+            bail!("the data is damaged: it unpacks to more than the {limit} bytes expected");
+        }
+        if len == out.len() {
+            out.resize((2 * len as u64).min(limit.saturating_add(1)) as usize, 0);
+        }
+    }
+    out.truncate(len);
+    Ok(out)
+}

@@ -1,0 +1,114 @@
+//! ITK's MetaImage: `.mha`, and `.mhd` with its data files.
+
+use super::detached::{Encoding, Layout, Lines, Skip, data_files};
+use crate::array::{Array, Axis, Element, Number};
+use crate::file::Input;
+use crate::{geometry, text};
+use csv_format::{Geometry, MemoryOrder, Result};
+use std::collections::HashMap;
+use std::path::Path;
+
+/// The format has no magic number, but every header has this field near its start.
+pub(crate) fn is_header(head: &[u8]) -> bool {
+    let text = head.split(|&byte| byte == 0).next().unwrap_or_default();
+    String::from_utf8_lossy(text).lines().filter_map(field).any(|(key, _)| key == "NDims")
+}
+
+fn field(line: &str) -> Option<(&str, &str)> {
+    line.split_once(['=', ':']).map(|(key, value)| (key.trim(), value.trim()))
+}
+
+struct Header(HashMap<String, String>);
+
+pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
+    let (mut header, mut lines) = (Header(HashMap::new()), Lines::new(input, 0));
+    let files = loop {
+        let Some(line) = lines.next()? else { bail!("its header lacks the field ElementDataFile") };
+        match field(&line) {
+            Some(("ElementDataFile", name)) if name.eq_ignore_ascii_case("local") => break None,
+            Some(("ElementDataFile", name)) => break Some(data_files(name, path, &mut lines)?),
+            Some((key, value)) => drop(header.0.insert(key.into(), value.into())),
+            None => {}
+        }
+    };
+    let encoding = match (header.flag(&["BinaryData"]), header.flag(&["CompressedData"])) {
+        (Some(false), _) => Encoding::Decimal,
+        // CompressedDataSize is not trusted: some writers understate it, and the stream has an end.
+        (_, Some(true)) => Encoding::Deflate,
+        _ => Encoding::Raw,
+    };
+    let skip = match header.list::<i64>(&["HeaderSize"])?.first() {
+        Some(..0) => Skip::AllElse,
+        // It counts from the start of the file, even where that is the header's own.
+        Some(&bytes) if files.is_none() => {
+            Skip::Stored((bytes as u64).saturating_sub(lines.offset))
+        }
+        bytes => Skip::Stored(bytes.map_or(0, |&bytes| bytes as u64)),
+    };
+
+    let sizes: Vec<u64> = header.list(&["DimSize"])?;
+    if sizes.is_empty() || header.list::<usize>(&["NDims"])? != [sizes.len()] {
+        bail!("its DimSize has {} entries, which is not its NDims", sizes.len());
+    }
+    let channels = header.list(&["ElementNumberOfChannels"])?.first().copied().unwrap_or(1);
+    let names = ["c", "x", "y", "z", "t"].into_iter().chain(std::iter::repeat(""));
+    let axes = names
+        .zip([channels].into_iter().chain(sizes.clone()))
+        .map(|(name, len)| Axis::named(name, len));
+    let mut axes: Vec<Axis> = axes.collect();
+    if channels == 1 {
+        axes.remove(0);
+    }
+    let big_endian = header.flag(&["BinaryDataByteOrderMSB", "ElementByteOrderMSB"]) == Some(true);
+    let element = Element::new(header.number()?, big_endian);
+    let layout = Layout { files, encoding, skip_lines: 0, skip };
+    let array = layout.array(path, lines.offset, axes, element)?;
+    Ok(Array { order: MemoryOrder::Fortran, geometry: header.geometry(sizes.len())?, ..array })
+}
+
+impl Header {
+    /// The first of several names for one field.
+    fn get(&self, names: &[&str]) -> Option<&str> {
+        names.iter().find_map(|name| self.0.get(*name)).map(String::as_str)
+    }
+
+    fn flag(&self, names: &[&str]) -> Option<bool> {
+        self.get(names).map(|value| value.starts_with(['T', 't', '1']))
+    }
+
+    fn list<T: std::str::FromStr>(&self, names: &[&str]) -> Result<Vec<T>> {
+        text::list(names[0], self.get(names).unwrap_or(""))
+    }
+
+    fn number(&self) -> Result<Number> {
+        let name = self.get(&["ElementType"]).unwrap_or("(none)");
+        let bare = name.trim_start_matches("MET_").trim_end_matches("_ARRAY");
+        let kind = if bare.starts_with('U') { 'u' } else { 'i' };
+        let number = match bare.trim_start_matches('U') {
+            "CHAR" => Number::new(kind, 1),
+            "SHORT" => Number::new(kind, 2),
+            "INT" | "LONG" => Number::new(kind, 4),
+            "LONG_LONG" => Number::new(kind, 8),
+            "FLOAT" => Number::new('f', 4),
+            "DOUBLE" => Number::new('f', 8),
+            _ => None,
+        };
+        number.ok_or_else(|| invalid!("its ElementType {name} is not a label type"))
+    }
+
+    fn geometry(&self, rank: usize) -> Result<Geometry> {
+        let sizes = geometry::three(&self.list(&["ElementSpacing", "ElementSize"])?, 1.0);
+        let matrix: Vec<f64> = self.list(&["TransformMatrix", "Rotation", "Orientation"])?;
+        let mut steps = geometry::diagonal(sizes);
+        for ((step, row), size) in steps.iter_mut().zip(matrix.chunks_exact(rank)).zip(sizes) {
+            *step = geometry::three(row, 0.0).map(|part| part * size);
+        }
+        let origin = geometry::three(&self.list(&["Offset", "Position", "Origin"])?, 0.0);
+        let mut geometry = geometry::from_steps(steps, origin);
+        // ITK's space is a patient's, in millimetres.
+        geometry.anatomical = true;
+        let unit = self.get(&["DistanceUnits"]).filter(|&unit| unit != "?");
+        geometry.unit = geometry::unit(unit.unwrap_or("mm"));
+        Ok(geometry)
+    }
+}

@@ -1,0 +1,121 @@
+//! N5: big-endian blocks, each in a file with a small header.
+
+use crate::array::{Array, Axis, Block, Blocks, Element, Grid, unsigned};
+use crate::attributes::{integers, numbers};
+use crate::codec::Codec;
+use crate::error::{Within, product};
+use crate::file::Input;
+use csv_format::{MemoryOrder, Result};
+use serde_json::Value;
+use std::path::{Path, PathBuf};
+
+struct Files {
+    folder: PathBuf,
+    dims: Vec<u64>,
+    block: Vec<u64>,
+    size: usize,
+    codec: Option<Codec>,
+}
+
+pub(super) fn open(folder: &Path, attributes: &Value) -> Result<Array> {
+    let (Some(dims), Some(block)) =
+        (integers(&attributes["dimensions"]), integers(&attributes["blockSize"]))
+    else {
+        bail!("its attributes lack the dimensions or the blockSize")
+    };
+    let element = Element::new(attributes["dataType"].as_str().unwrap_or("").parse()?, true);
+    let compression =
+        attributes["compression"]["type"].as_str().or(attributes["compressionType"].as_str());
+    let codec = match compression.unwrap_or("raw") {
+        "raw" => None,
+        "gzip" => Some(Codec::Deflate),
+        "bzip2" => Some(Codec::Bzip2),
+        "xz" => Some(Codec::Xz),
+        "zstd" => Some(Codec::Zstd),
+        "blosc" => Some(Codec::Blosc),
+        "lz4" => Some(Codec::Lz4),
+        other => bail!("its compression {other} is not supported"),
+    };
+    if attributes["isLabelMultiset"] == true {
+        bail!("it holds Paintera's label multisets, which are not supported; export plain labels");
+    }
+    let axes = dims.iter().map(|&len| Axis::named("", len)).collect();
+    let files =
+        Files { folder: folder.into(), dims, block: block.clone(), size: element.size(), codec };
+    Ok(Array { order: MemoryOrder::Fortran, ..Grid::array(axes, element, block, files)? })
+}
+
+/// A coarser level gives the finest level's voxel size, and its own factors.
+pub(super) fn downsample(array: &mut Array, attributes: &Value) {
+    let factors =
+        numbers(&attributes["downsamplingFactors"]).filter(|_| attributes["resolution"].is_null());
+    for (axis, factor) in array.axes.iter_mut().zip(factors.unwrap_or_default()) {
+        let (size, origin) = axis.place.unwrap_or((1.0, 0.0));
+        axis.place = Some((size * factor, origin + size * (factor - 1.0) / 2.0));
+    }
+}
+
+impl Files {
+    fn read(&self, input: &Input, position: &[u64]) -> Result<Block> {
+        let bytes = input.bytes(0, input.len())?;
+        let rank = position.len();
+        // The second mode adds the number of values, which for numbers the shape implies.
+        let mode = bytes.get(..2).map_or(0, |mode| unsigned(mode, true));
+        let Some((header, stored)) =
+            bytes.split_at_checked(4 + 4 * rank + if mode == 1 { 4 } else { 0 })
+        else {
+            bail!("it is cut off")
+        };
+        let shape: Vec<u64> =
+            header[4..].chunks(4).take(rank).map(|it| unsigned(it, true)).collect();
+        let fits = |axis: usize| {
+            let left = self.dims[axis] - position[axis] * self.block[axis];
+            (left.min(self.block[axis])..=self.block[axis]).contains(&shape[axis])
+        };
+        if mode > 1 || unsigned(&header[2..4], true) != rank as u64 || !(0..rank).all(fits) {
+            bail!(
+                "its header does not fit the dataset: it gives mode {mode} and the shape {shape:?}"
+            );
+        }
+        let len = product(shape.iter().copied()) * self.size as u64;
+        let values = match self.codec {
+            None => stored.to_vec(),
+            Some(Codec::Lz4) if stored.starts_with(JAVA_LZ4) => java_lz4(stored, len)?,
+            Some(codec) => codec.decode(stored, len)?,
+        };
+        Block::dense(values, &shape, self.size)
+    }
+}
+
+impl Blocks for Files {
+    fn decode(&self, position: &[u64]) -> Result<Block> {
+        let name: PathBuf = position.iter().map(u64::to_string).collect();
+        match Input::open_if_present(&self.folder.join(&name))? {
+            Some(input) => {
+                self.read(&input, position).within(format_args!("block {}", name.display()))
+            }
+            None => Ok(Block::filled(&vec![0; self.size], position.len())),
+        }
+    }
+}
+
+const JAVA_LZ4: &[u8] = b"LZ4Block";
+
+/// The stream of lz4-java: blocks with a header of magic, method, two lengths and a checksum.
+fn java_lz4(mut stream: &[u8], len: u64) -> Result<Vec<u8>> {
+    const STORED: u8 = 0x10;
+    let mut out = Vec::new();
+    while (out.len() as u64) < len {
+        let block = stream.strip_prefix(JAVA_LZ4).and_then(|rest| {
+            let (header, rest) = rest.split_at_checked(13)?;
+            Some((header[0], rest.split_at_checked(unsigned(&header[1..5], false) as usize)?))
+        });
+        let Some((method, (packed, rest))) = block else { bail!("its LZ4 stream is cut off") };
+        match method & 0xf0 {
+            STORED => out.extend_from_slice(packed),
+            _ => out.extend(Codec::Lz4.decode(packed, len - out.len() as u64)?),
+        }
+        stream = rest;
+    }
+    Ok(out)
+}

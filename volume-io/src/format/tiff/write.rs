@@ -1,0 +1,115 @@
+use super::directory::{kind, tag};
+use super::{imagej, ome};
+use crate::file::Output;
+use crate::{attributes, deflate, pull};
+use csv_format::{Progress, Result, Source, VolumeInfo};
+use rayon::prelude::*;
+
+const STRIP_BYTES: u64 = 256 << 10;
+/// Room for either kind of header: which is needed is known only when the strips are written.
+const HEADER_BYTES: u64 = 16;
+
+/// A tag, the kind of its values, and their little-endian bytes.
+type Entry = (u16, u16, Vec<u8>);
+
+/// One deflated page for each slice, described for OME or else for ImageJ. BigTIFF from 4 GiB on.
+pub(crate) fn write(
+    output: &Output,
+    source: &dyn Source,
+    as_ome: bool,
+    progress: Progress,
+) -> Result<()> {
+    let info = source.info();
+    if info.shape.contains(&0) {
+        bail!("TIFF cannot hold a volume without voxels");
+    }
+    let description = if as_ome { ome::description(info)? } else { imagej::description(info) };
+    let row_bytes = info.shape[0] * info.label_type.size() as u64;
+    let rows = (STRIP_BYTES / row_bytes).clamp(1, info.shape[1]);
+
+    let (mut strips, mut end) = (Vec::new(), HEADER_BYTES);
+    pull::slabs(source, 1, progress, &mut |_, voxels| {
+        let slices = voxels.par_chunks((row_bytes * info.shape[1]) as usize);
+        let pieces = slices.flat_map(|slice| slice.par_chunks((rows * row_bytes) as usize));
+        for packed in pieces.map(deflate::zlib).collect::<Vec<_>>() {
+            strips.push([end, packed.len() as u64]);
+            end = output.append(end, &packed)?;
+        }
+        Ok(())
+    })?;
+
+    let record = attributes::record_text(info);
+    let most =
+        512 * info.shape[2] + 8 * strips.len() as u64 + (description.len() + record.len()) as u64;
+    let word = if end + most > u32::MAX.into() { 8 } else { 4 };
+    let first = end.next_multiple_of(8);
+    let pages = strips.chunks(info.shape[1].div_ceil(rows) as usize);
+    let mut at = first;
+    for (z, strips) in (1..).zip(pages) {
+        let mut entries = entries(info, rows, strips, word);
+        if z == 1 {
+            let text = |tag, text: &str| (tag, kind::ASCII, [text.as_bytes(), b"\0"].concat());
+            entries.extend([text(tag::DESCRIPTION, &description), text(tag::RECORD, &record)]);
+        }
+        at = output.append(at, &directory(entries, at, word, z == info.shape[2]))?;
+    }
+    let magic: &[u8] = if word == 8 { b"II+\0\x08\0\0\0" } else { b"II*\0" };
+    output.write_at(0, &[magic, &first.to_le_bytes()[..word]].concat())
+}
+
+fn entries(info: &VolumeInfo, rows: u64, strips: &[[u64; 2]], word: usize) -> Vec<Entry> {
+    let entry = |tag, kind, values: &[u64]| {
+        let bytes =
+            values.iter().flat_map(|it| it.to_le_bytes().into_iter().take(kind::size(kind)));
+        (tag, kind, bytes.collect())
+    };
+    let short = |tag, value| entry(tag, kind::SHORT, &[value]);
+    let wide = if word == 8 { kind::LONG8 } else { kind::LONG };
+    let column = |at: usize| strips.iter().map(|strip| strip[at]).collect::<Vec<_>>();
+    let [x, y, _] = info.geometry.voxel_size.map(resolution);
+    vec![
+        entry(tag::WIDTH, kind::LONG, &[info.shape[0]]),
+        entry(tag::HEIGHT, kind::LONG, &[info.shape[1]]),
+        short(tag::BITS, 8 * info.label_type.size() as u64),
+        short(tag::COMPRESSION, 8),
+        short(tag::PHOTOMETRIC, 1),
+        entry(tag::STRIP_OFFSETS, wide, &column(0)),
+        short(tag::SAMPLES, 1),
+        entry(tag::STRIP_ROWS, kind::LONG, &[rows]),
+        entry(tag::STRIP_BYTES, wide, &column(1)),
+        entry(tag::X_RESOLUTION, kind::RATIONAL, &[x]),
+        entry(tag::Y_RESOLUTION, kind::RATIONAL, &[y]),
+        short(tag::RESOLUTION_UNIT, 1),
+        short(tag::SAMPLE_FORMAT, if info.label_type.is_signed() { 2 } else { 1 }),
+    ]
+}
+
+/// Pixels per unit as a rational: a power of ten in the low half, over as many pixel sizes.
+fn resolution(size: f64) -> u64 {
+    let fits = |scale: &u32| size * f64::from(*scale) < f64::from(u32::MAX);
+    let scale = (0..10).rev().map(|power| 10u32.pow(power)).find(fits).unwrap_or(1);
+    u64::from(scale) | u64::from(((size * f64::from(scale)).round() as u32).max(1)) << 32
+}
+
+/// A directory that lies at `at`, then its long values. The next directory follows them.
+fn directory(mut entries: Vec<Entry>, at: u64, word: usize, is_last: bool) -> Vec<u8> {
+    entries.sort_by_key(|entry| entry.0);
+    let number = |value: usize, len: usize| (value as u64).to_le_bytes()[..len].to_vec();
+    let mut table = number(entries.len(), if word == 8 { 8 } else { 2 });
+    let values_at = at + (table.len() + entries.len() * (4 + 2 * word) + word) as u64;
+    let mut values = Vec::new();
+    for (tag, kind, mut bytes) in entries {
+        table.extend([tag, kind].map(u16::to_le_bytes).as_flattened());
+        table.extend(number(bytes.len() / kind::size(kind), word));
+        if bytes.len() > word {
+            let offset = values_at + values.len() as u64;
+            values.append(&mut bytes);
+            values.resize(values.len().next_multiple_of(2), 0);
+            bytes.extend(offset.to_le_bytes());
+        }
+        bytes.resize(word, 0);
+        table.extend(bytes);
+    }
+    let next = if is_last { 0 } else { values_at + values.len() as u64 };
+    [&table[..], &next.to_le_bytes()[..word], &values].concat()
+}

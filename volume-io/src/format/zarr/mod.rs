@@ -1,0 +1,109 @@
+//! Zarr 2 and 3. Axes are kept in the order of the metadata, slowest first, until chunks are handed
+//! to the grid.
+
+mod chunks;
+mod codecs;
+pub(super) mod ome;
+mod write;
+
+pub(crate) use write::write;
+
+use crate::array::{Array, Axis, Element, Grid, Number};
+use crate::attributes::{self, integers};
+use chunks::Chunks;
+use codecs::{Chain, Step};
+use csv_format::Result;
+use serde_json::Value;
+use std::path::Path;
+
+/// How chunk files are named.
+struct Keys {
+    prefix: Option<&'static str>,
+    separator: String,
+}
+
+fn dims(metadata: &Value, field: &str) -> Result<Vec<u64>> {
+    integers(&metadata[field]).ok_or_else(|| invalid!("its metadata lacks a valid {field}"))
+}
+
+pub(super) fn open_v2(folder: &Path, metadata: &Value) -> Result<Array> {
+    let Some(dtype) = metadata["dtype"].as_str() else {
+        bail!("it holds records with named fields, not labels")
+    };
+    let element = Element::from_numpy(dtype)?;
+    let chunk = dims(metadata, "chunks")?;
+    let mut order: Vec<usize> = (0..chunk.len()).collect();
+    if metadata["order"] == "F" {
+        order.reverse();
+    }
+    let filters = metadata["filters"].as_array().into_iter().flatten();
+    let codecs = filters.chain(Some(&metadata["compressor"]).filter(|it| !it.is_null()));
+    let steps = codecs.map(|codec| Step::numcodec(codec["id"].as_str().unwrap_or(""), codec));
+    let chain =
+        Chain { shape: chunk, order, shard: None, element, steps: steps.collect::<Result<_>>()? };
+    let separator = metadata["dimension_separator"].as_str().unwrap_or(".").into();
+    array(folder, metadata, Keys { prefix: None, separator }, chain)
+}
+
+pub(super) fn open_v3(folder: &Path, metadata: &Value) -> Result<Array> {
+    if metadata["zarr_format"] != 3 {
+        bail!("version {} of Zarr is not supported", metadata["zarr_format"]);
+    }
+    let grid = &metadata["chunk_grid"];
+    if grid["name"] != "regular" {
+        bail!("its chunk grid {} is not supported", grid["name"]);
+    }
+    if let Some(transformer) = metadata["storage_transformers"].get(0) {
+        bail!("its storage transformer {} is not supported", transformer["name"]);
+    }
+    let (name, _) = codecs::named(&metadata["data_type"]);
+    let chunk = dims(&grid["configuration"], "chunk_shape")?;
+    let order = (0..chunk.len()).collect();
+    let chain = Chain::parse(&metadata["codecs"], chunk, order, name.parse()?)?;
+    let (prefix, separator, given) = match codecs::named(&metadata["chunk_key_encoding"]) {
+        ("default", given) => (Some("c"), "/", given),
+        ("v2", given) => (None, ".", given),
+        (other, _) => bail!("its chunk key encoding {other:?} is not supported"),
+    };
+    let separator = given["separator"].as_str().unwrap_or(separator).into();
+    let mut array = array(folder, metadata, Keys { prefix, separator }, chain)?;
+    attributes::name_axes(&mut array, &metadata["dimension_names"]);
+    Ok(array)
+}
+
+fn array(folder: &Path, metadata: &Value, keys: Keys, chain: Chain) -> Result<Array> {
+    let axes = dims(metadata, "shape")?.into_iter().rev().map(|len| Axis::named("", len)).collect();
+    let (element, block) =
+        (chain.leaf().element, chain.leaf().shape.iter().rev().copied().collect());
+    let Some(fill) = fill_value(&metadata["fill_value"], element) else {
+        bail!("its fill value {} does not fit its type", metadata["fill_value"])
+    };
+    Grid::array(axes, element, block, Chunks::new(folder, keys, chain, fill))
+}
+
+/// The stored bytes of the value that absent chunks hold.
+fn fill_value(value: &Value, element: Element) -> Option<Vec<u8>> {
+    let float = || match value.as_str() {
+        Some(word) => word.parse::<f64>().ok(),
+        None => value.as_f64(),
+    };
+    let bits = match (element.number, value) {
+        (_, Value::Null) => 0,
+        (_, &Value::Bool(flag)) => flag.into(),
+        (_, Value::String(text)) if text.starts_with("0x") => {
+            u64::from_str_radix(&text[2..], 16).ok()?
+        }
+        (Number::Integer(label_type), _) => {
+            let whole = || float().filter(|it| it.fract() == 0.0).map(|it| it as i128);
+            label_type.label(value.as_number().and_then(|it| it.as_i128()).or_else(whole)?)?
+        }
+        (Number::Float(8), _) => float()?.to_bits(),
+        (Number::Float(4), _) => (float()? as f32).to_bits().into(),
+        (Number::Float(_), _) => crate::array::half_bits(float()?).into(),
+    };
+    let mut bytes = bits.to_le_bytes()[..element.size()].to_vec();
+    if element.big_endian {
+        bytes.reverse();
+    }
+    Some(bytes)
+}
