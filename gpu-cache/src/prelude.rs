@@ -19,10 +19,9 @@ pub(crate) fn source(volume: &VolumeLayout) -> String {
     )
 }
 
-/// `tables` are the entries, the pool, the palettes and the colours.
 pub(crate) fn bindings(
     gpu: &Gpu,
-    tables: [&Table; 4],
+    [entries, pool, palettes, colors]: [&Table; 4],
     requests: &wgpu::Buffer,
 ) -> (wgpu::BindGroupLayout, wgpu::BindGroup) {
     let buffer = |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
@@ -31,9 +30,15 @@ pub(crate) fn bindings(
         view_dimension: wgpu::TextureViewDimension::D2Array,
         multisampled: false,
     };
+    let storage = |table: &Table| BindingType::StorageTexture {
+        access: wgpu::StorageTextureAccess::ReadOnly,
+        format: table.format(),
+        view_dimension: wgpu::TextureViewDimension::D2Array,
+    };
     let two = gpu.uniform(&2u32);
     let mut all = vec![(buffer(BufferBindingType::Uniform), two.as_entire_binding())];
-    all.extend(tables.map(|table| (texture, table.binding())));
+    all.extend([entries, pool].map(|table| (storage(table), table.binding())));
+    all.extend([palettes, colors].map(|table| (texture, table.binding())));
     let writable = buffer(BufferBindingType::Storage { read_only: false });
     all.push((writable, requests.as_entire_binding()));
 

@@ -70,15 +70,19 @@ impl Table {
         wgpu::BindingResource::TextureView(&self.view)
     }
 
+    pub fn format(&self) -> TextureFormat {
+        self.texture.format()
+    }
+
     /// Its size on the GPU.
     pub fn bytes(&self) -> u64 {
         let rows = self.texture.height() * self.texture.depth_or_array_layers();
-        u64::from(rows * ROW) * 4 * u64::from(self.texture.format().components())
+        u64::from(rows * ROW) * 4 * u64::from(self.format().components())
     }
 
     /// Queues a write of whole texels, from texel `start` on.
     pub fn write(&self, gpu: &Gpu, start: u32, mut words: &[u32]) {
-        let texel_words = u32::from(self.texture.format().components());
+        let texel_words = u32::from(self.format().components());
         let bytes_per_row = Some(ROW * texel_words * 4);
         let layout = wgpu::TexelCopyBufferLayout { bytes_per_row, ..Default::default() };
         let mut at = start;

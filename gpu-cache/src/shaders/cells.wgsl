@@ -1,7 +1,7 @@
 // Finds which of a decoded brick's 4³ cells hold a visible voxel, so that rays skip the others.
 
 @group(0) @binding(5) var<storage, read> unmapped: array<u32>;
-@group(0) @binding(6) var pool: texture_2d_array<u32>;
+@group(0) @binding(6) var pool: texture_storage_2d_array<r32uint, read>;
 
 var<workgroup> occupied: array<atomic<u32>, 2>;
 
@@ -24,7 +24,7 @@ fn map_cells(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_
         let z = (cell.z << side) | (i >> (row + side));
         let at = state.block * ELEMENT_WORDS + (((((z << (side + 2u)) | y) << 2u) | cell.x) << row)
             + (i & ((1u << row) - 1u));
-        let positions = (vec4(textureLoad(pool, texel(at), layer(at), 0).x) >> shifts) & position_mask;
+        let positions = (vec4(textureLoad(pool, texel(at), layer(at)).x) >> shifts) & position_mask;
         let visible = vec4(state.visible) >> min(positions, vec4(31u));
         found = (visible.x | visible.y | visible.z | visible.w) & 1u;
     }

@@ -4,7 +4,7 @@
 // plane is decoded in loops that each do one kind of work, which keeps the threads of a GPU in step.
 
 // The table of each tree and context, as 16-bit numbers.
-@group(0) @binding(5) var context_maps: texture_2d_array<u32>;
+@group(0) @binding(5) var context_maps: texture_storage_2d_array<r32uint, read>;
 
 // The trees. The first four have a second one, for the detail stream.
 const LOWER = 0u;
@@ -38,7 +38,7 @@ const MAX_PLANES = 48u;
 // Reads a symbol if `wanted`; else leaves the stream alone and returns any number below 16.
 fn read_if(wanted: bool, tree: u32, context: u32) -> u32 {
     let at = (tree << 15u) | (context >> 1u);
-    let table = (textureLoad(context_maps, texel(at), 0, 0).x >> ((context & 1u) << 4u)) & 0xffffu;
+    let table = (textureLoad(context_maps, texel(at), 0).x >> ((context & 1u) << 4u)) & 0xffffu;
     let next = (work[cursor >> 2u] >> ((cursor & 2u) << 3u)) & 0xffffu;
     let popped = pop_symbol(states.x, load_table(table));
     let refill = popped.y < LOWEST_STATE;

@@ -17,7 +17,7 @@
 @group(0) @binding(2) var<storage, read_write> work: array<u32>;
 @group(0) @binding(3) var<uniform> step: Step;
 // Each frequency table is two texels: the 16-bit starts of its 16 symbols.
-@group(0) @binding(4) var tables: texture_2d_array<u32>;
+@group(0) @binding(4) var tables: texture_storage_2d_array<rgba32uint, read>;
 
 const LAYER_WORDS = 1u << WIDTH;
 const GROUP_WORDS = 2u * LAYER_WORDS;
@@ -194,7 +194,7 @@ struct Table {
 
 fn load_table(index: u32) -> Table {
     let at = texel(2u * index);
-    return Table(textureLoad(tables, at, 0, 0), textureLoad(tables, at + vec2(1u, 0u), 0, 0));
+    return Table(textureLoad(tables, at, 0), textureLoad(tables, at + vec2(1u, 0u), 0));
 }
 
 // Takes the last symbol out of a rANS state. Returns the symbol and the state, not yet refilled.

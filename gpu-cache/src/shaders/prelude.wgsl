@@ -10,8 +10,9 @@ struct CsvRequests {
 }
 
 @group(1) @binding(0) var<uniform> csv_two: u32;
-@group(1) @binding(1) var csv_entries: texture_2d_array<u32>;
-@group(1) @binding(2) var csv_pool: texture_2d_array<u32>;
+// lavapipe reads a storage texture in half the time of a sampled one, but a stage has only four.
+@group(1) @binding(1) var csv_entries: texture_storage_2d_array<rgba32uint, read>;
+@group(1) @binding(2) var csv_pool: texture_storage_2d_array<r32uint, read>;
 @group(1) @binding(3) var csv_palettes: texture_2d_array<u32>;
 @group(1) @binding(4) var csv_colors: texture_2d_array<u32>;
 @group(1) @binding(5) var<storage, read_write> csv_requests: CsvRequests;
@@ -33,16 +34,18 @@ struct CsvBrick {
     cells: vec2<u32>,
 }
 
-fn csv_fetch(table: texture_2d_array<u32>, index: u32) -> vec4<u32> {
+// The column, row and layer of entry `index` of a table.
+fn csv_texel(index: u32) -> vec3<u32> {
     let x = index & ((1u << CSV_ROW_SHIFT) - 1u);
     let y = (index & ((1u << CSV_LAYER_SHIFT) - 1u)) >> CSV_ROW_SHIFT;
-    return textureLoad(table, vec2(x, y), index >> CSV_LAYER_SHIFT, 0);
+    return vec3(x, y, index >> CSV_LAYER_SHIFT);
 }
 
 // The brick at `cell`, which is below CSV_GRID.
 fn csv_brick(cell: vec3<u32>) -> CsvBrick {
     let index = (cell.z * CSV_GRID.y + cell.y) * CSV_GRID.x + cell.x;
-    let entry = csv_fetch(csv_entries, 2u * index);
+    let at = csv_texel(2u * index);
+    let entry = textureLoad(csv_entries, at.xy, at.z);
     let bits = (entry.y >> 8u) & 0xffu;
     return CsvBrick(
         index,
@@ -54,7 +57,7 @@ fn csv_brick(cell: vec3<u32>) -> CsvBrick {
         (1u << min(bits, 31u)) - 1u,
         entry.z,
         entry.w,
-        csv_fetch(csv_entries, 2u * index + 1u).xy,
+        textureLoad(csv_entries, at.xy + vec2(1u, 0u), at.z).xy,
     );
 }
 
@@ -80,7 +83,8 @@ fn csv_voxel(brick: CsvBrick, voxel: vec3<u32>) -> u32 {
     let element = (((group.z << shift) | group.y) << shift) | group.x;
     let child = ((node.z & 1u) << 2u) | ((node.y & 1u) << 1u) | (node.x & 1u);
     let byte = ((element << 3u) | child) << brick.width;
-    let word = csv_fetch(csv_pool, brick.block + (byte >> 2u)).x;
+    let at = csv_texel(brick.block + (byte >> 2u));
+    let word = textureLoad(csv_pool, at.xy, at.z).x;
     return (word >> ((byte & 3u) << 3u)) & brick.position_mask;
 }
 
@@ -101,12 +105,14 @@ fn csv_maybe_visible(brick: CsvBrick, position: u32) -> bool {
 
 // An index into `Cache::labels`.
 fn csv_label_id(brick: CsvBrick, position: u32) -> u32 {
-    return csv_fetch(csv_palettes, brick.palette + position).x;
+    let at = csv_texel(brick.palette + position);
+    return textureLoad(csv_palettes, at.xy, at.z, 0).x;
 }
 
 // What `Cache::set_colors` gave the label, for `unpack4x8unorm`.
 fn csv_color(label_id: u32) -> u32 {
-    return csv_fetch(csv_colors, label_id).x;
+    let at = csv_texel(label_id);
+    return textureLoad(csv_colors, at.xy, at.z, 0).x;
 }
 
 // Call this last in an entry point that loops: if the driver cut a loop short, the cache's next
