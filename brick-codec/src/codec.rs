@@ -1,6 +1,6 @@
-use crate::model::{self, ContextMap, Forest, TREES};
+use crate::model::{self, Forest, Lookup, TREES};
 use crate::{BrickSize, Coding, Result, Statistics};
-use rans::{Code, Table};
+use rans::Table;
 use std::sync::{Arc, OnceLock};
 
 /// What all bricks of a volume share: their size, their coding and its frequency tables.
@@ -13,10 +13,10 @@ struct Shared {
     size: BrickSize,
     coding: Coding,
     forest: Forest,
-    // Made on first use: describing a file needs none of them, and decoding needs no codes.
+    // Made on first use: describing a file needs none of them.
     tables: OnceLock<Vec<Table>>,
-    maps: OnceLock<Box<[ContextMap; TREES]>>,
-    codes: OnceLock<Vec<[Code; 16]>>,
+    lookup: OnceLock<Lookup>,
+    maps: OnceLock<Vec<[u16; 1 << 16]>>,
 }
 
 impl Codec {
@@ -32,8 +32,8 @@ impl Codec {
     }
 
     fn new(size: BrickSize, coding: Coding, forest: Forest) -> Self {
-        let (tables, maps, codes) = Default::default();
-        Self(Arc::new(Shared { size, coding, forest, tables, maps, codes }))
+        let (tables, lookup, maps) = Default::default();
+        Self(Arc::new(Shared { size, coding, forest, tables, lookup, maps }))
     }
 
     /// The stored form of the tables.
@@ -60,15 +60,22 @@ impl Codec {
     /// For each tree of the context coding, the index in [`tables`](Self::tables) of each context's
     /// table. The other codings have none.
     pub fn context_maps(&self) -> &[[u16; 1 << 16]] {
-        if self.0.coding == Coding::Context { self.maps() } else { &[] }
+        self.0.maps.get_or_init(|| {
+            let mut maps =
+                vec![[0; 1 << 16]; if self.0.coding == Coding::Context { TREES } else { 0 }];
+            let mut first = 0;
+            for (tree, map) in maps.iter_mut().enumerate() {
+                for (context, table) in (0..=u16::MAX).zip(map.iter_mut()) {
+                    *table = first + u16::from(self.lookup().leaf(tree, context));
+                }
+                first = map.iter().max().map_or(0, |last| last + 1);
+            }
+            maps
+        })
     }
 
-    pub(crate) fn maps(&self) -> &[ContextMap; TREES] {
-        self.0.maps.get_or_init(|| self.0.forest.maps())
-    }
-
-    pub(crate) fn codes(&self) -> &[Code] {
-        self.0.codes.get_or_init(|| self.tables().iter().map(Table::codes).collect()).as_flattened()
+    pub(crate) fn lookup(&self) -> &Lookup {
+        self.0.lookup.get_or_init(|| Lookup::new(&self.0.forest, self.tables()))
     }
 
     /// In the paper's codings, the table of a stream.

@@ -1,4 +1,5 @@
 use crate::brick::check_extent;
+use crate::model::{Decision, LANES};
 use crate::symbols::{COARSE, DETAIL};
 use crate::{BrickSize, Codec, Coding, Error, Result, Symbols, Voxels, operations, plain, tuned};
 use fearless_simd::Level;
@@ -12,14 +13,22 @@ pub struct Encoder {
     coding: Coding,
     pub(crate) simd: Level,
     tuned: tuned::Encoder,
-    writer: rans::Writer,
+    codes: Vec<rans::Code>,
+    writer: rans::Writer<LANES>,
 }
 
 impl Encoder {
     /// An encoder that uses the best instructions of this CPU. Its output does not depend on them.
     pub fn new(size: BrickSize, coding: Coding) -> Self {
         let tuned = tuned::Encoder::new(size);
-        Self { size, coding, simd: Level::new(), tuned, writer: rans::Writer::default() }
+        Self {
+            size,
+            coding,
+            simd: Level::new(),
+            tuned,
+            codes: Vec::new(),
+            writer: rans::Writer::default(),
+        }
     }
 
     /// Replaces `symbols` with those of a brick.
@@ -50,14 +59,12 @@ impl Encoder {
         }
         for (stream, out) in [(COARSE, coarse), (DETAIL, detail)] {
             if context {
-                let (maps, codes) = (codec.maps().as_flattened(), codec.codes());
-                self.writer.write(
-                    &symbols.decisions[stream],
-                    |decision| {
-                        &codes[16 * usize::from(maps[decision.map_index()]) + decision.symbol()]
-                    },
-                    out,
-                );
+                let lookup = codec.lookup();
+                let code =
+                    |one: &Decision| lookup.table(one.tree(), one.context()).code(one.symbol());
+                self.codes.clear();
+                self.codes.extend(symbols.decisions[stream].iter().map(code));
+                self.writer.write(&self.codes, out);
             } else {
                 operations::pack(&symbols.nibbles[stream], codec.table_of(stream), out);
             }

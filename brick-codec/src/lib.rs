@@ -42,6 +42,7 @@ mod model;
 mod operations;
 mod options;
 mod plain;
+mod prefetch;
 mod symbols;
 #[cfg(test)]
 mod tests;

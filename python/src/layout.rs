@@ -135,6 +135,8 @@ impl Layout {
     fn train(&self, py: Python, samples: Vec<Bound<PyAny>>) -> PyResult<Vec<u8>> {
         let buffers = samples.iter().map(Buffer::new).collect::<PyResult<Vec<_>>>()?;
         let samples = buffers.iter().map(Buffer::bytes).collect::<PyResult<Vec<_>>>()?;
-        run(py, Some(1), |_| Ok(Plan::train_from(&self.info, &self.options, &samples)?.to_bytes()))
+        run(py, Some(1), |_| {
+            Ok(Plan::train_from(&self.info, &self.options, |i| Ok(samples[i].to_vec()))?.to_bytes())
+        })
     }
 }

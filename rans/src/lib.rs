@@ -27,8 +27,8 @@ mod scalar;
 mod table;
 
 pub use run::{decode, encode};
-pub use scalar::{Code, Reader, Writer};
-pub use table::Table;
+pub use scalar::{Reader, Writer};
+pub use table::{Code, Table};
 
 /// A state lies in `LOWEST_STATE..2³²`. Encoding starts there, so decoding has to end there.
 const LOWEST_STATE: u32 = 1 << 16;

@@ -32,10 +32,9 @@ fn encode_at(level: Level, symbols: &[u8], table: &Table, out: &mut Vec<u8>) {
     } else {
         (LANES, symbols.as_chunks())
     };
-    let codes = table.codes();
     for (i, &symbol) in rest.iter().enumerate().rev() {
         let state = &mut states[i & (lanes - 1)];
-        *state = codes[usize::from(symbol & 15)].push(*state, words, &mut count);
+        *state = table.code(symbol).push(*state, words, &mut count);
     }
     dispatch!(level, simd => encode_blocks(simd, blocks, table, &mut states, words, &mut count));
     for state in states[..lanes].iter().rev() {
@@ -49,7 +48,7 @@ fn encode_at(level: Level, symbols: &[u8], table: &Table, out: &mut Vec<u8>) {
 
 fn decode_at(level: Level, stream: &[u8], table: &Table, symbols: &mut [u8]) -> Result<(), Error> {
     if symbols.len() < LONG_RUN {
-        let mut reader = crate::Reader::new(stream)?;
+        let mut reader = crate::Reader::<2>::new(stream)?;
         return dispatch!(level, simd => {
             for symbol in symbols {
                 *symbol = reader.read_with(simd, table);
@@ -62,7 +61,7 @@ fn decode_at(level: Level, stream: &[u8], table: &Table, symbols: &mut [u8]) -> 
     dispatch!(level, simd => decode_blocks(simd, table, &mut states, &mut words, blocks));
     for (state, symbol) in states.iter_mut().zip(rest) {
         let found = table.symbol_at(*state);
-        (*state, *symbol) = (words.pop(*state, table, found), found as u8);
+        (*state, *symbol) = (words.pop(*state, table, found), found);
     }
     words.finish(&states)
 }
@@ -112,7 +111,7 @@ fn encode_blocks<S: Simd>(
     count: &mut usize,
 ) {
     let starts = Lookup::new(simd, &table.starts);
-    let frequencies = Lookup::new(simd, &table.frequencies);
+    let frequencies = Lookup::new(simd, &table.frequencies());
     let mut state = u32x16::load_array(simd, *states).reverse();
     let mut written = *count;
     for block in blocks.iter().rev() {
@@ -148,7 +147,7 @@ fn decode_blocks<S: Simd>(
     blocks: &mut [[u8; LANES]],
 ) {
     let starts = Lookup::new(simd, &table.starts);
-    let frequencies = Lookup::new(simd, &table.frequencies);
+    let frequencies = Lookup::new(simd, &table.frequencies());
     let mut state = u32x16::load_array(simd, *states);
     let Words { all, mut next } = *words;
     for block in blocks {
@@ -191,14 +190,14 @@ mod tests {
     fn plain_encode(symbols: &[(u8, &Table)], lanes: usize) -> Vec<u8> {
         let (mut states, mut words) = (vec![LOWEST_STATE; lanes], Vec::new());
         for (i, &(symbol, table)) in symbols.iter().enumerate().rev() {
-            let frequency = u32::from(table.frequencies[usize::from(symbol)]);
+            let frequency = u32::from(table.frequencies()[usize::from(symbol)]);
             let state = &mut states[i % lanes];
             if *state >= frequency << 17 {
                 words.push(*state as u16);
                 *state >>= 16;
             }
             let start = u32::from(table.starts[usize::from(symbol)]);
-            *state = (*state / frequency << 15) + *state % frequency + start;
+            *state = ((*state / frequency) << 15) + *state % frequency + start;
         }
         let words = words.iter().rev().flat_map(|word| word.to_le_bytes());
         states.iter().flat_map(|state| state.to_le_bytes()).chain(words).collect()
@@ -248,12 +247,12 @@ mod tests {
             tables in proptest::array::uniform3(table()),
             items in proptest::collection::vec((0..16u8, 0..3usize), 0..300),
         ) {
-            let codes = tables.each_ref().map(Table::codes);
             let mut stream = Vec::new();
-            Writer::default().write(&items, |&(s, t)| &codes[t][usize::from(s)], &mut stream);
+            let codes: Vec<_> = items.iter().map(|&(symbol, t)| tables[t].code(symbol)).collect();
+            Writer::<3>::default().write(&codes, &mut stream);
             let pairs: Vec<_> = items.iter().map(|&(symbol, t)| (symbol, &tables[t])).collect();
-            prop_assert_eq!(&stream, &plain_encode(&pairs, 2));
-            let mut reader = Reader::new(&stream).unwrap();
+            prop_assert_eq!(&stream, &plain_encode(&pairs, 3));
+            let mut reader = Reader::<3>::new(&stream).unwrap();
             for (symbol, table) in pairs {
                 prop_assert_eq!(reader.read(table), symbol);
             }

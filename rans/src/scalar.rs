@@ -1,74 +1,49 @@
 //! One symbol at a time, each under a table of its own.
 
-use crate::{Error, LOWEST_STATE, Table};
+use crate::{Code, Error, LOWEST_STATE, Table};
 use fearless_simd::{i16x16, prelude::*};
 use std::hint::select_unpredictable;
-
-/// One symbol of one table, prepared so that writing it needs no division.
-#[derive(Clone, Copy, Debug)]
-pub struct Code {
-    /// `⌈2⁶³ / frequency⌉`, with which the quotient of any 32-bit state is exact.
-    reciprocal: u64,
-    /// A state from here up has to shed a word first.
-    limit: u32,
-    start: u16,
-    complement: u16,
-}
-
-impl Table {
-    /// What a [`Writer`] needs to write each symbol.
-    pub fn codes(&self) -> [Code; 16] {
-        std::array::from_fn(|symbol| {
-            let frequency = self.frequencies[symbol];
-            Code {
-                reciprocal: (1u64 << 63).div_ceil(u64::from(frequency)),
-                limit: u32::from(frequency) << (32 - Self::PRECISION),
-                start: self.starts[symbol],
-                complement: Self::TOTAL as u16 - frequency,
-            }
-        })
-    }
-}
 
 impl Code {
     /// Takes the symbol into `state`. A word that has to make room goes to `words[*count]`.
     #[inline(always)]
     pub(crate) fn push(&self, state: u32, words: &mut [[u8; 2]], count: &mut usize) -> u32 {
-        let full = state >= self.limit;
+        let frequency = u32::from(self.frequency);
+        let full = state >= frequency << (32 - Table::PRECISION);
         words[*count] = (state as u16).to_le_bytes();
         *count += usize::from(full);
         let state = select_unpredictable(full, state >> 16, state);
-        let quotient =
-            ((u128::from(u64::from(state) << 1) * u128::from(self.reciprocal)) >> 64) as u32;
-        state + u32::from(self.start) + quotient * u32::from(self.complement)
+        ((state / frequency) << Table::PRECISION) + state % frequency + u32::from(self.start)
     }
 }
 
-/// Writes streams of two lanes. It keeps its buffer from one stream to the next.
+/// Writes streams of `LANES` lanes. It keeps its buffer from one stream to the next.
+///
+/// Each lane costs about three bytes, and lets a CPU work on one more symbol at a time.
 #[derive(Debug, Default)]
-pub struct Writer {
+pub struct Writer<const LANES: usize> {
     words: Vec<[u8; 2]>,
 }
 
-impl Writer {
-    /// Appends to `out` a stream of `items`, each of which `code` turns into a symbol.
-    #[inline]
-    pub fn write<'a, T>(&mut self, items: &[T], code: impl Fn(&T) -> &'a Code, out: &mut Vec<u8>) {
-        if self.words.len() < items.len() {
-            self.words.resize(items.len(), [0; 2]);
+impl<const LANES: usize> Writer<LANES> {
+    /// Appends to `out` a stream of the symbols that `codes` stand for.
+    pub fn write(&mut self, codes: &[Code], out: &mut Vec<u8>) {
+        if self.words.len() < codes.len() {
+            self.words.resize(codes.len(), [0; 2]);
         }
         let (words, mut count) = (&mut self.words[..], 0);
-        let (mut even, mut odd) = (LOWEST_STATE, LOWEST_STATE);
-        let (pairs, last) = items.as_chunks::<2>();
-        if let [last] = last {
-            even = code(last).push(even, words, &mut count);
+        let mut states = [LOWEST_STATE; LANES];
+        let (rounds, rest) = codes.as_chunks::<LANES>();
+        for (state, code) in states.iter_mut().zip(rest).rev() {
+            *state = code.push(*state, words, &mut count);
         }
-        for [first, second] in pairs.iter().rev() {
-            odd = code(second).push(odd, words, &mut count);
-            even = code(first).push(even, words, &mut count);
+        for round in rounds.iter().rev() {
+            for lane in (0..LANES).rev() {
+                states[lane] = round[lane].push(states[lane], words, &mut count);
+            }
         }
         words[..count].reverse();
-        out.extend([even.to_le_bytes(), odd.to_le_bytes()].as_flattened());
+        out.extend(states.map(u32::to_le_bytes).as_flattened());
         out.extend(words[..count].as_flattened());
     }
 }
@@ -78,13 +53,13 @@ impl Writer {
 /// Reading never fails: past its end a stream gives arbitrary symbols, and
 /// [`finish`](Self::finish) reports it.
 #[derive(Clone, Copy, Debug)]
-pub struct Reader<'a> {
-    /// The lane whose turn it is, then the other.
-    states: [u32; 2],
+pub struct Reader<'a, const LANES: usize> {
+    /// The lane whose turn it is, then the others in turn.
+    states: [u32; LANES],
     words: Words<'a>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a, const LANES: usize> Reader<'a, LANES> {
     /// Starts at the first symbol of `stream`.
     #[inline]
     pub fn new(stream: &'a [u8]) -> Result<Self, Error> {
@@ -105,13 +80,15 @@ impl<'a> Reader<'a> {
         let starts = i16x16::load_array(simd, bytemuck::cast(table.starts));
         let slot = i16x16::splat(simd, self.states[0] as i16) & (Table::TOTAL - 1) as i16;
         let later = starts.simd_gt(slot).to_bitmask() as u32;
-        self.take(table, 15 - later.count_ones() as usize)
+        self.take(table, 15 - later.count_ones() as u8)
     }
 
     #[inline(always)]
-    fn take(&mut self, table: &Table, symbol: usize) -> u8 {
-        self.states = [self.states[1], self.words.pop(self.states[0], table, symbol)];
-        (symbol & 15) as u8
+    fn take(&mut self, table: &Table, symbol: u8) -> u8 {
+        let popped = self.words.pop(self.states[0], table, symbol);
+        self.states =
+            std::array::from_fn(|lane| self.states.get(lane + 1).copied().unwrap_or(popped));
+        symbol & 15
     }
 
     /// Fails if the symbols so far took more bytes than the stream has.
@@ -130,9 +107,9 @@ impl<'a> Reader<'a> {
 impl Table {
     /// The symbol that `state` holds last.
     #[inline(always)]
-    pub(crate) fn symbol_at(&self, state: u32) -> usize {
+    pub(crate) fn symbol_at(&self, state: u32) -> u8 {
         let slot = (state % Self::TOTAL) as u16;
-        self.starts[1..].iter().filter(|&&start| start <= slot).count()
+        self.starts[1..].iter().filter(|&&start| start <= slot).count() as u8
     }
 }
 
@@ -156,11 +133,12 @@ impl<'a> Words<'a> {
 
     /// Takes `symbol` out of `state`, and refills the state if it falls too low.
     #[inline(always)]
-    pub fn pop(&mut self, state: u32, table: &Table, symbol: usize) -> u32 {
-        let (start, frequency) = (table.starts[symbol & 15], table.frequencies[symbol & 15]);
+    pub fn pop(&mut self, state: u32, table: &Table, symbol: u8) -> u32 {
+        let Code { start, frequency } = table.code(symbol);
         let state = u32::from(frequency) * (state >> Table::PRECISION)
             + (state % Table::TOTAL - u32::from(start));
-        let word = self.all.get(self.next).map_or(0, |&word| u16::from_le_bytes(word));
+        let word =
+            if self.next < self.all.len() { u16::from_le_bytes(self.all[self.next]) } else { 0 };
         let low = state < LOWEST_STATE;
         self.next += usize::from(low);
         select_unpredictable(low, state << 16 | u32::from(word), state)

@@ -1,9 +1,16 @@
 /// The frequencies of 16 symbols. Each is at least 1, so any symbol can be coded under any table.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[repr(C, align(64))]
+#[repr(align(32))]
 pub struct Table {
     pub(crate) starts: [u16; 16],
-    pub(crate) frequencies: [u16; 16],
+}
+
+/// One symbol of one table.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(4))]
+pub struct Code {
+    pub(crate) start: u16,
+    pub(crate) frequency: u16,
 }
 
 impl Table {
@@ -26,12 +33,21 @@ impl Table {
         for symbol in 1..16 {
             starts[symbol] = starts[symbol - 1] + frequencies[symbol - 1];
         }
-        Self { starts, frequencies }
+        Self { starts }
     }
 
     /// Each symbol's share of 2¹⁵.
-    pub fn frequencies(&self) -> &[u16; 16] {
-        &self.frequencies
+    pub fn frequencies(&self) -> [u16; 16] {
+        std::array::from_fn(|symbol| self.code(symbol as u8).frequency)
+    }
+
+    /// What a [`Writer`](crate::Writer) needs to write a symbol, of which the low four bits count.
+    #[inline(always)]
+    pub fn code(&self, symbol: u8) -> Code {
+        let start = self.starts[usize::from(symbol & 15)];
+        // After the last symbol comes the start of the first, 0, which stands for the total.
+        let end = self.starts[usize::from(symbol.wrapping_add(1) & 15)];
+        Code { start, frequency: end.wrapping_sub(start) % Self::TOTAL as u16 }
     }
 
     /// For each symbol, the sum of the frequencies before it.
@@ -50,9 +66,9 @@ mod tests {
         lopsided[5] = u64::MAX;
         for weights in [[0; 16], [u64::MAX; 16], lopsided] {
             let table = Table::from_weights(&weights);
-            assert!(table.frequencies.iter().all(|&frequency| frequency >= 1));
-            assert_eq!(u32::from(table.starts[15] + table.frequencies[15]), Table::TOTAL);
+            assert!(table.frequencies().iter().all(|&frequency| frequency >= 1));
+            assert_eq!(u32::from(table.starts[15] + table.frequencies()[15]), Table::TOTAL);
         }
-        assert_eq!(Table::from_weights(&lopsided).frequencies[5], 32753);
+        assert_eq!(Table::from_weights(&lopsided).frequencies()[5], 32753);
     }
 }

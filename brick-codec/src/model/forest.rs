@@ -1,6 +1,6 @@
-//! The trees of a coding: their stored form, and the lookup tables made from them.
+//! The trees of a coding, and their stored form.
 
-use super::{TREES, alphabets};
+use super::alphabets;
 use crate::{Coding, Error, Result};
 use rans::Table;
 
@@ -14,9 +14,6 @@ pub(super) enum Node {
     Leaf([u32; 16]),
 }
 
-/// For one tree, the index of each context's table.
-pub(crate) type ContextMap = [u16; 1 << 16];
-
 /// All trees of a coding.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Forest {
@@ -25,8 +22,10 @@ pub(crate) struct Forest {
     pub(super) trees: Vec<Vec<Node>>,
 }
 
-/// The most leaves that a tree may have.
-pub(super) const MAX_LEAVES: usize = 4096;
+/// The most leaves that a tree may have, and the most different bits that it may test. Together they
+/// keep a whole model in the CPU's cache, which matters more than the last percent of size.
+pub(super) const MAX_LEAVES: usize = 256;
+pub(super) const MAX_TESTED: u32 = 13;
 /// A root is below 2 to this power.
 const ROOT_BITS: u32 = 24;
 
@@ -46,29 +45,6 @@ impl Forest {
             }
         }
         tables
-    }
-
-    /// The trees of the context coding, flattened.
-    pub fn maps(&self) -> Box<[ContextMap; TREES]> {
-        let mut maps: Box<[ContextMap; TREES]> = bytemuck::zeroed_box();
-        let mut table = 0;
-        for (tree, map) in self.trees.iter().zip(maps.iter_mut()) {
-            // Each pending subtree has the bits that lead to it, and their values.
-            let mut pending = vec![(0u16, 0u16)];
-            for node in tree {
-                let (tested, values) = pending.pop().expect("a tree is whole");
-                match node {
-                    Node::Split(bit) => {
-                        pending.extend([1, 0].map(|v| (tested | 1 << bit, values | v << bit)));
-                    }
-                    Node::Leaf(_) => {
-                        fill(map, tested, values, table);
-                        table += 1;
-                    }
-                }
-            }
-        }
-        maps
     }
 
     pub fn to_bytes(&self, coding: Coding) -> Vec<u8> {
@@ -104,19 +80,10 @@ impl Forest {
     }
 }
 
-/// Sets the entries of all contexts whose `tested` bits have these `values`, 16 at a time.
-fn fill(map: &mut ContextMap, tested: u16, values: u16, table: u16) {
-    let lanes: [u16; 16] =
-        std::array::from_fn(|i| if (i as u16 ^ values) & tested & 15 == 0 { table } else { 0 });
-    let (free, mut subset) = (!tested >> 4, 0);
-    loop {
-        let block = &mut map.as_chunks_mut::<16>().0[usize::from(values >> 4 | subset)];
-        block.iter_mut().zip(lanes).for_each(|(entry, lane)| *entry |= lane);
-        subset = subset.wrapping_sub(free) & free;
-        if subset == 0 {
-            return;
-        }
-    }
+/// The bits of the context that a tree tests.
+pub(super) fn tested_bits(tree: &[Node]) -> u16 {
+    tree.iter()
+        .fold(0, |bits, node| if let Node::Split(bit) = node { bits | 1 << bit } else { bits })
 }
 
 const BAD_TABLES: Error = Error::Damaged("the frequency tables are malformed");
@@ -142,7 +109,7 @@ fn read_tree(input: &mut BitReader<'_>, alphabet: usize, max_leaves: usize) -> R
             return Err(BAD_TABLES);
         }
     }
-    Ok(nodes)
+    if tested_bits(&nodes).count_ones() <= MAX_TESTED { Ok(nodes) } else { Err(BAD_TABLES) }
 }
 
 /// The length of a number's Elias gamma code.

@@ -1,10 +1,12 @@
 //! Static frequency tables, and the decision trees that choose one from a symbol's context.
 
 mod forest;
+mod lookup;
 mod statistics;
 mod train;
 
-pub(crate) use forest::{ContextMap, Forest};
+pub(crate) use forest::Forest;
+pub(crate) use lookup::Lookup;
 pub use statistics::Statistics;
 pub(crate) use train::train;
 
@@ -37,6 +39,9 @@ impl Kind {
         self as usize + if (self as usize) < Self::Stop as usize { stream } else { 0 }
     }
 }
+
+/// The rANS lanes of the context coding.
+pub(crate) const LANES: usize = 3;
 
 /// The trees of the context coding.
 pub(crate) const TREES: usize = 11;
@@ -76,22 +81,18 @@ impl Decision {
         Self((tree as u32) << 20 | u32::from(context) << 4 | u32::from(symbol))
     }
 
-    /// Its index in all trees' context maps laid end to end.
     #[inline(always)]
-    pub fn map_index(self) -> usize {
-        (self.0 >> 4) as usize
+    pub fn symbol(self) -> u8 {
+        (self.0 & 15) as u8
     }
 
     #[inline(always)]
-    pub fn symbol(self) -> usize {
-        (self.0 & 15) as usize
-    }
-
-    fn tree(self) -> usize {
+    pub fn tree(self) -> usize {
         (self.0 >> 20) as usize
     }
 
-    fn context(self) -> u16 {
+    #[inline(always)]
+    pub fn context(self) -> u16 {
         (self.0 >> 4) as u16
     }
 }

@@ -1,4 +1,5 @@
 use super::Decision;
+use crate::prefetch::prefetch;
 use crate::symbols::{COARSE, DETAIL};
 use crate::{BrickSize, Coding, Symbols};
 
@@ -26,9 +27,7 @@ impl Statistics {
                 Coding::Nibble => {}
                 Coding::Rans1 => self.add_nibbles(0, &symbols.nibbles[stream]),
                 Coding::Rans2 => self.add_nibbles(stream, &symbols.nibbles[stream]),
-                Coding::Context => {
-                    symbols.decisions[stream].iter().for_each(|&one| self.count(one, 1))
-                }
+                Coding::Context => self.add_decisions(&symbols.decisions[stream]),
             }
         }
     }
@@ -47,6 +46,15 @@ impl Statistics {
         self.slots.iter().copied().filter(|&(_, count)| count > 0)
     }
 
+    fn add_decisions(&mut self, decisions: &[Decision]) {
+        for (i, &decision) in decisions.iter().enumerate() {
+            if let Some(&later) = decisions.get(i + 24) {
+                prefetch(&self.slots, hash(later) & (self.slots.len() - 1));
+            }
+            self.count(decision, 1);
+        }
+    }
+
     fn add_nibbles(&mut self, tree: usize, nibbles: &[u8]) {
         for run in nibbles.chunks(255) {
             let mut counts = [0u8; 16];
@@ -62,7 +70,7 @@ impl Statistics {
     #[inline]
     fn count(&mut self, decision: Decision, times: u32) {
         let mask = self.slots.len() - 1;
-        let mut at = (u64::from(decision.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize;
+        let mut at = hash(decision);
         loop {
             let slot = &mut self.slots[at & mask];
             if slot.1 == 0 {
@@ -87,4 +95,9 @@ impl Statistics {
                 .for_each(|(one, times)| self.count(one, times));
         }
     }
+}
+
+#[inline]
+fn hash(decision: Decision) -> usize {
+    (u64::from(decision.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize
 }

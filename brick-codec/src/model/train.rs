@@ -1,16 +1,18 @@
 //! Grows the trees: a leaf is split on a bit of the context for as long as the bits saved in the
-//! streams outweigh the cost of one more table.
+//! streams outweigh the cost of one more table. The splits that save most come first.
 
-use super::forest::{Forest, MAX_LEAVES, Node, gamma_bits};
+use super::forest::{Forest, MAX_LEAVES, MAX_TESTED, Node, gamma_bits};
 use super::{Statistics, alphabets};
 use fearless_simd::{Level, dispatch, mask32x16, prelude::*, u32x16};
+use std::collections::BinaryHeap;
+use std::ops::Range;
 
 /// The trees for a volume that has `scale` times as many bricks as were counted.
 pub(crate) fn train(statistics: &Statistics, scale: u64) -> Forest {
     let alphabets = alphabets(statistics.coding);
     let mut entries = vec![Vec::new(); alphabets.len()];
     for (decision, count) in statistics.counts() {
-        let entry = Entry { context: decision.context(), symbol: decision.symbol() as u8, count };
+        let entry = Entry { context: decision.context(), symbol: decision.symbol(), count };
         entries[decision.tree()].push(entry);
     }
     let prices = Prices::new(scale.max(1));
@@ -22,16 +24,7 @@ pub(crate) fn train(statistics: &Statistics, scale: u64) -> Forest {
         if entries.is_empty() && scale > 1 {
             entries.push(Entry { context: 0, symbol: 0, count: 1 });
         }
-        let histogram = Histogram::of(entries);
-        let mut least_gain = 0.0;
-        loop {
-            let mut grower = Grower { prices: &prices, alphabet, least_gain, nodes: Vec::new() };
-            grower.grow(entries, &histogram);
-            if grower.nodes.len() < 2 * MAX_LEAVES {
-                return grower.nodes;
-            }
-            least_gain = 2.0 * least_gain + 4.0;
-        }
+        Grower::grow(&prices, alphabet, entries)
     });
     Forest { unseen: if scale > 1 { 1 } else { 0 }, trees: trees.collect() }
 }
@@ -74,31 +67,78 @@ impl Histogram {
 struct Grower<'a> {
     prices: &'a Prices,
     alphabet: usize,
-    least_gain: f64,
-    nodes: Vec<Node>,
+    branches: Vec<Branch>,
+    /// Leaves worth splitting: the gain, the leaf, and the bit. Positive floats sort as their bits.
+    queue: BinaryHeap<(u64, usize, u8)>,
+    tested: u16,
 }
 
-impl Grower<'_> {
-    fn grow(&mut self, entries: &mut [Entry], histogram: &Histogram) {
-        let Some(bit) = self.best_split(histogram) else {
-            return self.nodes.push(Node::Leaf(histogram.all.map(root)));
-        };
-        self.nodes.push(Node::Split(bit));
-        let mut zeros = 0;
-        for i in 0..entries.len() {
-            let is_zero = entries[i].context >> bit & 1 == 0;
-            entries.swap(zeros, i);
-            zeros += usize::from(is_zero);
+struct Branch {
+    entries: Range<usize>,
+    histogram: Histogram,
+    /// The bit, and the first of the two children.
+    split: Option<(u8, usize)>,
+}
+
+impl<'a> Grower<'a> {
+    fn grow(prices: &'a Prices, alphabet: usize, entries: &mut [Entry]) -> Vec<Node> {
+        let (branches, queue) = Default::default();
+        let mut grower = Self { prices, alphabet, branches, queue, tested: 0 };
+        grower.add(0..entries.len(), Histogram::of(entries));
+        while grower.branches.len() < 2 * MAX_LEAVES - 1
+            && let Some((_, leaf, bit)) = grower.queue.pop()
+        {
+            if grower.may_test(bit) {
+                grower.split(leaf, bit, entries)
+            } else {
+                grower.consider(leaf)
+            }
         }
-        let (zeros, ones) = entries.split_at_mut(zeros);
-        let fewer_zeros = zeros.len() < ones.len();
-        let smaller = Histogram::of(if fewer_zeros { zeros } else { ones });
-        let larger = histogram.without(&smaller);
-        self.grow(zeros, if fewer_zeros { &smaller } else { &larger });
-        self.grow(ones, if fewer_zeros { &larger } else { &smaller });
+        let (mut nodes, mut pending) = (Vec::new(), vec![0]);
+        while let Some(branch) = pending.pop() {
+            let Branch { histogram, split, .. } = &grower.branches[branch];
+            nodes.push(
+                split.map_or_else(
+                    || Node::Leaf(histogram.all.map(root)),
+                    |(bit, _)| Node::Split(bit),
+                ),
+            );
+            pending.extend(split.iter().flat_map(|&(_, first)| [first + 1, first]));
+        }
+        nodes
     }
 
-    fn best_split(&self, histogram: &Histogram) -> Option<u8> {
+    fn may_test(&self, bit: u8) -> bool {
+        (self.tested | 1 << bit).count_ones() <= MAX_TESTED
+    }
+
+    fn add(&mut self, entries: Range<usize>, histogram: Histogram) {
+        self.branches.push(Branch { entries, histogram, split: None });
+        self.consider(self.branches.len() - 1);
+    }
+
+    fn split(&mut self, leaf: usize, bit: u8, entries: &mut [Entry]) {
+        let range = self.branches[leaf].entries.clone();
+        let mut middle = range.start;
+        for i in range.clone() {
+            let is_zero = entries[i].context >> bit & 1 == 0;
+            entries.swap(middle, i);
+            middle += usize::from(is_zero);
+        }
+        let (zeros, ones) = (range.start..middle, middle..range.end);
+        let fewer_zeros = zeros.len() < ones.len();
+        let smaller = Histogram::of(&entries[if fewer_zeros { &zeros } else { &ones }.clone()]);
+        let larger = self.branches[leaf].histogram.without(&smaller);
+        let histograms = if fewer_zeros { (smaller, larger) } else { (larger, smaller) };
+        self.branches[leaf].split = Some((bit, self.branches.len()));
+        self.tested |= 1 << bit;
+        self.add(zeros, histograms.0);
+        self.add(ones, histograms.1);
+    }
+
+    /// Queues the best split of a leaf, if any pays.
+    fn consider(&mut self, leaf: usize) {
+        let histogram = &self.branches[leaf].histogram;
         let prices = self.prices;
         let total: u32 = histogram.all.iter().sum();
         let (mut whole, mut split, mut ones) = (prices.total(total), [0.0; 16], [0; 16]);
@@ -112,14 +152,18 @@ impl Grower<'_> {
             }
         }
         let empty_leaf = (6 + self.alphabet) as f64 / prices.scale;
-        let (mut best, mut lowest) = (None, whole - empty_leaf - self.least_gain);
-        for bit in (0..16).filter(|&bit| ones[bit] != 0 && ones[bit] != total) {
-            let cost = split[bit] + prices.total(ones[bit]) + prices.total(total - ones[bit]);
-            if cost < lowest {
-                (best, lowest) = (Some(bit as u8), cost);
-            }
-        }
-        best
+        let useful =
+            (0..16).filter(|&bit| ones[bit] != 0 && ones[bit] != total && self.may_test(bit as u8));
+        let gains = useful.filter_map(|bit| {
+            let gain = whole
+                - empty_leaf
+                - split[bit]
+                - prices.total(ones[bit])
+                - prices.total(total - ones[bit]);
+            (gain > 0.0).then_some((gain.to_bits(), leaf, bit as u8))
+        });
+        let best = gains.max();
+        self.queue.extend(best);
     }
 }
 

@@ -8,7 +8,7 @@
 
 use super::pyramid::{Level, Node, Pyramid};
 use crate::brick::extent_at;
-use crate::model::{Decision, IRREGULAR, Kind, PickContext, digits, pick};
+use crate::model::{Decision, IRREGULAR, Kind, LANES, PickContext, digits, pick};
 use crate::symbols::{DETAIL, stream_of};
 use crate::{Codec, Encoded, Error, Result, Symbols};
 use morton::Morton;
@@ -56,13 +56,12 @@ trait Channel {
 struct Reader<'a, 'b> {
     codec: &'a Codec,
     index: usize,
-    stream: &'a mut rans::Reader<'b>,
+    stream: &'a mut rans::Reader<'b, LANES>,
 }
 
 impl Channel for Reader<'_, '_> {
     fn symbol(&mut self, kind: Kind, context: u16, _: impl FnOnce(&Recorder<'_>) -> u8) -> u8 {
-        let table = self.codec.maps()[kind.tree(self.index)][usize::from(context)];
-        self.stream.read(&self.codec.tables()[usize::from(table)])
+        self.stream.read(self.codec.lookup().table(kind.tree(self.index), context))
     }
 }
 
@@ -143,48 +142,51 @@ impl Walk {
         plane: &[Morton],
         fine: &mut Level,
     ) -> Result<()> {
-        let (mut regular, mut irregular, mut uniform) = (Vec::new(), Vec::new(), Vec::new());
-        for &node in plane {
-            let around = Neighborhood::of(node, &self.nodes, fine);
-            let lower = channel.symbol(Kind::Lower, around.lower_context(), |truth| {
-                let (mask, children) = (truth.mask(node), node.children());
+        let around = |&node: &Morton| Neighborhood::of(node, &self.nodes, fine);
+        let plane: Vec<Neighborhood> = plane.iter().map(around).collect();
+        let mut masks = Vec::new();
+        for around in &plane {
+            masks.push(channel.symbol(Kind::Lower, around.lower_context(), |truth| {
+                let (mask, children) = (truth.mask(around.node), around.node.children());
                 let foreseen = |c: usize| truth.position(children[c]) == Some(around.prediction(c));
                 if differing(mask).all(foreseen) { mask & 15 } else { IRREGULAR }
-            });
-            if lower == IRREGULAR { irregular.push(around) } else { regular.push((around, lower)) }
+            }));
         }
-        for (around, lower) in regular {
-            let node = around.node;
-            let upper =
-                channel.symbol(Kind::Upper, around.upper_context(lower), |t| t.mask(node) >> 4);
-            for child in differing(lower | upper << 4) {
-                fine[node.children()[child]].label = around.prediction(child);
-            }
-            if level > 1 && lower | upper == 0 {
-                uniform.push(around);
-            }
+        let irregular: Vec<bool> = masks.iter().map(|&lower| lower == IRREGULAR).collect();
+        for (i, around) in plane.iter().enumerate().filter(|&(i, _)| irregular[i]) {
+            let truth = |truth: &Recorder<'_>| truth.mask(around.node) & 15;
+            masks[i] = channel.symbol(Kind::IrregularLower, around.lower_context(), truth);
         }
-        for around in uniform {
+        for (i, around) in plane.iter().enumerate() {
+            let kind = if irregular[i] { Kind::IrregularUpper } else { Kind::Upper };
+            let truth = |truth: &Recorder<'_>| truth.mask(around.node) >> 4;
+            masks[i] |= channel.symbol(kind, around.upper_context(masks[i]), truth) << 4;
+        }
+        for (_, around) in plane.iter().enumerate().filter(|&(i, _)| level > 1 && masks[i] == 0) {
             let truth = |truth: &Recorder<'_>| u8::from(truth.coarse[around.node].constant);
             self.nodes[around.node].constant =
                 channel.symbol(Kind::Stop, around.lower_context(), truth) != 0;
         }
-        irregular.iter().try_for_each(|around| self.code_irregular(channel, around, fine))
+        for (i, around) in plane.iter().enumerate() {
+            if irregular[i] {
+                self.code_picks(channel, around, masks[i], fine)?;
+            } else {
+                for child in differing(masks[i]) {
+                    fine[around.node.children()[child]].label = around.prediction(child);
+                }
+            }
+        }
+        Ok(())
     }
 
-    fn code_irregular(
+    fn code_picks(
         &mut self,
         channel: &mut impl Channel,
         around: &Neighborhood,
+        mask: u8,
         fine: &mut Level,
     ) -> Result<()> {
         let node = around.node;
-        let lower =
-            channel.symbol(Kind::IrregularLower, around.lower_context(), |t| t.mask(node) & 15);
-        let upper = channel
-            .symbol(Kind::IrregularUpper, around.upper_context(lower), |t| t.mask(node) >> 4);
-        let mask = lower | upper << 4;
-
         let candidates = around.candidates();
         let number =
             |label: u64| candidates.iter().position(|&c| c == label).map_or(0, |i| i as u8 + 1);

@@ -3,35 +3,37 @@
 use super::Palette;
 use super::grid::{Grid, View};
 use super::lanes::{Lanes, child_of, low_half};
-use super::neighborhood::Neighborhood;
+use super::neighborhood::{Contexts, Neighborhood};
 use super::traversal::{MAX_PLANE, Traversal};
 use crate::model::{Decision, IRREGULAR, Kind, PickContext, digits, pick};
 use crate::symbols::COARSE;
 use fearless_simd::prelude::*;
 
-/// One plane's symbols by kind. Every node writes to all the lists and counts only in those that it
-/// belongs to, which takes no branch.
-#[derive(Debug)]
+/// What is known of each node of a level.
+#[derive(Debug, Default)]
 pub(super) struct Scratch {
-    lower: [Decision; MAX_PLANE],
-    upper: [Decision; MAX_PLANE],
-    stops: [Decision; MAX_PLANE],
-    irregular: [Irregular; MAX_PLANE],
+    groups: Vec<Group>,
+    /// Lists within one plane. Every node writes itself to them and counts only if it belongs,
+    /// which takes no branch.
+    irregular: Vec<u16>,
+    stops: Vec<Decision>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Irregular {
-    at: u16,
-    contexts: [u16; 2],
+#[repr(align(8))]
+struct Group {
+    lower_context: u16,
+    /// Without the lower mask.
+    upper_context: u16,
     mask: u8,
     /// The children in `mask` that do not have their predicted label.
     missed: u8,
 }
 
-impl Default for Scratch {
-    fn default() -> Self {
-        let none = [Decision::default(); MAX_PLANE];
-        Self { lower: none, upper: none, stops: none, irregular: [Irregular::default(); MAX_PLANE] }
+impl Group {
+    #[inline(always)]
+    fn is_irregular(self) -> bool {
+        (self.missed != 0) | (self.mask & 15 == IRREGULAR)
     }
 }
 
@@ -47,54 +49,70 @@ impl Scratch {
         out: &mut Vec<Decision>,
     ) {
         let view = grid.view::<P>();
+        self.groups.resize(self.groups.len().max(traversal.nodes().len()), Group::default());
+        self.irregular.resize(MAX_PLANE, 0);
+        self.stops.resize(MAX_PLANE, Decision::default());
+        for (group, &at) in self.groups.iter_mut().zip(traversal.nodes()) {
+            let around = Neighborhood::load(simd, &view, at.into());
+            let Contexts { lower, upper, prediction } = around.contexts();
+            let children = Lanes::from_group(simd, view.group(at.into()));
+            let mask = !children.equals(around.parent).to_bitmask() as u8;
+            let missed = !children.equals(prediction).to_bitmask() as u8 & mask;
+            *group = Group { lower_context: lower, upper_context: upper, mask, missed };
+        }
+        let mut later = &self.groups[..];
         for plane in traversal.planes().filter(|plane| !plane.is_empty()) {
-            let (mut regular, mut uniform) = (0, 0);
-            for (i, &at) in plane.iter().enumerate() {
-                let around = Neighborhood::load(simd, &view, at.into());
-                let contexts = around.contexts();
-                let children = Lanes::from_group(simd, view.group(at.into()));
-                let mask = !children.equals(around.parent).to_bitmask() as u8;
-                let missed = !children.equals(contexts.prediction).to_bitmask() as u8 & mask;
-                let lower = (mask & 15) | (u8::from(missed != 0) * IRREGULAR);
-
-                self.lower[i % MAX_PLANE] =
-                    Decision::new(Kind::Lower.tree(stream), contexts.lower, lower);
-                let upper = contexts.upper | u16::from(mask & 15) << 4;
-                self.upper[regular % MAX_PLANE] =
-                    Decision::new(Kind::Upper.tree(stream), upper, mask >> 4);
-                self.irregular[(i - regular) % MAX_PLANE] =
-                    Irregular { at, contexts: [contexts.lower, upper], mask, missed };
-                regular += usize::from(lower != IRREGULAR);
-                if stream == COARSE {
-                    let constant = u8::from(view.open[usize::from(at)] == 0);
-                    self.stops[uniform % MAX_PLANE] =
-                        Decision::new(Kind::Stop.tree(stream), contexts.lower, constant);
-                    uniform += usize::from(mask == 0);
-                }
+            let groups;
+            (groups, later) = later.split_at(plane.len());
+            let (irregular, mut count) = (&mut self.irregular[..MAX_PLANE], 0);
+            let start = out.len();
+            out.resize(start + groups.len(), Decision::default());
+            for ((node, group), out) in (0..).zip(groups).zip(&mut out[start..]) {
+                let lower = if group.missed != 0 { IRREGULAR } else { group.mask & 15 };
+                *out = Decision::new(Kind::Lower.tree(stream), group.lower_context, lower);
+                irregular[count % MAX_PLANE] = node;
+                count += usize::from(lower == IRREGULAR);
             }
-            out.extend_from_slice(&self.lower[..plane.len()]);
-            out.extend_from_slice(&self.upper[..regular]);
-            out.extend_from_slice(&self.stops[..uniform]);
-            for group in &self.irregular[..plane.len() - regular] {
-                encode_irregular(simd, &view, group, stream, palette, out);
+            let irregular = irregular[..count].iter().map(|&node| usize::from(node));
+            out.extend(irregular.clone().map(|node| {
+                Decision::new(
+                    Kind::IrregularLower.tree(stream),
+                    groups[node].lower_context,
+                    groups[node].mask & 15,
+                )
+            }));
+            out.extend(groups.iter().map(|group| {
+                let kind = if group.is_irregular() { Kind::IrregularUpper } else { Kind::Upper };
+                let context = group.upper_context | u16::from(group.mask & 15) << 4;
+                Decision::new(kind as usize + stream, context, group.mask >> 4)
+            }));
+            if stream == COARSE {
+                let (stops, mut count) = (&mut self.stops[..MAX_PLANE], 0);
+                for (group, &at) in groups.iter().zip(plane) {
+                    let constant = u8::from(view.open[usize::from(at)] == 0);
+                    stops[count % MAX_PLANE] =
+                        Decision::new(Kind::Stop.tree(stream), group.lower_context, constant);
+                    count += usize::from(group.mask == 0);
+                }
+                out.extend_from_slice(&stops[..count]);
+            }
+            for node in irregular {
+                encode_picks(simd, &view, plane[node], groups[node], stream, palette, out);
             }
         }
     }
 }
 
 #[inline(always)]
-fn encode_irregular<S: Simd, const P: usize>(
+fn encode_picks<S: Simd, const P: usize>(
     simd: S,
     view: &View<'_, P>,
-    &Irregular { at, contexts, mask, missed }: &Irregular,
+    at: u16,
+    Group { mask, missed, .. }: Group,
     stream: usize,
     palette: &mut Palette<'_>,
     out: &mut Vec<Decision>,
 ) {
-    out.extend([
-        Decision::new(Kind::IrregularLower.tree(stream), contexts[0], mask & 15),
-        Decision::new(Kind::IrregularUpper.tree(stream), contexts[1], mask >> 4),
-    ]);
     let around = Neighborhood::load(simd, view, at.into());
     let candidates = around.candidates();
     let touched = around.touched(&candidates);

@@ -2,6 +2,7 @@
 //! meant to keep up with memory.
 
 use super::MAX_LABELS;
+use crate::prefetch::prefetch;
 use crate::{BrickSize, Voxels};
 use fearless_simd::{Level, dispatch, prelude::*, u8x32, u16x32, u32x16, u64x8};
 
@@ -112,15 +113,15 @@ impl Indexer {
         let [low, high] = &mut self.planes;
         for z in 0..depth {
             let bytes = &voxels.bytes[z * slice..];
-            // After the last slice comes the first of the next brick along x.
-            let ahead = if z + 1 < depth { slice } else { (width * W).wrapping_sub(z * slice) };
             let mut count = 0;
             for y in 0..height {
                 let mut x = 0;
                 while x < width {
                     let from = x * W + y * row;
-                    for line in 0..=SEGMENT * W / 64 {
-                        prefetch(bytes, (from + 64 * line).wrapping_add(ahead));
+                    // A brick's rows are too short and too far apart for the CPU to fetch ahead by
+                    // itself, so each asks for its continuation in the next brick.
+                    for line in 1..=SEGMENT * W / 64 {
+                        prefetch(bytes, from + width * W + 64 * line);
                     }
                     let changes = match bytes.get(from..from + (SEGMENT + 1) * W) {
                         Some(segment) => changes::<S, W>(simd, segment),
@@ -192,19 +193,6 @@ fn padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
     let mut padded = [0; N];
     padded[..bytes.len()].copy_from_slice(bytes);
     padded
-}
-
-/// A brick's rows are too short and too far apart for the CPU to fetch them ahead by itself.
-#[inline(always)]
-pub(super) fn prefetch(bytes: &[u8], offset: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(offset).cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (bytes, offset);
 }
 
 /// The labels of a brick in the order found, under an open-addressed hash table.

@@ -39,6 +39,7 @@ pub(crate) struct Encoder {
     /// For each index, where its label last entered the palette.
     positions: Vec<u32>,
     scratch: context_encode::Scratch,
+    nibbles: Vec<u8>,
 }
 
 /// The palette while it is written.
@@ -68,6 +69,7 @@ impl Encoder {
             traversal: Traversal::default(),
             positions: Vec::new(),
             scratch: context_encode::Scratch::default(),
+            nibbles: Vec::new(),
         }
     }
 
@@ -98,7 +100,7 @@ impl Encoder {
         voxels: &Voxels<'_>,
         symbols: &mut Symbols,
     ) {
-        let Self { indexer, grids, traversal, positions, scratch } = self;
+        let Self { indexer, grids, traversal, positions, scratch, nibbles } = self;
         dispatch!(simd, simd => pyramid::build::<_, P>(simd, indexer.raster(), voxels.extent, grids));
         positions.clear();
         positions.resize(indexer.labels().len(), Palette::ABSENT);
@@ -122,10 +124,10 @@ impl Encoder {
                     traversal.descend_by_planes(&grid.open, below);
                 }
             } else {
-                let out = &mut symbols.nibbles[stream];
-                dispatch!(simd, simd => {
-                    paper_encode::encode_level::<_, P>(simd, grid, traversal, below, stream, &mut palette, out);
+                let len = dispatch!(simd, simd => {
+                    paper_encode::encode_level::<_, P>(simd, grid, traversal, below, stream, &mut palette, nibbles)
                 });
+                symbols.nibbles[stream].extend_from_slice(&nibbles[..len]);
                 if stream == COARSE {
                     traversal.descend_by_curve(&grid.open_children, below);
                 }

@@ -10,6 +10,7 @@ use crate::operations::{ADVANCE, BACK, LAST, MAX_DELTA, NEIGHBOR_X, PARENT, STOP
 use crate::symbols::COARSE;
 use fearless_simd::{prelude::*, u8x16};
 
+/// Writes a level's nibbles to the start of `scratch`, and returns how many there are.
 #[inline(always)]
 pub(super) fn encode_level<S: Simd, const P: usize>(
     simd: S,
@@ -18,13 +19,12 @@ pub(super) fn encode_level<S: Simd, const P: usize>(
     below: Extent,
     stream: usize,
     palette: &mut Palette<'_>,
-    nibbles: &mut Vec<u8>,
-) {
+    scratch: &mut Vec<u8>,
+) -> usize {
     let (view, edge) = (grid.view::<P>(), Edge::new(below));
     let stop_bits = if stream == COARSE { u64::from(STOP) * EACH_BYTE } else { 0 };
-    let mut len = nibbles.len();
-    nibbles.resize(len + 16 * traversal.nodes().len() + 8, 0);
-    let out = &mut nibbles[..];
+    scratch.resize(scratch.len().max(16 * traversal.nodes().len() + 8), 0);
+    let (out, mut len) = (&mut scratch[..], 0);
     for &at in traversal.nodes() {
         let at = usize::from(at);
         let around = Neighborhood::load(simd, &view, at);
@@ -71,5 +71,5 @@ pub(super) fn encode_level<S: Simd, const P: usize>(
         }
         len = len.wrapping_add(8);
     }
-    nibbles.truncate(len);
+    len
 }

@@ -80,7 +80,6 @@ impl Traversal {
     ///
     /// The children of plane `p` lie on planes `2p` to `2p + 3`, by how many bits their number has.
     pub fn descend_by_planes(&mut self, open: &[u8], below: Extent) {
-        const WITH_BITS: [u8; 4] = [0b0000_0001, 0b0001_0110, 0b0110_1000, 0b1000_0000];
         self.turn();
         let (parents, ends) = (&mut self.previous_nodes[..], &mut self.previous_ends);
         let (mut start, mut kept) = (0, 0);
@@ -94,18 +93,14 @@ impl Traversal {
         let (edge, mut len) = (Edge::new(below), 0);
         let (mut before, mut start) = (0, 0);
         for &end in ends.iter().chain([&kept]) {
-            for bits in 0..2 {
-                for i in before..end {
-                    let children = WITH_BITS[if i < start { bits + 2 } else { bits }];
-                    append(
-                        &mut self.nodes,
-                        &mut len,
-                        parents[i],
-                        children & !edge.outside(parents[i].into()),
-                    );
-                }
-                self.ends.push(len);
-            }
+            let (nodes, earlier, own) =
+                (&mut self.nodes[..], &parents[before..start], &parents[start..end]);
+            append_each(nodes, &mut len, earlier, [3, 5, 6], edge);
+            append_each(nodes, &mut len, own, [0], edge);
+            self.ends.push(len);
+            append_each(nodes, &mut len, earlier, [7], edge);
+            append_each(nodes, &mut len, own, [1, 2, 4], edge);
+            self.ends.push(len);
             (before, start) = (start, end);
         }
     }
@@ -126,4 +121,25 @@ fn append(nodes: &mut [u16], len: &mut usize, parent: u16, children: u8) {
     nodes[*len..][..8]
         .copy_from_slice(&OFFSETS[usize::from(children)].map(|offset| 2 * parent + offset));
     *len += usize::from(SET_SIZES[usize::from(children)]);
+}
+
+/// Appends the same `children` of each parent.
+#[inline(always)]
+fn append_each<const N: usize>(
+    nodes: &mut [u16],
+    len: &mut usize,
+    parents: &[u16],
+    children: [usize; N],
+    edge: Edge,
+) {
+    if edge.cuts {
+        let set = children.iter().fold(0, |set, child| set | 1 << child);
+        return parents
+            .iter()
+            .for_each(|&parent| append(nodes, len, parent, set & !edge.outside(parent.into())));
+    }
+    for (nodes, &parent) in nodes[*len..].as_chunks_mut().0.iter_mut().zip(parents) {
+        *nodes = children.map(|child| 2 * parent + child_offset(child));
+    }
+    *len += N * parents.len();
 }

@@ -5,7 +5,7 @@ use super::sample::{Counter, Kept, Sample};
 use super::tiles::Loaded;
 use crate::frame::{Directory, FileWriter, Section};
 use crate::header::Header;
-use crate::{Error, Region, Result, Source, VolumeInfo};
+use crate::{Region, Result, Source, VolumeInfo};
 use rayon::prelude::*;
 use std::io::Write;
 
@@ -31,17 +31,17 @@ impl Plan {
         Sample::new(info, options).regions
     }
 
-    /// Trains the tables on the voxels of each of the [`sample_regions`](Self::sample_regions).
-    pub fn train_from(info: &VolumeInfo, options: &Options, samples: &[&[u8]]) -> Result<Self> {
+    /// Trains the tables on the [`sample_regions`](Self::sample_regions). `voxels` is asked once for
+    /// each, by its place in that list, so they need not all be in memory at once.
+    pub fn train_from(
+        info: &VolumeInfo,
+        options: &Options,
+        voxels: impl Fn(usize) -> Result<Vec<u8>> + Sync,
+    ) -> Result<Self> {
         info.check()?;
         let (sample, counter) = (Sample::new(info, options), Counter::new(options));
-        if samples.len() != sample.regions.len() {
-            let (given, needed) = (samples.len(), sample.regions.len());
-            return Err(Error::Invalid(format!(
-                "training takes {needed} sample regions, not {given}"
-            )));
-        }
-        sample.regions.par_iter().zip(samples).try_for_each(|(&region, bytes)| {
+        sample.regions.par_iter().enumerate().try_for_each(|(index, &region)| {
+            let bytes = &voxels(index)?;
             info.check_read(region, bytes)?;
             counter.add(&Loaded { region, bytes, label_size: info.label_type.size() }, region)
         })?;
