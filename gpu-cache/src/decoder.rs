@@ -59,16 +59,10 @@ pub(crate) struct Decoder {
 impl Decoder {
     pub fn new(gpu: &Gpu, codec: &Codec, work_words: u32) -> Result<Self> {
         let coding = codec.coding();
-        if !matches!(coding, Coding::Nibble | Coding::Rans1 | Coding::Rans2 | Coding::Context) {
-            return Err(Error::Invalid(format!("{coding} has no GPU decoder; use --device cpu")));
-        }
-        let mut starts: Vec<[u16; 16]> = codec.tables().iter().map(|t| *t.starts()).collect();
-        if coding == Coding::Rans1 {
-            starts = starts.repeat(2);
-        }
+        let (starts, maps) = shader_tables(codec)?;
         let tables = Table::quads(gpu, "frequency tables", 2 * starts.len() as u64)?;
         tables.write(gpu, 0, &bytemuck::pod_collect_to_vec(&starts));
-        let maps: Vec<u32> = bytemuck::pod_collect_to_vec(codec.context_maps().as_flattened());
+        let maps: Vec<u32> = bytemuck::pod_collect_to_vec(&maps);
         let context_maps = Table::words(gpu, "contexts", maps.len() as u64)?;
         context_maps.write(gpu, 0, &maps);
 
@@ -148,17 +142,38 @@ impl Decoder {
     }
 }
 
+/// The starts of each table's symbols, and the context maps. The paper's codings get a table for
+/// each stream. The context coding gets 256 for each tree, so that its maps take a byte an entry.
+fn shader_tables(codec: &Codec) -> Result<(Vec<[u16; 16]>, Vec<u8>)> {
+    let starts: Vec<[u16; 16]> = codec.tables().iter().map(|table| *table.starts()).collect();
+    match codec.coding() {
+        Coding::Nibble | Coding::Rans2 => Ok((starts, Vec::new())),
+        Coding::Rans1 => Ok((starts.repeat(2), Vec::new())),
+        Coding::Context => {
+            let (mut by_tree, mut maps) = (Vec::new(), Vec::new());
+            for map in codec.context_maps() {
+                // A tree's tables are consecutive, and the format allows it no more than 256.
+                let first = map.iter().copied().min().unwrap_or(0);
+                maps.extend(map.iter().map(|&table| (table - first) as u8));
+                by_tree.extend(starts.iter().cycle().skip(first.into()).take(256));
+            }
+            Ok((by_tree, maps))
+        }
+        other => Err(Error::Invalid(format!("{other} has no GPU decoder; use --device cpu"))),
+    }
+}
+
 /// For the paper's codings: runs of nodes. A node has up to 16 nibbles.
 fn node_slices(depth: u32) -> Vec<Range<u32>> {
     let (nodes, run) = (8u32.pow(depth - 1), PASS_BUDGET / (16 + 2));
     (0..nodes).step_by(run as usize).map(|start| start..nodes.min(start + run)).collect()
 }
 
-/// For the context coding: runs of planes. A node passes through five loops, and each of its eight
+/// For the context coding: runs of planes. A node passes through six loops, and each of its eight
 /// children can take a pick and all the digits of a position.
 fn plane_slices(depth: u32, width: u32) -> Vec<Range<u32>> {
     let side = 1u32 << (depth - 1);
-    let node_passes = 5 + 8 * (1 + [2, 4, 5][width as usize]) + 1;
+    let node_passes = 6 + 8 * (1 + [2, 4, 5][width as usize]) + 1;
     let mut slices: Vec<Range<u32>> = Vec::new();
     let mut passes = 0;
     for sum in 0..3 * side - 2 {

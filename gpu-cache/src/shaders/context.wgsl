@@ -3,7 +3,7 @@
 // The list of a depth has the nodes of the depth above that are not constant, plane by plane. A
 // plane is decoded in loops that each do one kind of work, which keeps the threads of a GPU in step.
 
-// The table of each tree and context, as 16-bit numbers.
+// For each tree and context a byte: which of the tree's 256 tables to use.
 @group(0) @binding(5) var context_maps: texture_storage_2d_array<r32uint, read>;
 
 // The trees. The first four have a second one, for the detail stream.
@@ -24,7 +24,7 @@ const KNOWN = 4u;
 const NEW = 5u;
 
 // The state between dispatches, which the first words of the scratch hold.
-var<private> states: vec2<u32>;
+var<private> states: vec3<u32>;
 // The address of the stream's next byte.
 var<private> cursor: u32;
 // The palette entries in use.
@@ -37,12 +37,13 @@ const MAX_PLANES = 48u;
 
 // Reads a symbol if `wanted`; else leaves the stream alone and returns any number below 16.
 fn read_if(wanted: bool, tree: u32, context: u32) -> u32 {
-    let at = (tree << 15u) | (context >> 1u);
-    let table = (textureLoad(context_maps, texel(at), 0).x >> ((context & 1u) << 4u)) & 0xffffu;
+    let leaves = textureLoad(context_maps, texel((tree << 14u) | (context >> 2u)), 0).x;
+    let table = (tree << 8u) | ((leaves >> ((context & 3u) << 3u)) & 0xffu);
     let next = (work[cursor >> 2u] >> ((cursor & 2u) << 3u)) & 0xffffu;
     let popped = pop_symbol(states.x, load_table(table));
     let refill = popped.y < LOWEST_STATE;
-    states = select(states, vec2(states.y, select(popped.y, (popped.y << 16u) | next, refill)), wanted);
+    let state = select(popped.y, (popped.y << 16u) | next, refill);
+    states = select(states, vec3(states.yz, state), wanted);
     cursor += select(0u, 2u, refill && wanted);
     return popped.x;
 }
@@ -103,7 +104,7 @@ fn predictions(around: Neighborhood, upper: bool, first_candidate: u32) -> vec4<
     return select(likeliest, neighbors.x, neighbors.x != parent);
 }
 
-// The nodes of the current plane, a word of notes on each, and those that are irregular.
+// The nodes of the current plane, a word of notes on each, and the numbers of the irregular ones.
 struct Plane {
     nodes: u32,
     notes: u32,
@@ -111,10 +112,13 @@ struct Plane {
     count: u32,
 }
 
-// In a node's notes, above its differences.
-const LOWER_SHIFT = 20u;
-// In place of the differences that only the upper context needs.
-const UNIFORM = 1u << 24u;
+// A node's notes are its differences, its mask as far as it is known, and a flag.
+const MASK_SHIFT = 20u;
+const IS_IRREGULAR = 1u << 28u;
+
+fn mask_of(notes: u32) -> u32 {
+    return (notes >> MASK_SHIFT) & 0xffu;
+}
 
 fn plane_end(depth: u32, plane: u32) -> u32 {
     return job.scratch + PLANE_ENDS + (depth & 1u) * MAX_PLANES + plane;
@@ -146,40 +150,49 @@ fn list_plane(sum: u32, nodes: u32) -> u32 {
     return count;
 }
 
-// Settles each lower layer, and leaves the predictions in the upper one.
-fn read_lower_masks(plane: Plane) {
+// Settles each lower layer, and leaves the predictions in the upper one. Lists the irregular nodes,
+// and returns how many there are.
+fn read_lower_masks(plane: Plane) -> u32 {
+    var irregular = 0u;
     for (var i = 0u; i < plane.count; i++) {
         let node = unpack_node(work[plane.nodes + i]);
         let around = neighborhood(node);
         let first = next_candidate(around, vec3(around.parent));
-        let differing = differences(around, next_candidate(around, vec3(around.parent, first, first)));
+        let second = next_candidate(around, vec3(around.parent, first, first));
+        let differing = differences(around, second);
         let lower = read_symbol(tree_of_stream(LOWER), lower_context(differing));
-        let layer = select(vec4(around.parent), predictions(around, false, first), bit_of_each(lower));
-        store_layer(group_at(node), layer);
+        let predicted = predictions(around, false, first);
+        store_layer(group_at(node), select(vec4(around.parent), predicted, bit_of_each(lower)));
         store_layer(group_at(node) + LAYER_WORDS, predictions(around, true, first));
-        work[plane.notes + i] = differing | (lower << LOWER_SHIFT);
+        work[plane.notes + i] = differing | (lower << MASK_SHIFT);
+        work[plane.irregular + irregular] = i;
+        irregular += u32(lower == IRREGULAR);
+    }
+    return irregular;
+}
+
+fn read_irregular_lower_masks(plane: Plane, irregular: u32) {
+    for (var i = 0u; i < irregular; i++) {
+        let at = plane.notes + work[plane.irregular + i];
+        let differing = work[at] & ((1u << MASK_SHIFT) - 1u);
+        let lower = read_symbol(tree_of_stream(IRREGULAR_LOWER), lower_context(differing));
+        work[at] = differing | (lower << MASK_SHIFT) | IS_IRREGULAR;
     }
 }
 
-// Settles each upper layer. Lists the irregular nodes instead, and returns how many there are.
-fn read_upper_masks(plane: Plane) -> u32 {
-    var irregular = 0u;
+// Settles the upper layer of each regular node.
+fn read_upper_masks(plane: Plane) {
     for (var i = 0u; i < plane.count; i++) {
-        let packed = work[plane.nodes + i];
         let notes = work[plane.notes + i];
-        let lower = notes >> LOWER_SHIFT;
-        let regular = lower != IRREGULAR;
-        let upper = read_if(regular, tree_of_stream(UPPER), upper_context(notes, lower));
-        let node = unpack_node(packed);
+        let kind = select(UPPER, IRREGULAR_UPPER, (notes & IS_IRREGULAR) != 0u);
+        let upper = read_symbol(tree_of_stream(kind), upper_context(notes, mask_of(notes)));
+        let node = unpack_node(work[plane.nodes + i]);
         let here = coarse_offsets(node);
         let parent = coarse_position(here.x + here.y + here.z);
         let at = group_at(node) + LAYER_WORDS;
         store_layer(at, select(vec4(parent), load_layer(at), bit_of_each(upper)));
-        let noted = notes | select(0u, UNIFORM, (lower | upper) == 0u);
-        work[select(plane.irregular + irregular, plane.notes + i, regular)] = select(packed, noted, regular);
-        irregular += u32(!regular);
+        work[plane.notes + i] = notes | (upper << (MASK_SHIFT + 4u));
     }
-    return irregular;
 }
 
 // Lists the nodes that are not constant, for the next depth.
@@ -187,7 +200,7 @@ fn read_stops(plane: Plane) {
     let goes_on = step.depth < target_depth();
     for (var i = 0u; i < select(plane.count, 0u, on_detail()); i++) {
         let notes = work[plane.notes + i];
-        let uniform = (notes & UNIFORM) != 0u;
+        let uniform = mask_of(notes) == 0u;
         let stop = read_if(uniform, STOP, lower_context(notes)) != 0u;
         work[writing] = work[plane.nodes + i];
         writing += u32(goes_on && !(uniform && stop));
@@ -211,18 +224,20 @@ fn neighbor_numbers(around: Neighborhood, upper: bool, candidates: vec3<u32>) ->
     return each.x | (each.y << 8u) | (each.z << 16u) | (each.w << 24u);
 }
 
-fn read_irregular(node: vec3<u32>) {
+// Settles the children in `mask` of an irregular node.
+fn read_picks(node: vec3<u32>, mask: u32) {
     let around = neighborhood(node);
     let parent = around.parent;
     let first = next_candidate(around, vec3(parent));
     let second = next_candidate(around, vec3(parent, first, first));
     let candidates = vec3(first, second, next_candidate(around, vec3(parent, first, second)));
     let present = vec3<u32>(candidates != vec3(parent));
-    let differing = differences(around, second);
-    let lower = read_symbol(tree_of_stream(IRREGULAR_LOWER), lower_context(differing));
-    var left = lower | (read_symbol(tree_of_stream(IRREGULAR_UPPER), upper_context(differing, lower)) << 4u);
+    let lower_numbers = neighbor_numbers(around, false, candidates);
+    let upper_numbers = neighbor_numbers(around, true, candidates);
+    let lower_guess = predictions(around, false, first);
+    let upper_guess = predictions(around, true, first);
 
-    let numbers = vec2(neighbor_numbers(around, false, candidates), neighbor_numbers(around, true, candidates));
+    var left = mask;
     var lower_layer = vec4(parent);
     var upper_layer = vec4(parent);
     var from_palette = parent;
@@ -233,7 +248,8 @@ fn read_irregular(node: vec3<u32>) {
     var top = 0u;
     while left != 0u {
         let child = firstTrailingBit(left);
-        let neighbors = (select(numbers.x, numbers.y, child >= 4u) >> ((child & 3u) << 3u)) & 0xffu;
+        let numbers = select(lower_numbers, upper_numbers, child >= 4u);
+        let neighbors = (numbers >> ((child & 3u) << 3u)) & 0xffu;
         let pick_context = neighbors | history | (u32(left == 1u << child) << 12u) | (child << 13u);
         let place = (digits - 1u) & 7u;
         let largest = select(15u, (known - 1u) >> (4u * top), place == top);
@@ -256,9 +272,7 @@ fn read_irregular(node: vec3<u32>) {
             damaged |= label >= known;
             lower_layer = select(lower_layer, vec4(label), vec4(child) == vec4(0u, 1u, 2u, 3u));
             upper_layer = select(upper_layer, vec4(label), vec4(child) == vec4(4u, 5u, 6u, 7u));
-            // The prediction is the first outer neighbour that is not the parent, or the first candidate.
-            let lower_guess = predictions(around, false, first);
-            let guess = select(lower_guess, predictions(around, true, first), child >= 4u);
+            let guess = select(lower_guess, upper_guess, child >= 4u);
             let missed = any((guess != vec4(label)) & (vec4(child & 3u) == vec4(0u, 1u, 2u, 3u)));
             let previous = select(0u, picked, picked <= 3u);
             history = (history & ~0xc0u) | (previous << 6u) | 0x100u | (u32(missed) << 11u);
@@ -279,41 +293,45 @@ fn refine(
         return;
     }
     let saved = job.scratch;
-    states = vec2(work[saved], work[saved + 1u]);
-    cursor = work[saved + 2u];
-    known = work[saved + 3u];
-    writing = select(work[saved + 4u], list_at(step.depth), step.start == 0u);
+    states = vec3(work[saved], work[saved + 1u], work[saved + 2u]);
+    cursor = work[saved + 3u];
+    known = work[saved + 4u];
+    writing = select(work[saved + 5u], list_at(step.depth), step.start == 0u);
     if step.depth == 1u {
         known = 1u;
         work[plane_end(0u, 0u)] = list_at(0u) + 1u;
     }
     let bounds = stream_bounds();
     if opens_stream() {
-        states = vec2(work[bounds.x >> 2u], work[(bounds.x >> 2u) + 1u]);
-        cursor = bounds.x + 8u;
+        let start = bounds.x >> 2u;
+        states = vec3(work[start], work[start + 1u], work[start + 2u]);
+        cursor = bounds.x + 12u;
     }
 
     let room = (1u << (2u * (target_depth() - 1u))) + 1u;
     var plane = Plane(spare_scratch(), spare_scratch() + room, spare_scratch() + 2u * room, 0u);
     for (var sum = step.start; sum < step.end; sum++) {
         plane.count = list_plane(sum, plane.nodes);
-        read_lower_masks(plane);
-        let irregular = read_upper_masks(plane);
+        let irregular = read_lower_masks(plane);
+        read_irregular_lower_masks(plane, irregular);
+        read_upper_masks(plane);
         read_stops(plane);
         if !on_detail() {
             work[plane_end(step.depth, sum)] = writing;
         }
         for (var i = 0u; i < irregular; i++) {
-            read_irregular(unpack_node(work[plane.irregular + i]));
+            let index = work[plane.irregular + i];
+            read_picks(unpack_node(work[plane.nodes + index]), mask_of(work[plane.notes + index]));
         }
     }
 
     damaged |= cursor > bounds.y;
-    damaged |= closes_stream() && (cursor != bounds.y || any(states != vec2(LOWEST_STATE)));
+    damaged |= closes_stream() && (cursor != bounds.y || any(states != vec3(LOWEST_STATE)));
     work[saved] = states.x;
     work[saved + 1u] = states.y;
-    work[saved + 2u] = cursor;
-    work[saved + 3u] = known;
-    work[saved + 4u] = writing;
+    work[saved + 2u] = states.z;
+    work[saved + 3u] = cursor;
+    work[saved + 4u] = known;
+    work[saved + 5u] = writing;
     end(known);
 }
