@@ -37,6 +37,8 @@ pub struct Args {
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Device {
     Cpu,
+    #[cfg(feature = "render")]
+    Gpu,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -48,5 +50,9 @@ pub fn run(args: Args) -> Result<()> {
     match args.device {
         Device::Cpu if args.salvage => write(&Salvaged::new(&reader, args.lod, args.region)?),
         Device::Cpu => write(&view),
+        #[cfg(feature = "render")]
+        Device::Gpu => {
+            write(&crate::render::decode_on_gpu(&args.input, &reader, args.lod, args.region)?)
+        }
     }
 }

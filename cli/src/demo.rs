@@ -30,6 +30,8 @@ pub fn run(args: Args) -> Result<()> {
         let side = if generator == Generator::Cells { args.side / 2 } else { args.side };
         let reader = round_trip(generator, [side; 3])?;
         args.save(&format!("{generator}.csvol"), reader.as_file_bytes())?;
+        #[cfg(feature = "render")]
+        args.save(&format!("{generator}.png"), &crate::render::demo_picture(generator, &reader)?)?;
     }
     let example = args.output.join("neurites.csvol");
     say(format!("Next: csvol info {}", example.display()))

@@ -10,6 +10,8 @@ mod interrupt;
 mod labels;
 mod output;
 mod remap;
+#[cfg(feature = "render")]
+mod render;
 mod synth;
 mod verify;
 
@@ -55,10 +57,18 @@ enum Command {
     Labels(labels::Args),
     /// Rename or merge labels without decoding any voxels
     Remap(remap::Args),
+    /// Draw a volume to a PNG file, on the GPU or the CPU
+    #[cfg(feature = "render")]
+    Render(Box<render::Args>),
 }
 
 impl Cli {
     fn run(self) -> Result<()> {
+        #[cfg(feature = "render")]
+        // SAFETY: nothing has started a thread yet.
+        unsafe {
+            render::prepare_drivers(self.threads);
+        }
         console::start(self.verbose, self.quiet);
         let mut pool = rayon::ThreadPoolBuilder::new();
         if let Some(threads) = self.threads {
@@ -75,6 +85,8 @@ impl Cli {
             Command::Verify(args) => verify::run(args),
             Command::Labels(args) => labels::run(args),
             Command::Remap(args) => remap::run(args),
+            #[cfg(feature = "render")]
+            Command::Render(args) => render::run(*args),
         }
     }
 }

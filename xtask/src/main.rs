@@ -17,6 +17,7 @@ Usage: cargo xtask COMMAND
                                  virtual environment under target/ and runs ruff, mypy and pytest
   lint                           rustfmt, clippy, ruff and mypy
   bench [--data DIR] [--json]    Sizes and speeds beside other codecs; see `bench --help`
+  render-test [--bless]          Pictures against a naive raycaster and against stored ones
 
 CSVOL_SHARED names a folder of real volumes for the tests; PYTHON names Python 3.11 or later.";
 
@@ -57,6 +58,10 @@ fn test(parts: &[&str]) -> Result {
         venv.map(|venv| venv.join().expect("making the environment does not panic")).transpose()
     })?;
     let mut outcomes = Vec::new();
+    if parts.contains(&"render") {
+        let mut suite = with_data(Command::new(executable("debug", "xtask-suites")));
+        outcomes.push(run(suite.arg("render-test")));
+    }
     if parts.contains(&"rust") {
         outcomes.push(run(with_data(cargo(&["test", "--workspace", "--no-fail-fast"]))));
     }

@@ -8,6 +8,7 @@ mod machine;
 mod measure;
 mod operations;
 mod peers;
+mod render;
 mod report;
 mod volume;
 
@@ -60,6 +61,14 @@ enum Part {
     Access,
     /// How often each of the paper's operations is used
     Operations,
+    /// Settled frames against a shader over the uncompressed volume
+    Baseline,
+    /// Frame times on a fly-around, by stage, streaming and brick size: the paper's Tables 3 and 4
+    Frames,
+    /// Frames from an empty cache, and after a change of the transfer function
+    ColdStart,
+    /// Decoding on the GPU against one thread of the CPU
+    GpuDecoding,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -92,6 +101,10 @@ pub fn run(args: &Args) -> Result<()> {
                 Part::Cutouts => access::cutouts(bench, report),
                 Part::Access => access::access(bench, report),
                 Part::Operations => operations::frequencies(bench, report),
+                Part::Baseline => render::against_baseline(bench, report),
+                Part::Frames => render::fly_around(bench, report),
+                Part::ColdStart => render::cold_start(bench, report),
+                Part::GpuDecoding => render::gpu_decoding(bench, report),
             }
             .with_context(|| format!("{}: {part:?}", volume.name))?;
         }
