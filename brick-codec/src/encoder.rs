@@ -1,5 +1,5 @@
 use crate::brick::check_extent;
-use crate::model::{Decision, LANES};
+use crate::model::LANES;
 use crate::symbols::{COARSE, DETAIL};
 use crate::{BrickSize, Codec, Coding, Error, Result, Symbols, Voxels, operations, plain, tuned};
 use fearless_simd::Level;
@@ -13,7 +13,7 @@ pub struct Encoder {
     coding: Coding,
     pub(crate) simd: Level,
     tuned: tuned::Encoder,
-    codes: Vec<rans::Code>,
+    codes: [Vec<rans::Code>; 2],
     writer: rans::Writer<LANES>,
 }
 
@@ -26,7 +26,7 @@ impl Encoder {
             coding,
             simd: Level::new(),
             tuned,
-            codes: Vec::new(),
+            codes: Default::default(),
             writer: rans::Writer::default(),
         }
     }
@@ -57,15 +57,13 @@ impl Encoder {
                 "the symbols are not of this codec's brick size and coding".into(),
             ));
         }
-        for (stream, out) in [(COARSE, coarse), (DETAIL, detail)] {
-            if context {
-                let lookup = codec.lookup();
-                let code =
-                    |one: &Decision| lookup.table(one.tree(), one.context()).code(one.symbol());
-                self.codes.clear();
-                self.codes.extend(symbols.decisions[stream].iter().map(code));
-                self.writer.write(&self.codes, out);
-            } else {
+        if context {
+            for (codes, decisions) in self.codes.iter_mut().zip(&symbols.decisions) {
+                codec.lookup().find_codes(decisions, codes);
+            }
+            self.writer.write_in_two([&self.codes[COARSE], &self.codes[DETAIL]], [coarse, detail]);
+        } else {
+            for (stream, out) in [(COARSE, coarse), (DETAIL, detail)] {
                 operations::pack(&symbols.nibbles[stream], codec.table_of(stream), out);
             }
         }

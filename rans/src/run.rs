@@ -246,16 +246,21 @@ mod tests {
         fn each_symbol_may_have_its_own_table(
             tables in proptest::array::uniform3(table()),
             items in proptest::collection::vec((0..16u8, 0..3usize), 0..300),
+            split in 0..200usize,
         ) {
             let mut stream = Vec::new();
             let codes: Vec<_> = items.iter().map(|&(symbol, t)| tables[t].code(symbol)).collect();
             Writer::<3>::default().write(&codes, &mut stream);
             let pairs: Vec<_> = items.iter().map(|&(symbol, t)| (symbol, &tables[t])).collect();
             prop_assert_eq!(&stream, &plain_encode(&pairs, 3));
-            let mut reader = Reader::<3>::new(&stream).unwrap();
-            for (symbol, table) in pairs {
-                prop_assert_eq!(reader.read(table), symbol);
-            }
+
+            let (split, mut first, mut second) = (split.min(codes.len()), Vec::new(), Vec::new());
+            Writer::<3>::default().write_in_two(codes.split_at(split).into(), [&mut first, &mut second]);
+            prop_assert_eq!(&[&first[..], &second].concat(), &stream);
+            let mut reader = Reader::<3>::new(&first).unwrap();
+            prop_assert!(pairs[..split].iter().all(|&(symbol, table)| reader.read(table) == symbol));
+            prop_assert_eq!(reader.continue_in(&second), Ok(()));
+            prop_assert!(pairs[split..].iter().all(|&(symbol, table)| reader.read(table) == symbol));
             prop_assert_eq!(reader.finish(), Ok(()));
         }
 

@@ -28,23 +28,40 @@ pub struct Writer<const LANES: usize> {
 impl<const LANES: usize> Writer<LANES> {
     /// Appends to `out` a stream of the symbols that `codes` stand for.
     pub fn write(&mut self, codes: &[Code], out: &mut Vec<u8>) {
+        self.write_in_two([codes, &[]], [out, &mut Vec::new()]);
+    }
+
+    /// Writes one stream in two parts that can be stored apart. The second has no states of its own:
+    /// a reader goes on to it with [`Reader::continue_in`].
+    pub fn write_in_two(&mut self, codes: [&[Code]; 2], [first, second]: [&mut Vec<u8>; 2]) {
+        let mut states = [LOWEST_STATE; LANES];
+        second.extend(self.prepend(codes[1], &mut states));
+        let words = self.prepend(codes[0], &mut states);
+        first.extend(states.map(u32::to_le_bytes).as_flattened());
+        first.extend(words);
+    }
+
+    /// Puts symbols before those that `states` hold, and returns the words that make room.
+    fn prepend(&mut self, codes: &[Code], states: &mut [u32; LANES]) -> &[u8] {
         if self.words.len() < codes.len() {
             self.words.resize(codes.len(), [0; 2]);
         }
         let (words, mut count) = (&mut self.words[..], 0);
-        let mut states = [LOWEST_STATE; LANES];
         let (rounds, rest) = codes.as_chunks::<LANES>();
+        // The lane of the first of these symbols comes first.
+        states.rotate_right(rest.len());
         for (state, code) in states.iter_mut().zip(rest).rev() {
             *state = code.push(*state, words, &mut count);
         }
+        let mut lanes = *states;
         for round in rounds.iter().rev() {
             for lane in (0..LANES).rev() {
-                states[lane] = round[lane].push(states[lane], words, &mut count);
+                lanes[lane] = round[lane].push(lanes[lane], words, &mut count);
             }
         }
+        *states = lanes;
         words[..count].reverse();
-        out.extend(states.map(u32::to_le_bytes).as_flattened());
-        out.extend(words[..count].as_flattened());
+        words[..count].as_flattened()
     }
 }
 
@@ -89,6 +106,14 @@ impl<'a, const LANES: usize> Reader<'a, LANES> {
         self.states =
             std::array::from_fn(|lane| self.states.get(lane + 1).copied().unwrap_or(popped));
         symbol & 15
+    }
+
+    /// Goes on to the second part of a stream. Fails unless the first is used up exactly.
+    #[inline]
+    pub fn continue_in(&mut self, part: &'a [u8]) -> Result<(), Error> {
+        self.words.finish(&[])?;
+        self.words = Words::after_states::<0>(part)?.1;
+        Ok(())
     }
 
     /// Fails if the symbols so far took more bytes than the stream has.

@@ -32,11 +32,11 @@ pub(super) fn decode(codec: &Codec, brick: &Encoded<'_>, lod: u32) -> Result<Lev
     let mut stream = rans::Reader::new(brick.coarse)?;
     for level in (lod + 1..=codec.brick_size().levels()).rev() {
         if stream_of(level) == DETAIL {
-            stream = rans::Reader::new(brick.detail)?;
+            stream.continue_in(brick.detail)?;
         }
         let mut reader = Reader { codec, index: stream_of(level), stream: &mut stream };
         walk.refine(&mut reader, level, extent_at(brick.extent, level - 1))?;
-        if level <= 2 { stream.finish()? } else { stream.check()? }
+        if level == 1 { stream.finish()? } else { stream.check()? }
     }
     if lod == 0 && walk.known != brick.palette_len {
         return Err(Error::UNUSED_PALETTE);

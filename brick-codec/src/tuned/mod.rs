@@ -193,29 +193,31 @@ impl Decoder {
         let Self { grid, traversal, nibbles, scratch } = self;
         let levels = codec.brick_size().levels();
         let mut palette = PaletteCursor { known: 1, len: brick.palette_len };
-        let (mut reader, mut used) = (None, 0);
+        let context = codec.coding() == Coding::Context;
+        let (mut reader, mut used) =
+            (context.then(|| rans::Reader::new(brick.coarse)).transpose()?, 0);
         grid.set_root::<P>();
         traversal.start();
         for level in (lod + 1..=levels).rev() {
             let stream = stream_of(level);
-            if level == levels || stream == DETAIL {
-                let bytes = [brick.coarse, brick.detail][stream];
-                if codec.coding() == Coding::Context {
-                    reader = Some(rans::Reader::new(bytes)?);
-                } else {
-                    nibbles.unpack(bytes, codec.table_of(stream), codec.max_nibbles())?;
-                    used = 0;
+            if let Some(reader) = &mut reader {
+                if stream == DETAIL {
+                    reader.continue_in(brick.detail)?;
                 }
+            } else if level == levels || stream == DETAIL {
+                let bytes = [brick.coarse, brick.detail][stream];
+                nibbles.unpack(bytes, codec.table_of(stream), codec.max_nibbles())?;
+                used = 0;
             }
             let (extent, below) =
                 (extent_at(brick.extent, level), extent_at(brick.extent, level - 1));
-            let (last, ends_stream) = (level == lod + 1, level <= 2);
+            let last = level == lod + 1;
             dispatch!(simd, simd => grid.fill_groups_from_nodes::<_, P>(simd, extent));
             if let Some(reader) = &mut reader {
                 dispatch!(simd, simd => {
                     scratch.decode_level::<_, P>(simd, codec, grid, traversal, stream, &mut palette, reader)
                 })?;
-                if ends_stream {
+                if level == 1 {
                     reader.finish()?
                 } else {
                     reader.check()?
@@ -228,7 +230,7 @@ impl Decoder {
                 used = dispatch!(simd, simd => {
                     paper_decode::decode_level::<_, P>(simd, grid, traversal, below, &mut palette, input, used)
                 })?;
-                nibbles.check(used, ends_stream)?;
+                nibbles.check(used, level <= 2)?;
                 if !last {
                     traversal.descend_by_curve(&grid.open_children, below);
                 }

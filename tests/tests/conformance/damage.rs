@@ -1,0 +1,167 @@
+//! Damaged, cut-off, newer and foreign files.
+
+use crate::volumes::*;
+use csv_format::*;
+use std::collections::HashMap;
+
+/// Two chunks, with constant bricks and all header sections.
+fn small() -> Volume {
+    let blocks = Volume::blocks([264, 6, 5], LabelType::U16, 5, 3, 2);
+    let mut volume =
+        Volume::from_fn(
+            [264, 6, 5],
+            LabelType::U16,
+            |at| if at[0] < 240 { 1 } else { blocks.at(at) },
+        );
+    volume.info.geometry.unit = "nm".into();
+    volume.info.segments = vec![Segment::new(1, "one", Some([0.5; 3]))];
+    volume
+}
+
+fn decompress(file: &[u8]) -> Result<Vec<u8>> {
+    Ok(Reader::from_bytes(file.to_vec())?.decompress()?.to_vec())
+}
+
+fn flipped(file: &[u8], bit: usize) -> Vec<u8> {
+    let mut file = file.to_vec();
+    file[bit / 8] ^= 1 << (bit % 8);
+    file
+}
+
+#[test]
+fn a_file_cut_at_any_length_or_extended_is_refused() {
+    for &coding in Coding::ALL {
+        let file = small().compress(&options(8, coding));
+        for len in 1..file.len() {
+            let message = decompress(&file[..len]).unwrap_err().to_string();
+            assert!(message.starts_with("the file is damaged: it is cut off"), "{len}: {message}");
+        }
+        assert!(matches!(decompress(&[&file[..], &file[..]].concat()), Err(Error::Damaged(_))));
+    }
+}
+
+#[test]
+fn a_file_with_any_bit_flipped_is_refused() {
+    for &coding in Coding::ALL {
+        let file = small().compress(&options(8, coding));
+        for bit in 0..8 * file.len() {
+            let Ok(reader) = Reader::from_bytes(flipped(&file, bit)) else { continue };
+            assert!(matches!(reader.decompress(), Err(Error::Damaged(_))), "{coding}, bit {bit}");
+            assert!(!reader.verify(&|_| true).unwrap().is_empty(), "{coding}, bit {bit}");
+            assert!(reader.remap(&HashMap::new(), &mut Vec::new()).is_err(), "{coding}, bit {bit}");
+        }
+    }
+}
+
+fn varint(file: &[u8], at: &mut usize) -> Option<usize> {
+    let len = file.get(*at..)?.iter().take(4).position(|&byte| byte < 0x80)? + 1;
+    *at += len;
+    Some(file[*at - len..*at].iter().rev().fold(0, |sum, byte| sum << 7 | usize::from(byte & 0x7f)))
+}
+
+/// Makes the checksums fit again, as far as the framing can be followed.
+fn reseal(file: &mut [u8]) -> Option<()> {
+    let put = |file: &mut [u8], at: usize, checksum: u32| {
+        file.get_mut(at..at + 4).map(|place| place.copy_from_slice(&checksum.to_le_bytes()))
+    };
+    let mut at = 12;
+    at += varint(file, &mut at)?;
+    let header = crc32c::crc32c(file.get(..at)?);
+    put(file, at, header)?;
+    at += 4;
+    for chunk in 0..2u64 {
+        let (start, mut sections) = (at, Vec::new());
+        for _ in 0..5 {
+            let len = varint(file, &mut at)?;
+            if len > 0 {
+                sections.push((at, len));
+                at += 4;
+            }
+        }
+        let end = at;
+        at += 4;
+        for (place, len) in sections {
+            put(file, place, crc32c::crc32c(file.get(at..at + len)?))?;
+            at += len;
+        }
+        let covered =
+            [&header.to_le_bytes()[..], &chunk.to_le_bytes(), file.get(start..end)?].concat();
+        put(file, end, crc32c::crc32c(&covered))?;
+    }
+    Some(())
+}
+
+#[test]
+fn damage_behind_the_checksums_never_panics() {
+    for &coding in Coding::ALL {
+        let (file, mut refused) = (small().compress(&options(8, coding)), 0);
+        for bit in 0..8 * file.len() {
+            let mut file = flipped(&file, bit);
+            reseal(&mut file);
+            let outcome = Reader::from_bytes(file).and_then(|reader| {
+                let sound = reader.verify(&|_| true)?.is_empty();
+                assert_eq!(reader.decompress().is_ok(), sound, "{coding}, bit {bit}");
+                reader.view(1, None)?.decompress()?;
+                reader.labels()?;
+                reader.label_stats(&|_| true)
+            });
+            refused += usize::from(outcome.is_err());
+        }
+        assert!(refused > file.len(), "{coding}: only {refused} refused");
+    }
+}
+
+#[test]
+fn damage_is_confined_to_its_chunk_and_level() {
+    let (volume, options) = (small(), options(8, Coding::Context));
+    let file = volume.compress(&options);
+    // The last byte of the last chunk's detail streams stands before the index and the end marker.
+    let reader = Reader::from_bytes(flipped(&file, 8 * (file.len() - 33))).unwrap();
+    let [damage] = &reader.verify(&|_| true).unwrap()[..] else { panic!("one chunk is damaged") };
+    assert_eq!(damage.region.to_string(), "256:264,0:6,0:5");
+    assert_eq!(
+        reader.decompress().unwrap_err().to_string(),
+        "the file is damaged: a section of detail streams fails its checksum, in region 256:264,0:6,0:5"
+    );
+    let first = Region::whole([256, 6, 5]);
+    assert!(read(&reader, first).unwrap() == volume.bytes(first));
+    let level = volume.halved();
+    assert!(*reader.view(1, None).unwrap().decompress().unwrap() == level.bytes(level.whole()));
+}
+
+#[test]
+fn a_newer_or_foreign_file_is_named() {
+    let message = |file: &[u8]| decompress(file).unwrap_err().to_string();
+    let mut file = small().compress(&Options::default());
+    file[8] = 2;
+    reseal(&mut file);
+    assert_eq!(
+        message(&file),
+        "written by a newer csvol (format version 2; this one reads up to 1); upgrade csvol to read it"
+    );
+    assert_eq!(message(b""), "not a .csvol file: it is empty");
+    assert_eq!(
+        message(b"\x93NUMPY\x01\x00v\x00"),
+        r#"not a .csvol file: it starts with "\x93NUMPY\x01\x00""#
+    );
+}
+
+#[test]
+fn an_unknown_section_is_skipped_if_its_tag_is_odd() {
+    let volume = small();
+    let file = volume.compress(&Options::default());
+    // The last section, that of the segments, has a tag, a length and 30 bytes.
+    let tag = Plan::from_bytes(&file).unwrap().to_bytes().len() - 4 - 32;
+    assert_eq!(file[tag..][..2], [3, 30]);
+    let with_tag = |number| {
+        let mut file = file.clone();
+        file[tag] = number;
+        reseal(&mut file);
+        file
+    };
+    assert!(decompress(&with_tag(5)).unwrap() == volume.bytes(volume.whole()));
+    let mut copy = Vec::new();
+    Reader::from_bytes(with_tag(5)).unwrap().remap(&HashMap::new(), &mut copy).unwrap();
+    assert!(copy == with_tag(5));
+    assert!(matches!(decompress(&with_tag(6)), Err(Error::Newer(_))));
+}

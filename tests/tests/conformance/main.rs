@@ -1,0 +1,10 @@
+//! The codec and the container, through their public interfaces.
+
+mod damage;
+mod from_spec;
+mod frozen;
+mod questions;
+mod round_trip;
+mod shared;
+mod volumes;
+mod writers;
