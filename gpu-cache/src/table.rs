@@ -100,3 +100,40 @@ impl Table {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::Kernel;
+    use crate::layout::shader;
+
+    #[test]
+    fn words_that_cross_rows_and_layers_are_where_shaders_look_for_them() {
+        let gpu = crate::tests::fixtures::gpu();
+        let (start, words) = (LAYER - 3 * ROW - 5, (1..=6 * ROW).collect::<Vec<_>>());
+        let table = Table::words(&gpu, "words", u64::from(start + 6 * ROW)).unwrap();
+        table.write(&gpu, start, &words);
+        let copy = format!(
+            "@group(0) @binding(0) var table: texture_2d_array<u32>;
+            @group(0) @binding(1) var<storage, read_write> out: array<u32>;
+            @compute @workgroup_size(64) fn copy(@builtin(global_invocation_id) id: vec3<u32>) {{
+                out[id.x] = textureLoad(table, texel({start} + id.x), layer({start} + id.x), 0).x;
+            }}"
+        );
+        let out = gpu.storage("out", size_of_val(&words[..]) as u64);
+        let resources = [(0, table.binding()), (1, out.as_entire_binding())];
+        let kernel = Kernel::new(&gpu, &shader(&[&copy]), "copy", &resources);
+        let mut encoder = gpu.encoder();
+        kernel.run(&mut encoder.begin_compute_pass(&Default::default()), 6 * ROW / 64);
+        gpu.queue().submit([encoder.finish()]);
+        assert_eq!(gpu.read(&out, 0..out.size()).unwrap(), bytemuck::cast_slice::<_, u8>(&words));
+    }
+
+    #[test]
+    fn the_largest_table_can_be_made_and_a_larger_one_is_refused() {
+        let gpu = crate::tests::fixtures::gpu();
+        let most = Table::max_words(&gpu);
+        assert!(matches!(Table::words(&gpu, "words", most + 1), Err(Error::TooLarge(_))));
+        assert!(matches!(Table::words(&gpu, "words", most), Ok(_) | Err(Error::OutOfMemory(_))));
+    }
+}

@@ -21,6 +21,10 @@ struct Control {
 // Set in a brick's request word by `classify`: the march found the level that it asked for.
 const WAS_EXACT = 0x100u;
 
+fn stride(invocation: Invocation) -> u32 {
+    return invocation.groups.x * THREADS;
+}
+
 fn class_of(brick: u32, depth: u32) -> u32 {
     return 3u * (depth - 1u) + width_of(stored[brick].palette_len);
 }
@@ -71,9 +75,9 @@ fn release(brick: u32) {
 
 // Counts what the requested bricks need, class by class, and asks for missing detail.
 @compute @workgroup_size(THREADS)
-fn classify(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
+fn classify(invocation: Invocation) {
     let count = atomicLoad(&requests.header.count);
-    for (var index = id.x; index < count; index += groups.x * THREADS) {
+    for (var index = invocation.id.x; index < count; index += stride(invocation)) {
         let brick = requested_brick(index);
         let state = residency[brick];
         let wanted = wanted_depth(atomicLoad(&requests.words[brick]));
@@ -147,9 +151,9 @@ fn weigh() {
 
 // When room is short, frees the block of every brick that no ray asked for.
 @compute @workgroup_size(THREADS)
-fn evict(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
+fn evict(invocation: Invocation) {
     let count = volume.bricks * atomicLoad(&control.tally.evict);
-    for (var brick = id.x; brick < count; brick += groups.x * THREADS) {
+    for (var brick = invocation.id.x; brick < count; brick += stride(invocation)) {
         if residency[brick].depth > 0u && atomicLoad(&requests.words[brick]) == 0u {
             release(brick);
             atomicAdd(&control.tally.evicted, 1u);
@@ -180,9 +184,9 @@ fn provide() {
 
 // In a rebuild, every brick forgets its block.
 @compute @workgroup_size(THREADS)
-fn rebuild(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
+fn rebuild(invocation: Invocation) {
     let count = volume.bricks * atomicLoad(&control.tally.rebuild);
-    for (var brick = id.x; brick < count; brick += groups.x * THREADS) {
+    for (var brick = invocation.id.x; brick < count; brick += stride(invocation)) {
         if residency[brick].depth > 0u {
             set_block(brick, 0u, 0u);
         }
@@ -229,12 +233,13 @@ fn start_job(brick: u32, state: Residency, depth: u32, size_class: u32) -> bool 
     return true;
 }
 
-// Hands the granted blocks to bricks, lists those that lack a map of their cells, and clears the requests.
+// Hands the granted blocks to bricks, lists those that lack a map of their cells, and clears the
+// requests.
 @compute @workgroup_size(THREADS)
-fn assign(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
+fn assign(invocation: Invocation) {
     let count = atomicLoad(&requests.header.count);
     let reload = atomicLoad(&control.tally.reload) != 0u;
-    for (var index = id.x; index < count; index += groups.x * THREADS) {
+    for (var index = invocation.id.x; index < count; index += stride(invocation)) {
         let brick = requested_brick(index);
         let request = atomicExchange(&requests.words[brick], 0u);
         let state = residency[brick];
@@ -261,15 +266,15 @@ fn assign(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups)
 
 // Frees the blocks that bricks left for another level. Until now they served as the fallback.
 @compute @workgroup_size(THREADS)
-fn retire(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
+fn retire(invocation: Invocation) {
     let count = atomicLoad(&jobs.header.count);
-    for (var index = id.x; index < count; index += groups.x * THREADS) {
+    for (var index = invocation.id.x; index < count; index += stride(invocation)) {
         let job = jobs.list[index];
         if job.old_depth > 0u {
             push_free(class_of(job.brick, job.old_depth), job.old_block);
         }
     }
-    if id.x == 0u {
+    if invocation.id.x == 0u {
         groups_after[0] = vec4(count, 1u, 1u, 0u);
         groups_after[1] = vec4(min(atomicLoad(&control.tally.unmapped), MAX_JOBS), 1u, 1u, 0u);
         atomicStore(&control.tally.decoded, count);

@@ -16,10 +16,6 @@ const THREADS = 64u;
 // From this depth on, a decoded brick gets a map of its hidden cells.
 const MAPPED_DEPTH = 3u;
 
-fn thread_index(id: vec3<u32>, groups: vec3<u32>) -> u32 {
-    return id.y * groups.x * THREADS + id.x;
-}
-
 fn brick_cell(brick: u32) -> vec3<u32> {
     let row = brick / volume.grid_x;
     return vec3(brick % volume.grid_x, row % volume.grid_y, row / volume.grid_y);

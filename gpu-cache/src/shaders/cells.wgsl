@@ -7,7 +7,10 @@ var<workgroup> occupied: array<atomic<u32>, 2>;
 
 // One workgroup for each brick in `unmapped`, one thread for each cell along the Z-curve.
 @compute @workgroup_size(64)
-fn map_cells(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn map_cells(
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(local_invocation_index) thread: u32,
+) {
     let brick = unmapped[group.x];
     let state = residency[brick];
     let width = width_of(stored[brick].palette_len);

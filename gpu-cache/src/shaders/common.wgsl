@@ -2,7 +2,8 @@
 
 // Where entry `index` of a table lies in its texture.
 fn texel(index: u32) -> vec2<u32> {
-    return vec2(index & ((1u << ROW_SHIFT) - 1u), (index & ((1u << LAYER_SHIFT) - 1u)) >> ROW_SHIFT);
+    let in_layer = index & ((1u << LAYER_SHIFT) - 1u);
+    return vec2(index & ((1u << ROW_SHIFT) - 1u), in_layer >> ROW_SHIFT);
 }
 
 fn layer(index: u32) -> u32 {
@@ -26,6 +27,16 @@ fn loops_were_cut(two: u32) -> bool {
         passes++;
     }
     return passes != two;
+}
+
+struct Invocation {
+    @builtin(global_invocation_id) id: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+}
+
+// A large dispatch comes in rows of workgroups.
+fn thread_index(invocation: Invocation, workgroup_size: u32) -> u32 {
+    return invocation.id.y * invocation.groups.x * workgroup_size + invocation.id.x;
 }
 
 struct Jobs {

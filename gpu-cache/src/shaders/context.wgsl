@@ -1,7 +1,7 @@
 // The context coding. A step decodes the diagonal planes from `step.start` up to `step.end`.
 //
 // The list of a depth has the nodes of the depth above that are not constant, plane by plane. A
-// plane is decoded in loops that each do one kind of work, which keeps the threads of a GPU in step.
+// plane is decoded in loops that each do one kind of work, which keeps a GPU's threads in step.
 
 // For each tree and context a byte: which of the tree's 256 tables to use.
 @group(0) @binding(5) var context_maps: texture_storage_2d_array<r32uint, read>;
@@ -83,8 +83,10 @@ const JUNCTION = 19u;
 fn differences(around: Neighborhood, second_candidate: u32) -> u32 {
     let parent = vec4(around.parent);
     return bits_of(around.beside_lower != parent, 0u) | bits_of(around.beside_upper != parent, 4u)
-        | bits_of(around.below != parent, 8u) | bits_of(vec4(around.faces != parent.xyz, false), 12u)
-        | bits_of(around.edges != parent, 15u) | (u32(second_candidate != around.parent) << JUNCTION);
+        | bits_of(around.below != parent, 8u)
+        | bits_of(vec4(around.faces != parent.xyz, false), 12u)
+        | bits_of(around.edges != parent, 15u)
+        | (u32(second_candidate != around.parent) << JUNCTION);
 }
 
 fn lower_context(differing: u32) -> u32 {
@@ -236,6 +238,7 @@ fn read_picks(node: vec3<u32>, mask: u32) {
     let upper_numbers = neighbor_numbers(around, true, candidates);
     let lower_guess = predictions(around, false, first);
     let upper_guess = predictions(around, true, first);
+    let excluded = (min(parent, 3u) << 7u) | (min(first, 3u) << 9u);
 
     var left = mask;
     var lower_layer = vec4(parent);
@@ -253,9 +256,10 @@ fn read_picks(node: vec3<u32>, mask: u32) {
         let pick_context = neighbors | history | (u32(left == 1u << child) << 12u) | (child << 13u);
         let place = (digits - 1u) & 7u;
         let largest = select(15u, (known - 1u) >> (4u * top), place == top);
-        let digit_context = largest | (place << 4u) | (min(parent, 3u) << 7u) | (min(first, 3u) << 9u);
+        let digit_context = largest | (place << 4u) | excluded;
         let picking = digits == 0u;
-        let symbol = read_symbol(select(DIGIT, PICK, picking), select(digit_context, pick_context, picking));
+        let context = select(digit_context, pick_context, picking);
+        let symbol = read_symbol(select(DIGIT, PICK, picking), context);
 
         let picked = select(KNOWN, symbol, picking);
         top = firstLeadingBit((known - 1u) | 1u) >> 2u;

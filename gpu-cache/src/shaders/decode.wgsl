@@ -8,7 +8,7 @@
 // A level is an array of *groups* of eight siblings, x fastest, and a group is two *layers* of
 // four positions. A node is packed into a word with a byte for each of x, y and z.
 //
-// On lavapipe a load or store costs five times as much under a condition that differs between
+// On lavapipe a load or store costs several times as much under a condition that differs between
 // threads. So these shaders load always and select afterwards, and append to a list by storing
 // always and advancing sometimes.
 
@@ -21,6 +21,7 @@
 
 const LAYER_WORDS = 1u << WIDTH;
 const GROUP_WORDS = 2u * LAYER_WORDS;
+const POSITION_MASK = 0xffffffffu >> (32u - (8u << WIDTH));
 const NO_JOB = 0xffffffffu;
 
 var<private> job: Job;
@@ -34,7 +35,9 @@ var<private> damaged: bool;
 // A job's scratch holds its state, then its lists, then its levels but the last; `scratch_words`
 // in `decoder.rs` adds them up. Lists and levels have an entry for each group of each depth.
 fn groups_before(depth: u32) -> u32 {
-    return select(1u + (0x49249249u & ((1u << (3u * (max(depth, 1u) - 1u))) - 1u)), 0u, depth == 0u);
+    // One for the root, then 1 + 8 + 64 + ...
+    let powers = 0x49249249u & ((1u << (3u * (max(depth, 1u) - 1u))) - 1u);
+    return select(1u + powers, 0u, depth == 0u);
 }
 
 fn target_depth() -> u32 {
@@ -117,13 +120,13 @@ fn coarse_offsets(node: vec3<u32>) -> vec3<u32> {
 
 fn coarse_position(place: u32) -> u32 {
     let byte = place << WIDTH;
-    return (work[coarse + (byte >> 2u)] >> ((byte & 3u) << 3u)) & (0xffffffffu >> (32u - (8u << WIDTH)));
+    return (work[coarse + (byte >> 2u)] >> ((byte & 3u) << 3u)) & POSITION_MASK;
 }
 
 // The positions that are known around a node before its children are.
 struct Neighborhood {
     parent: u32,
-    // The children of other nodes that touch the lower and the upper layer: two along x, two along y.
+    // Other nodes' children that touch the lower and the upper layer: two along x, two along y.
     beside_lower: vec4<u32>,
     beside_upper: vec4<u32>,
     // Those that touch the lower layer along z.
@@ -262,7 +265,8 @@ fn begin(group: u32, groups: u32, lane: u32) -> bool {
 
 // `known` is the number of palette entries that the brick has used so far.
 fn end(known: u32) {
-    damaged |= known > job.palette_len || (closes_stream() && on_detail() && known != job.palette_len);
+    damaged |= known > job.palette_len;
+    damaged |= closes_stream() && on_detail() && known != job.palette_len;
     if damaged {
         atomicOr(&jobs.header.faults, FAULT_DAMAGE);
         atomicStore(&jobs.header.damaged_brick, job.brick);
@@ -287,8 +291,8 @@ fn fill_layer(at: u32, parents: vec4<u32>) {
 
 // One thread for each group of the coarse level.
 @compute @workgroup_size(INHERIT_THREADS)
-fn inherit(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let thread = id.y * groups.x * INHERIT_THREADS + id.x;
+fn inherit(invocation: Invocation) {
+    let thread = thread_index(invocation, INHERIT_THREADS);
     let shift = step.depth - 2u;
     let index = job_in(thread >> (3u * shift));
     if index == NO_JOB {
@@ -300,7 +304,8 @@ fn inherit(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups
     fine = level_at(step.depth);
     let group = thread & ((1u << (3u * shift)) - 1u);
     let source = level_at(step.depth - 1u) + group * GROUP_WORDS;
-    let at = group_at(2u * ((vec3(group) >> (vec3(0u, 1u, 2u) * shift)) & vec3((1u << shift) - 1u)));
+    let place = (vec3(group) >> (vec3(0u, 1u, 2u) * shift)) & vec3((1u << shift) - 1u);
+    let at = group_at(2u * place);
     fill_layer(at, load_layer(source));
     fill_layer(at + group_strides().z, load_layer(source + LAYER_WORDS));
 }

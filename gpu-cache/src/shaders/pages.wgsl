@@ -1,5 +1,6 @@
 // Moves streams from the pages to the jobs' work areas, and decoded bricks from there to the pool.
-// Decoders thus know nothing of pages, and never read a texture that they write, which Metal forbids.
+// Decoders thus know nothing of pages, and never read a texture that they write: on Metal that
+// takes a fence, which wgpu does not emit.
 
 @group(0) @binding(5) var<storage, read> page: array<u32>;
 @group(0) @binding(6) var<uniform> page_index: u32;
@@ -20,7 +21,8 @@ fn gather(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_ind
     let start = select(coarse_words, 0u, data.page == page_index);
     let end = coarse_words + select(0u, words_of(job.detail_bytes), detail_page == page_index);
     for (var index = start + thread; index < end; index += THREADS) {
-        work[job.streams + index] = page[select(detail - coarse_words, data.coarse, index < coarse_words) + index];
+        let base = select(detail - coarse_words, data.coarse, index < coarse_words);
+        work[job.streams + index] = page[base + index];
     }
     check_loops();
 }
@@ -32,15 +34,16 @@ fn deliver(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     let block = residency[job.brick].block * ELEMENT_WORDS;
     let words = ELEMENT_WORDS << (3u * (volume.levels - job.lod - 1u) + width_of(job.palette_len));
     for (var index = thread; index < words; index += THREADS) {
-        textureStore(pool, texel(block + index), layer(block + index), vec4(work[job.output + index]));
+        let at = block + index;
+        textureStore(pool, texel(at), layer(at), vec4(work[job.output + index]));
     }
     check_loops();
 }
 
 // Notes which detail has arrived in the upload buffer, and which was overwritten.
 @compute @workgroup_size(THREADS)
-fn move_detail(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let index = thread_index(id, groups);
+fn move_detail(invocation: Invocation) {
+    let index = thread_index(invocation, THREADS);
     if index < arrayLength(&moves) {
         residency[moves[index].x].detail = moves[index].y;
     }

@@ -33,7 +33,8 @@ var<private> table: Table;
 // The 16 bits at `cursor`, which need not be even, and the word that they end in.
 fn peek() -> vec2<u32> {
     let word = work[(cursor + 1u) >> 2u];
-    let bits = select(word >> ((cursor & 3u) << 3u), (word_behind >> 24u) | (word << 8u), (cursor & 3u) == 3u);
+    let straddling = (word_behind >> 24u) | (word << 8u);
+    let bits = select(word >> ((cursor & 3u) << 3u), straddling, (cursor & 3u) == 3u);
     return vec2(bits & 0xffffu, word);
 }
 
@@ -56,7 +57,8 @@ fn open_stream() {
         cursor += bytes;
         for (var lane = 0u; lane <= lane_mask(); lane++) {
             let shift = (cursor & 3u) << 3u;
-            states[lane] = (work[cursor >> 2u] >> shift) | (work[(cursor >> 2u) + 1u] << (32u - shift));
+            let at = cursor >> 2u;
+            states[lane] = (work[at] >> shift) | (work[at + 1u] << (32u - shift));
             cursor += 4u;
         }
     }

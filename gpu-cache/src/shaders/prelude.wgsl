@@ -69,7 +69,8 @@ fn csv_request(brick: CsvBrick, lod: u32) -> bool {
     if !settled && atomicLoad(&csv_requests.words[brick.index]) != level + 1u {
         if atomicExchange(&csv_requests.words[brick.index], level + 1u) == 0u {
             let list = CSV_GRID.x * CSV_GRID.y * CSV_GRID.z;
-            atomicStore(&csv_requests.words[list + atomicAdd(&csv_requests.count, 1u)], brick.index);
+            let place = atomicAdd(&csv_requests.count, 1u);
+            atomicStore(&csv_requests.words[list + place], brick.index);
         }
     }
     return settled || brick.lod == level;

@@ -1,4 +1,4 @@
-// Orders the jobs so that neighbouring threads have similar work, and sizes the decoders' dispatches.
+// Orders the jobs so that neighbouring threads have similar work, and sizes the dispatches.
 //
 // The order is by width, then depth, then length of streams, the last two falling. The jobs that
 // take part in a step are therefore the first ones of their width.
@@ -15,13 +15,17 @@ const COSTS = 64u;
 
 var<workgroup> buckets: array<atomic<u32>, CLASSES * COSTS>;
 
+fn first_bucket(width: u32, depth: u32) -> u32 {
+    return (width * DEPTHS + DEPTHS - depth) * COSTS;
+}
+
 fn bucket_of(index: u32) -> u32 {
     let bytes = jobs.list[index].coarse_bytes + jobs.list[index].detail_bytes;
     // Four buckets to an octave.
     let octave = firstLeadingBit(bytes | 4u) - 2u;
     let cost = min(4u * octave + (bytes >> octave), COSTS - 1u);
     let depth = step.levels - jobs.list[index].lod;
-    return (width_of(jobs.list[index].palette_len) * DEPTHS + DEPTHS - depth) * COSTS + COSTS - 1u - cost;
+    return first_bucket(width_of(jobs.list[index].palette_len), depth) + COSTS - 1u - cost;
 }
 
 // Turns the counts into starts.
@@ -31,13 +35,13 @@ fn lay_out() {
         let first = total;
         for (var depth = DEPTHS; depth > 0u; depth--) {
             for (var cost = 0u; cost < COSTS; cost++) {
-                let bucket = (width * DEPTHS + DEPTHS - depth) * COSTS + cost;
-                total += atomicExchange(&buckets[bucket], total);
+                total += atomicExchange(&buckets[first_bucket(width, depth) + cost], total);
             }
             let size_class = 3u * (depth - 1u) + width;
             let count = total - first;
             order.spans[size_class] = vec2(first, count);
-            let inheriting = ((count << (3u * (max(depth, 2u) - 2u))) + INHERIT_THREADS - 1u) / INHERIT_THREADS;
+            let threads = count << (3u * (max(depth, 2u) - 2u));
+            let inheriting = (threads + INHERIT_THREADS - 1u) / INHERIT_THREADS;
             let rows = (inheriting >> 15u) + 1u;
             groups[2u * size_class] = vec4((inheriting + rows - 1u) / rows, rows, 1u, 0u);
             groups[2u * size_class + 1u] = vec4((count + step.lanes - 1u) / step.lanes, 1u, 1u, 0u);

@@ -1,4 +1,4 @@
-// After a change of colours: which bricks hold a visible label, and how far the others are from one.
+// After a change of colours: which bricks hold a visible label, and how far away the nearest is.
 
 // The palette positions that one dispatch looks at.
 struct Span {
@@ -13,8 +13,8 @@ struct Span {
 const MAX_SKIP = 64u;
 
 @compute @workgroup_size(THREADS)
-fn scan_palettes(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let brick = thread_index(id, groups);
+fn scan_palettes(invocation: Invocation) {
+    let brick = thread_index(invocation, THREADS);
     if brick >= volume.bricks {
         return;
     }
@@ -22,7 +22,8 @@ fn scan_palettes(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_work
     let palette = stored[brick].palette;
     let end = min(span.end, stored[brick].palette_len);
     for (var position = span.start; position < end && visible >> 31u == 0u; position++) {
-        let label = textureLoad(palettes, texel(palette + position), layer(palette + position), 0).x;
+        let at = palette + position;
+        let label = textureLoad(palettes, texel(at), layer(at), 0).x;
         let alpha = textureLoad(colors, texel(label), layer(label), 0).x >> 24u;
         visible |= u32(alpha != 0u) << min(position, 31u);
     }
@@ -31,7 +32,7 @@ fn scan_palettes(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_work
     check_loops();
 }
 
-// The passes write `skip` and `mapped` in turn, and read the other.
+// The passes write `skip` and `mapped` in turn, and read the other. `publish` then resets `mapped`.
 fn distance_before(brick: u32, axis: u32) -> u32 {
     if axis == 1u {
         return residency[brick].skip;
@@ -55,32 +56,32 @@ fn distance_along(brick: u32, axis: u32) -> u32 {
 }
 
 @compute @workgroup_size(THREADS)
-fn skip_along_x(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let brick = thread_index(id, groups);
+fn skip_along_x(invocation: Invocation) {
+    let brick = thread_index(invocation, THREADS);
     if brick < volume.bricks {
         residency[brick].skip = distance_along(brick, 0u);
     }
 }
 
 @compute @workgroup_size(THREADS)
-fn skip_along_y(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let brick = thread_index(id, groups);
+fn skip_along_y(invocation: Invocation) {
+    let brick = thread_index(invocation, THREADS);
     if brick < volume.bricks {
         residency[brick].mapped = distance_along(brick, 1u);
     }
 }
 
 @compute @workgroup_size(THREADS)
-fn skip_along_z(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let brick = thread_index(id, groups);
+fn skip_along_z(invocation: Invocation) {
+    let brick = thread_index(invocation, THREADS);
     if brick < volume.bricks {
         residency[brick].skip = distance_along(brick, 2u);
     }
 }
 
 @compute @workgroup_size(THREADS)
-fn publish_all(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>) {
-    let brick = thread_index(id, groups);
+fn publish_all(invocation: Invocation) {
+    let brick = thread_index(invocation, THREADS);
     if brick < volume.bricks {
         publish(brick);
     }

@@ -5,6 +5,8 @@ use crate::GpuSource;
 use csv_format::{
     BrickSize, Coding, LabelType, MemorySource, Options, Reader, Region, Source, VolumeInfo,
 };
+use std::io::Write;
+use std::path::Path;
 
 fn assert_same(reader: &Reader, lod: u32, region: Option<Region>) {
     let cpu = reader.view(lod, region).unwrap();
@@ -80,4 +82,40 @@ fn threads_share_one_source_and_a_long_read_takes_several_batches() {
             });
         }
     });
+}
+
+/// A release build checks the whole volumes in every brick size, which takes minutes.
+#[test]
+fn the_shared_volumes_equal_the_cpu() {
+    let Some(shared) = std::env::var_os("CSVOL_SHARED") else {
+        let notice = b"CSVOL_SHARED is unset: GPU decoding is not checked on the shared volumes\n";
+        return std::io::stderr().write_all(notice).unwrap();
+    };
+    let (longest, sizes) = if cfg!(debug_assertions) {
+        (90, &BrickSize::ALL[2..3])
+    } else {
+        (u64::MAX, BrickSize::ALL)
+    };
+    let mut volumes = 0;
+    for entry in std::fs::read_dir(Path::new(&shared).join("volumes")).unwrap() {
+        let file = volume_io::open(entry.unwrap().path(), &Default::default()).unwrap();
+        let shape = file.info().shape.map(|length| length.min(longest));
+        let start = [0, 1, 2].map(|a| (file.info().shape[a] - shape[a]) / 2);
+        let middle = Region::new(start, [0, 1, 2].map(|a| start[a] + shape[a])).unwrap();
+        let info = VolumeInfo::new(shape, file.info().label_type);
+        let mut voxels = vec![0; info.raw_bytes() as usize];
+        file.read(middle, &mut voxels).unwrap();
+        let source = MemorySource::new(info, voxels).unwrap();
+        let mut options = Options::default();
+        for &coding in Coding::ALL {
+            for &size in sizes {
+                (options.coding, options.brick) = (coding, size);
+                let reader =
+                    Reader::from_bytes(csv_format::compress(&source, &options).unwrap()).unwrap();
+                (0..size.levels()).for_each(|lod| assert_same(&reader, lod, None));
+            }
+        }
+        volumes += 1;
+    }
+    assert!(volumes > 0);
 }

@@ -4,6 +4,6 @@ mod allocator;
 mod caching;
 mod decoding;
 mod faults;
-mod fixtures;
+pub mod fixtures;
 mod model;
 mod probe;
