@@ -193,7 +193,11 @@ impl Volume {
         })?;
 
         let start = |brick: &Stored| Residency {
-            detail: if with_detail { brick.coarse + stream_words(brick, false) } else { ABSENT },
+            detail: match (with_detail, brick.detail_bytes) {
+                (true, _) => brick.coarse + stream_words(brick, false),
+                (false, 0) => 0,
+                (false, _) => ABSENT,
+            },
             ..Residency::default()
         };
         let residency = stored.iter().map(start).collect();

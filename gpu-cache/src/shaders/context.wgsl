@@ -301,12 +301,14 @@ fn refine(
     cursor = work[saved + 3u];
     known = work[saved + 4u];
     writing = select(work[saved + 5u], list_at(step.depth), step.start == 0u);
+    let bounds = stream_bounds();
+    if opens_stream() {
+        // The detail stream has no states of its own: it goes on with the coarse one's.
+        cursor = bounds.x;
+    }
     if step.depth == 1u {
         known = 1u;
         work[plane_end(0u, 0u)] = list_at(0u) + 1u;
-    }
-    let bounds = stream_bounds();
-    if opens_stream() {
         let start = bounds.x >> 2u;
         states = vec3(work[start], work[start + 1u], work[start + 2u]);
         cursor = bounds.x + 12u;
@@ -329,8 +331,8 @@ fn refine(
         }
     }
 
-    damaged |= cursor > bounds.y;
-    damaged |= closes_stream() && (cursor != bounds.y || any(states != vec3(LOWEST_STATE)));
+    damaged |= cursor > bounds.y || (closes_stream() && cursor != bounds.y);
+    damaged |= closes_stream() && on_detail() && any(states != vec3(LOWEST_STATE));
     work[saved] = states.x;
     work[saved + 1u] = states.y;
     work[saved + 2u] = states.z;
