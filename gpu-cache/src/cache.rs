@@ -192,8 +192,8 @@ impl Cache {
         prelude::source(&self.bricks.layout)
     }
 
-    /// The layout of group 1: a uniform, two storage textures, two sampled ones and a storage
-    /// buffer, for compute and fragment shaders.
+    /// The layout of group 1: a uniform, four storage textures and a storage buffer, for compute
+    /// and fragment shaders.
     pub fn bind_group_layout(&self) -> &wgpu::BindGroupLayout {
         &self.bindings.0
     }

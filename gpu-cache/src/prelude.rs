@@ -19,17 +19,13 @@ pub(crate) fn source(volume: &VolumeLayout) -> String {
     )
 }
 
+/// `tables` are the entries, the pool, the palettes and the colours.
 pub(crate) fn bindings(
     gpu: &Gpu,
-    [entries, pool, palettes, colors]: [&Table; 4],
+    tables: [&Table; 4],
     requests: &wgpu::Buffer,
 ) -> (wgpu::BindGroupLayout, wgpu::BindGroup) {
     let buffer = |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
-    let texture = BindingType::Texture {
-        sample_type: wgpu::TextureSampleType::Uint,
-        view_dimension: wgpu::TextureViewDimension::D2Array,
-        multisampled: false,
-    };
     let storage = |table: &Table| BindingType::StorageTexture {
         access: wgpu::StorageTextureAccess::ReadOnly,
         format: table.format(),
@@ -37,8 +33,7 @@ pub(crate) fn bindings(
     };
     let two = gpu.uniform(&2u32);
     let mut all = vec![(buffer(BufferBindingType::Uniform), two.as_entire_binding())];
-    all.extend([entries, pool].map(|table| (storage(table), table.binding())));
-    all.extend([palettes, colors].map(|table| (texture, table.binding())));
+    all.extend(tables.map(|table| (storage(table), table.binding())));
     let writable = buffer(BufferBindingType::Storage { read_only: false });
     all.push((writable, requests.as_entire_binding()));
 

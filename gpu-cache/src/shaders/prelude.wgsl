@@ -10,11 +10,11 @@ struct CsvRequests {
 }
 
 @group(1) @binding(0) var<uniform> csv_two: u32;
-// lavapipe reads a storage texture in half the time of a sampled one, but a stage has only four.
+// lavapipe reads a storage texture in half the time of a sampled one.
 @group(1) @binding(1) var csv_entries: texture_storage_2d_array<rgba32uint, read>;
 @group(1) @binding(2) var csv_pool: texture_storage_2d_array<r32uint, read>;
-@group(1) @binding(3) var csv_palettes: texture_2d_array<u32>;
-@group(1) @binding(4) var csv_colors: texture_2d_array<u32>;
+@group(1) @binding(3) var csv_palettes: texture_storage_2d_array<r32uint, read>;
+@group(1) @binding(4) var csv_colors: texture_storage_2d_array<r32uint, read>;
 @group(1) @binding(5) var<storage, read_write> csv_requests: CsvRequests;
 
 struct CsvBrick {
@@ -65,8 +65,10 @@ fn csv_brick(cell: vec3<u32>) -> CsvBrick {
 fn csv_request(brick: CsvBrick, lod: u32) -> bool {
     let settled = brick.constant || brick.skip != 0u;
     let level = min(lod, CSV_LEVELS);
-    // Reading first keeps all rays but the first few from writing.
-    if !settled && atomicLoad(&csv_requests.words[brick.index]) != level + 1u {
+    // Reading first keeps all rays but the first few from writing. All rays read, because lavapipe
+    // is slow when only some do.
+    let asked = atomicLoad(&csv_requests.words[brick.index]);
+    if !settled & (asked != level + 1u) {
         if atomicExchange(&csv_requests.words[brick.index], level + 1u) == 0u {
             let list = CSV_GRID.x * CSV_GRID.y * CSV_GRID.z;
             let place = atomicAdd(&csv_requests.count, 1u);
@@ -107,13 +109,13 @@ fn csv_maybe_visible(brick: CsvBrick, position: u32) -> bool {
 // An index into `Cache::labels`.
 fn csv_label_id(brick: CsvBrick, position: u32) -> u32 {
     let at = csv_texel(brick.palette + position);
-    return textureLoad(csv_palettes, at.xy, at.z, 0).x;
+    return textureLoad(csv_palettes, at.xy, at.z).x;
 }
 
 // What `Cache::set_colors` gave the label, for `unpack4x8unorm`.
 fn csv_color(label_id: u32) -> u32 {
     let at = csv_texel(label_id);
-    return textureLoad(csv_colors, at.xy, at.z, 0).x;
+    return textureLoad(csv_colors, at.xy, at.z).x;
 }
 
 // Call this last in an entry point that loops: if the driver cut a loop short, the cache's next
