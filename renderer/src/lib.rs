@@ -26,6 +26,7 @@
 mod backoff;
 mod camera;
 mod color;
+mod colors;
 mod cpu;
 mod error;
 mod film;
@@ -42,6 +43,7 @@ mod transfer;
 
 pub use camera::{Camera, View};
 pub use color::Color;
+pub use colors::{Attribute, ColorBy, ColorMap, LabelTable, Legend};
 pub use error::{Error, Result};
 #[cfg(feature = "baseline")]
 pub use gpu::baseline::Baseline;

@@ -74,7 +74,7 @@ impl Projection {
         if let Some(axes) = whole
             && scene.camera.height.is_none()
             && axes.map(|axis| shape[axis] >> scene.lod.unwrap_or(0))
-                == [size.width().into(), size.height().into()]
+                == [size.width(), size.height()].map(u64::from)
         {
             // One pixel to a column of voxels, even where voxels are not square.
             let span = axes.map(|axis| shape[axis] as f64 * info.geometry.voxel_size[axis]);

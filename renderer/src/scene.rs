@@ -56,7 +56,7 @@ impl Scene {
         let path = path.as_ref();
         let text = std::fs::read_to_string(path)
             .map_err(|cause| csv_format::Error::io("read the scene", path, cause))?;
-        Self::from_toml(&text)
+        Self::from_toml(&crate::colors::anchor(text, path))
             .map_err(|error| Error::Invalid(format!("the scene {}: {error}", path.display())))
     }
 
