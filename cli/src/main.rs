@@ -1,6 +1,8 @@
 //! The `csvol` command: arguments, progress and messages.
 
 mod args;
+#[cfg(feature = "render")]
+mod colors;
 mod compress;
 mod console;
 mod decompress;
@@ -14,6 +16,8 @@ mod remap;
 mod render;
 mod synth;
 mod verify;
+#[cfg(feature = "viewer")]
+mod view;
 
 use anyhow::{Context, Result};
 use clap::{ArgAction, Parser, Subcommand};
@@ -60,6 +64,9 @@ enum Command {
     /// Draw a volume to a PNG file, on the GPU or the CPU
     #[cfg(feature = "render")]
     Render(Box<render::Args>),
+    /// Explore a volume in a window, in 3D and in slices
+    #[cfg(feature = "viewer")]
+    View(Box<view::Args>),
 }
 
 impl Cli {
@@ -87,6 +94,8 @@ impl Cli {
             Command::Remap(args) => remap::run(args),
             #[cfg(feature = "render")]
             Command::Render(args) => render::run(*args),
+            #[cfg(feature = "viewer")]
+            Command::View(args) => view::run(*args),
         }
     }
 }

@@ -191,7 +191,8 @@ fn render(args: &Args, outputs: &Outputs, reader: &Reader, mut scene: Scene) -> 
     let bar = Bar::new("rendering", (size.pixels() * outputs.pictures.len()) as u64);
     for ((_, output), camera) in outputs.pictures.iter().zip(&cameras) {
         scene.camera = camera.clone();
-        let picture = renderer.still(&scene, size, &|pixels| bar.advance(pixels))?;
+        let mut picture = renderer.still(&scene, size, &|pixels| bar.advance(pixels))?;
+        renderer::Legend::of(&scene).inspect(|legend| legend.draw(&mut picture));
         tracing::info!(stats = ?renderer.stats(), "rendered");
         output.file(|file| file.write_all(&picture.to_png()).map_err(Error::Write))?;
     }

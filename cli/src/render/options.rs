@@ -16,7 +16,7 @@ pub struct SceneArgs {
     scene: Option<PathBuf>,
     /// In pixels [default: 1280x960, or the volume's proportions for --ortho along an axis]
     #[arg(long, value_name = "WxH")]
-    size: Option<Size>,
+    pub size: Option<Size>,
     /// +x, -x, +y, -y, +z, -z, or AZIMUTH,ELEVATION in degrees [default: 30,20]
     #[arg(long, allow_hyphen_values = true)]
     view: Option<View>,
@@ -65,6 +65,8 @@ pub struct SceneArgs {
     /// Leave out ambient occlusion
     #[arg(long)]
     no_occlusion: bool,
+    #[command(flatten)]
+    colors: crate::colors::ColorArgs,
 }
 
 /// A value for some labels, or for all that have none of their own.
@@ -115,7 +117,7 @@ fn union(sets: &[LabelSet]) -> LabelSet {
 impl SceneArgs {
     /// The files that [`scene`](Self::scene) reads.
     pub fn files(&self) -> Vec<PathBuf> {
-        self.scene.iter().cloned().collect()
+        self.scene.iter().chain(&self.colors.colors).cloned().collect()
     }
 
     pub fn scene(&self, reader: &Reader) -> Result<Scene> {
@@ -134,6 +136,7 @@ impl SceneArgs {
         light.shadows &= !self.no_shadows;
         light.occlusion &= !self.no_occlusion;
         self.set_labels(&mut scene, reader)?;
+        self.colors.apply(&mut scene.transfer, reader)?;
         scene.check()?;
         Ok(scene)
     }

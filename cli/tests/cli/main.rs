@@ -5,3 +5,5 @@ mod commands;
 mod faults;
 mod refusals;
 mod session;
+#[cfg(feature = "render")]
+mod view;

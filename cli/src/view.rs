@@ -1,0 +1,62 @@
+//! `csvol view`.
+
+use crate::args::SourceArgs;
+use crate::console;
+use crate::output::{Output, has_extension};
+use crate::render::options::{DeviceArgs, SceneArgs};
+use anyhow::{Result, anyhow, ensure};
+use std::io::Write;
+use std::path::PathBuf;
+use viewer::Error;
+
+#[derive(clap::Args)]
+#[command(mut_arg("size", |size| size.help("The size of the window [default: 1280x800]")))]
+pub struct Args {
+    /// A .csvol file, or a volume in any other readable format; without one the window asks
+    #[arg(value_name = "IN")]
+    input: Option<PathBuf>,
+    /// Save the window once its picture has settled, and exit
+    #[arg(long, value_name = "OUT.png", requires = "input")]
+    screenshot: Option<PathBuf>,
+    /// Replace a screenshot that exists
+    #[arg(short, long)]
+    force: bool,
+    #[command(flatten)]
+    scene: SceneArgs,
+    #[command(flatten)]
+    device: DeviceArgs,
+    #[command(flatten)]
+    source: SourceArgs,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut inputs = args.scene.files();
+    // A mistyped name fails here, before a window opens. A pattern of tiles is no path either.
+    let at_risk = args.screenshot.as_ref().is_some_and(|path| path.exists());
+    if let Some(input) = args.input.as_ref().filter(|input| at_risk || !input.exists()) {
+        inputs.extend(args.source.files(input)?);
+    }
+    let mut options = viewer::Options::default();
+    (options.volume, options.open) = (args.input, args.source.options());
+    (options.render, options.size) = (args.device.options(), args.scene.size);
+    options.scene = Some(Box::new(move |reader| {
+        args.scene.scene(reader).map_err(|error| format!("{error:#}").into())
+    }));
+    let Some(path) = args.screenshot else { return viewer::run(options).map_err(advise) };
+
+    ensure!(has_extension(&path, &["png"]), "{} must end in .png", path.display());
+    let output = Output::new(&path, args.force, &inputs)?;
+    let png = viewer::screenshot(options).map_err(advise)?;
+    output.file(|file| file.write_all(&png).map_err(csv_format::Error::Write))?;
+    console::summary(format!("wrote {}", path.display()));
+    Ok(())
+}
+
+fn advise(error: Error) -> anyhow::Error {
+    match error {
+        Error::NoDisplay(_) | Error::NoAdapter(_) => {
+            anyhow!("{error}; `csvol render IN -o OUT.png` draws a picture without a window")
+        }
+        error => error.into(),
+    }
+}

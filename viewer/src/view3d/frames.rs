@@ -1,0 +1,202 @@
+//! Keeps the 3D picture up to date: small at first and while the scene moves, then whole, then
+//! sample by sample until it has settled.
+//!
+//! The renderer has a device of its own, and its pictures reach the window through memory. A long
+//! frame or a lost device therefore never holds up the window's own drawing.
+
+use crate::egui::{ColorImage, Context, TextureHandle, TextureOptions};
+use crate::messages::Messages;
+use crate::worker::{Outcome, Same, Worker};
+use csv_format::Reader;
+use renderer::{Device, Error, Options, Picture, Projection, Renderer, Scene, Size, Stats};
+use std::time::{Duration, Instant};
+
+/// The seconds that a frame should take while the scene moves.
+const MOVING: f64 = 0.045;
+/// A single change waits this long for a whole picture before a small one is worth its time.
+const PATIENCE: f64 = 0.25;
+/// A gesture that pauses this long gets a whole picture.
+const PAUSE: Duration = Duration::from_millis(180);
+/// Few sizes, so that the level of detail does not flicker from frame to frame.
+const DIVISORS: [f64; 7] = [1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0];
+/// The pixels of the first picture, for which there is no time to go by.
+const FIRST_PIXELS: f64 = 40_000.0;
+
+#[derive(Clone, PartialEq)]
+struct Order {
+    scene: Same<Scene>,
+    size: Size,
+    /// Whether it is smaller than the view.
+    preview: bool,
+}
+
+pub struct Frame {
+    pub picture: Picture,
+    pub projection: Projection,
+    pub stats: Stats,
+    pub time: Duration,
+    pub device: String,
+    settled: bool,
+}
+
+/// Sums since the volume was opened.
+#[derive(Default)]
+pub struct Totals {
+    pub frames: u64,
+    pub bricks: u64,
+    pub streamed: u64,
+    pub first_picture: Option<Duration>,
+    pub first_settled: Option<Duration>,
+}
+
+pub struct Frames {
+    worker: Worker<Order, (Frame, ColorImage)>,
+    /// The last order that was answered, and whether more samples of it are of use.
+    answered: Option<(Order, bool)>,
+    wanted: Option<Order>,
+    changed: Instant,
+    /// Seconds a pixel.
+    cost: Option<f64>,
+    since: Instant,
+    pub shown: Option<(Frame, TextureHandle)>,
+    pub totals: Totals,
+}
+
+fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer::Result<Frame> {
+    let started = Instant::now();
+    renderer.draw(scene, *size)?;
+    renderer.wait()?;
+    Ok(Frame {
+        picture: renderer.picture()?,
+        projection: renderer.projection(scene, *size)?,
+        stats: renderer.stats(),
+        settled: renderer.is_settled(scene, *size),
+        device: renderer.device_name(),
+        time: started.elapsed(),
+    })
+}
+
+pub fn image(picture: &Picture) -> ColorImage {
+    let size = [picture.size().width(), picture.size().height()].map(|side| side as usize);
+    ColorImage::from_rgba_unmultiplied(size, picture.rgba())
+}
+
+/// The largest of a few fractions of `size` that has at most `pixels`, or else the smallest.
+fn reduced(size: Size, pixels: f64) -> Size {
+    let fits = |divisor: &f64| size.pixels() as f64 / (divisor * divisor) <= pixels;
+    let divisor = DIVISORS.into_iter().find(fits).unwrap_or(DIVISORS[DIVISORS.len() - 1]);
+    let side = |side: u32| (f64::from(side) / divisor).round().max(1.0) as u32;
+    Size::new(side(size.width()), side(size.height())).unwrap_or(size)
+}
+
+impl Frames {
+    pub fn new(
+        ctx: &Context,
+        mut renderer: Renderer,
+        reader: Reader,
+        mut options: Options,
+        since: Instant,
+    ) -> Self {
+        let mut sketcher = None;
+        let work = move |order: Order| -> Outcome<_> {
+            // The CPU keeps one level of each brick, so previews have a cache of their own and leave
+            // the fine levels in place.
+            if order.preview && sketcher.is_none() && renderer.device() == Device::Cpu {
+                let mut small = options.clone();
+                (small.device, small.cache_bytes) = (Device::Cpu, options.cache_bytes.div_ceil(4));
+                sketcher = Some(Renderer::new(&reader, &small)?);
+            }
+            let chosen = sketcher.as_mut().filter(|_| order.preview).unwrap_or(&mut renderer);
+            let frame = match draw(chosen, &order) {
+                Err(Error::Gpu(cause)) if options.device == Device::Auto => {
+                    tracing::warn!("rendering on the CPU: {cause}");
+                    options.device = Device::Cpu;
+                    renderer = Renderer::new(&reader, &options)?;
+                    draw(&mut renderer, &order)
+                }
+                frame => frame,
+            }?;
+            let image = image(&frame.picture);
+            Ok((frame, image))
+        };
+        Self {
+            worker: Worker::new(ctx, work),
+            answered: None,
+            wanted: None,
+            changed: since,
+            cost: None,
+            since,
+            shown: None,
+            totals: Totals::default(),
+        }
+    }
+
+    /// Returns whether a frame has arrived or failed.
+    pub fn receive(&mut self, ctx: &Context, messages: &mut Messages) -> bool {
+        let Some((order, outcome)) = self.worker.answer() else { return false };
+        let (frame, image) = match outcome {
+            Ok(answer) => answer,
+            Err(error) => {
+                (self.answered, self.shown) = (Some((order, false)), None);
+                messages.error(error);
+                return true;
+            }
+        };
+        let cost = frame.time.as_secs_f64() / order.size.pixels() as f64;
+        self.cost = Some(self.cost.map_or(cost, |old| (old * cost).sqrt()));
+        let settled = frame.settled && !order.preview;
+        self.answered = Some((order, !frame.settled));
+        let (totals, age) = (&mut self.totals, self.since.elapsed());
+        totals.frames += 1;
+        totals.bricks += u64::from(frame.stats.bricks_decoded);
+        totals.streamed += frame.stats.streamed_bytes;
+        tracing::trace!(size = %frame.picture.size(), time = ?frame.time, "drew a frame");
+        let first = *totals.first_picture.get_or_insert(age);
+        if settled && totals.first_settled.is_none() {
+            tracing::info!(?first, settled = ?age, "showed the volume");
+            totals.first_settled = Some(age);
+        }
+        let texture = match self.shown.take() {
+            Some((_, mut texture)) => {
+                texture.set(image, TextureOptions::LINEAR);
+                texture
+            }
+            None => ctx.load_texture("3D view", image, TextureOptions::LINEAR),
+        };
+        self.shown = Some((frame, texture));
+        true
+    }
+
+    /// Orders the next frame. `gesture` says that more changes are likely to follow at once.
+    pub fn order(&mut self, ctx: &Context, scene: &Same<Scene>, size: Size, gesture: bool) {
+        let whole = Order { scene: scene.clone(), size, preview: false };
+        if self.wanted.as_ref() != Some(&whole) {
+            (self.wanted, self.changed) = (Some(whole.clone()), Instant::now());
+        }
+        let size = match &self.answered {
+            Some((order, more)) if *order == whole && !more => return,
+            Some((order, _)) if *order == whole => size,
+            Some((order, _)) if order.scene == whole.scene => {
+                match PAUSE.checked_sub(self.changed.elapsed()).filter(|_| gesture) {
+                    Some(left) => return ctx.request_repaint_after(left),
+                    None => size,
+                }
+            }
+            _ => match self.cost {
+                Some(cost) if !gesture && cost * size.pixels() as f64 <= PATIENCE => size,
+                Some(cost) => reduced(size, MOVING / cost),
+                None => reduced(size, FIRST_PIXELS),
+            },
+        };
+        self.worker.forget();
+        self.worker.ask(Order { size, preview: size != whole.size, ..whole });
+    }
+
+    /// Whether nothing more will be drawn of this scene.
+    pub fn is_settled(&self, scene: &Same<Scene>) -> bool {
+        let done = |(order, more): &(Order, bool)| {
+            !more && order.scene == *scene && self.wanted.as_ref() == Some(order)
+        };
+        !self.worker.is_busy() && self.answered.as_ref().is_some_and(done)
+    }
+}
