@@ -123,8 +123,7 @@ def _prepare(
         order = _native.Plan((folder / "plan").read_bytes()).order
         return _parts.Parts(folder, header._replace(order=order), vouched)
     header = header._replace(order=order or blocks.first_order())
-    bounds = header.layout().sample_bounds()
-    plan = blocks.reduce(_parts.train, header, bounds)
+    plan = blocks.train(header)
     shutil.rmtree(folder)
     folder.mkdir()
     draft = folder / f"plan-{uuid.uuid4().hex}"
@@ -170,13 +169,17 @@ class _Blocks:
         calls = [(index, self._pieces(bounds, cuts)) for index, bounds in boxes.items()]
         return self._run(function, calls, cuts)
 
-    def reduce(self, function: Callable[..., Any], header: Header, boxes: list[Bounds]) -> Any:
-        """`function(header, boxes, the pieces of each box)`."""
-        from dask.task_spec import List
+    def train(self, header: Header) -> bytes:
+        from dask.task_spec import List, Task
 
         cuts: list[Any] = []
-        pieces = List(*(self._pieces(bounds, cuts) for bounds in boxes))
-        return self._run(function, [(header, boxes, pieces)], cuts)[0]
+        name = f"csvol-sample-{uuid.uuid4().hex}"
+        samples = [
+            Task((name, i), _parts.pack_sample, header, bounds, self._pieces(bounds, cuts))
+            for i, bounds in enumerate(header.layout().sample_bounds())
+        ]
+        packed = List(*(sample.ref() for sample in samples))
+        return bytes(self._run(_parts.train, [(header, packed)], cuts + samples)[0])
 
     def _pieces(self, bounds: Bounds, cuts: list[Any]) -> Any:
         """Adds a task to `cuts` for each block that a box touches, and refers to their results."""
@@ -190,8 +193,9 @@ class _Blocks:
         return List(*(cut.ref() for cut in cuts[first:]))
 
     def _run(
-        self, function: Callable[..., Any], calls: list[tuple[Any, ...]], cuts: list[Any]
+        self, function: Callable[..., Any], calls: list[tuple[Any, ...]], support: list[Any]
     ) -> list[Any]:
+        """The result of each call, whose arguments may refer to blocks and to `support` tasks."""
         from dask.delayed import Delayed
         from dask.highlevelgraph import HighLevelGraph
         from dask.task_spec import List, Task
@@ -199,7 +203,7 @@ class _Blocks:
         name = f"csvol-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
         tasks = [Task((name, i), function, *arguments) for i, arguments in enumerate(calls)]
         results = Task(name, list, List(*(task.ref() for task in tasks)))
-        layer = {task.key: task for task in [*cuts, *tasks, results]}
+        layer = {task.key: task for task in [*support, *tasks, results]}
         inputs: list[Any] = [self.array]
         graph = HighLevelGraph.from_collections(name, layer, dependencies=inputs)
         return list(Delayed(name, graph).compute(**self.options))

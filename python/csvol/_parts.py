@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from . import _native
-from ._arrays import Array, Bounds, Header, as_labels
+from ._arrays import Array, Bounds, Header, as_labels, compress
 
 # Where a piece of a block belongs in a box, and its voxels.
 Piece = tuple[tuple[slice, ...], Array]
@@ -44,9 +44,13 @@ def assemble(header: Header, bounds: Bounds, pieces: Sequence[Piece]) -> Array:
     return box
 
 
-def train(header: Header, bounds: Sequence[Bounds], samples: Sequence[Sequence[Piece]]) -> bytes:
-    boxes = [assemble(header, *sample) for sample in zip(bounds, samples, strict=True)]
-    return header.layout().train(boxes)
+def pack_sample(header: Header, bounds: Bounds, pieces: Sequence[Piece]) -> bytes:
+    """A sample in the quickest coding, for its way to the worker that trains the tables."""
+    return compress(assemble(header, bounds, pieces), threads=1, coding="nibble")
+
+
+def train(header: Header, samples: Sequence[bytes]) -> bytes:
+    return header.layout().train(samples)
 
 
 @dataclass(frozen=True)

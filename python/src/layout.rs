@@ -1,10 +1,11 @@
 //! An array's shape and type with the options to compress it by, and how its axes map to x, y, z.
 
-use crate::array::{ArraySource, Buffer};
+use crate::array::ArraySource;
 use crate::error::exception;
 use crate::work::{run, write_file};
-use csv_format::{BrickSize, Error, MemoryOrder, Options, Plan, Region, VolumeInfo};
+use csv_format::{BrickSize, Error, MemoryOrder, Options, Plan, Reader, Region, VolumeInfo};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 use std::path::PathBuf;
 
@@ -131,12 +132,14 @@ impl Layout {
         regions.into_iter().map(|region| bounds_of(&self.info, region)).collect()
     }
 
-    /// The bytes of a plan, from the voxels of each sample.
-    fn train(&self, py: Python, samples: Vec<Bound<PyAny>>) -> PyResult<Vec<u8>> {
-        let buffers = samples.iter().map(Buffer::new).collect::<PyResult<Vec<_>>>()?;
-        let samples = buffers.iter().map(Buffer::bytes).collect::<PyResult<Vec<_>>>()?;
+    /// The bytes of a plan, from each sample as a compressed file. All the samples of a large
+    /// volume take gigabytes, so only one is decoded at a time.
+    fn train(&self, py: Python, samples: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
         run(py, Some(1), |_| {
-            Ok(Plan::train_from(&self.info, &self.options, |i| Ok(samples[i].to_vec()))?.to_bytes())
+            let files: Result<Vec<_>, _> = samples.into_iter().map(Reader::from_bytes).collect();
+            let files = files?;
+            let voxels = |sample: usize| Ok(files[sample].decompress()?.to_vec());
+            Ok(Plan::train_from(&self.info, &self.options, voxels)?.to_bytes())
         })
     }
 }

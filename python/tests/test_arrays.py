@@ -1,5 +1,7 @@
+import _thread
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -127,8 +129,9 @@ def test_save_replaces_only_a_whole_file(tmp_path):
 
 
 def test_ctrl_c_from_another_thread_stops_the_work(tmp_path):
-    """The thread can only run if the GIL is released, and the array would take hours."""
-    import _thread
+    """The thread can only run if the GIL is released, and the array would take minutes."""
+    # A shell starts its background jobs with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def interrupt():
         while not os.listdir(tmp_path):
@@ -137,7 +140,7 @@ def test_ctrl_c_from_another_thread_stops_the_work(tmp_path):
 
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        csvol.save(tmp_path / "a.csvol", np.broadcast_to(np.uint8(1), (30_000,) * 3))
+        csvol.save(tmp_path / "a.csvol", np.broadcast_to(np.uint8(1), (8_000,) * 3))
     assert os.listdir(tmp_path) == []
 
 
