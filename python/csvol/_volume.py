@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import operator
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any, SupportsIndex, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,8 +14,10 @@ from numpy.typing import DTypeLike
 from . import _native
 from ._arrays import Array, Bounds, StrPath
 from ._indexing import index
+from ._picture import Picture
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
+Labels: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
 
 
 class Volume:
@@ -125,6 +127,47 @@ class Volume:
         data = self._reader.remap(pairs, path, overwrite)
         return Volume(data if path is None else path, self._threads, level=self.level)
 
+    def render(
+        self,
+        size: tuple[int, int] | None = None,
+        view: str | tuple[float, float] | None = None,
+        *,
+        ortho: bool | None = None,
+        show: Labels | None = None,
+        hide: Labels | None = None,
+        colors: Mapping[Any, str] | None = None,
+        opacity: Mapping[Any, float] | None = None,
+        clip: slice | tuple[slice, ...] | None = None,
+        scene: StrPath | None = None,
+        device: Literal["auto", "gpu", "cpu"] = "auto",
+    ) -> Picture:
+        """A picture of the volume, as `csvol render` makes it. Label 0 is hidden by default.
+
+        Args:
+            size: Width and height in pixels.
+            view: "+x", "-x", "+y", "-y", "+z" or "-z", where x is the axis that varies fastest in
+                memory; or azimuth and elevation in degrees.
+            show, hide: The only labels to show, or labels to leave out.
+            colors, opacity: For single labels, a colour such as "#e04030" and a number from 0 to 1.
+            clip: The part to show, at full resolution, such as `np.s_[:100, :, 50:]`.
+            scene: A scene file to start from; the other arguments override it.
+        """
+        request = {
+            "scene": scene,
+            "size": None if size is None else "x".join(map(str, size)),
+            "view": view if view is None or isinstance(view, str) else ",".join(map(str, view)),
+            "ortho": ortho,
+            "show": _label_list(show),
+            "hide": _label_list(hide),
+            "colors": list((colors or {}).items()),
+            "opacity": list((opacity or {}).items()),
+            "clip": None if clip is None else _box(clip, self.lod(0).shape),
+            "lod": self.level or None,
+            "device": device,
+        }
+        width, rgba, png = _native.render(self._reader, request, self._threads)
+        return Picture(np.frombuffer(rgba, np.uint8).reshape(-1, width, 4), png)
+
     def _read(self, bounds: Bounds) -> Array:
         out = np.empty([stop - start for start, stop in bounds], self.dtype, self.order)
         self._reader.read(self.level, bounds, np.atleast_1d(out), self._threads)
@@ -170,6 +213,22 @@ class Volume:
     def __repr__(self) -> str:
         where = repr(self._source) if isinstance(self._source, str) else "in memory"
         return f"<csvol.Volume {where} shape={self.shape} dtype={self.dtype} level={self.level}>"
+
+
+def _label_list(labels: Labels | None) -> list[int] | None:
+    if labels is None:
+        return None
+    return [operator.index(x) for x in (labels if isinstance(labels, Iterable) else [labels])]
+
+
+def _box(clip: slice | tuple[slice, ...], shape: tuple[int, ...]) -> Bounds:
+    slices = list(clip) if isinstance(clip, tuple) else [clip]
+    if len(slices) > len(shape) or not all(
+        isinstance(part, slice) and part.step in (None, 1) for part in slices
+    ):
+        raise ValueError(f"clip must be up to {len(shape)} slices without steps; got {clip!r}")
+    slices += [slice(None)] * (len(shape) - len(slices))
+    return [part.indices(side)[:2] for part, side in zip(slices, shape, strict=True)]
 
 
 def _as_bytes(data: Bytes) -> bytes:

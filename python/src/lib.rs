@@ -8,6 +8,7 @@ mod error;
 mod layout;
 mod plan;
 mod reader;
+mod render;
 mod work;
 
 use pyo3::prelude::*;
@@ -20,5 +21,6 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<layout::Layout>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<reader::Reader>()?;
+    module.add_function(wrap_pyfunction!(render::render, module)?)?;
     module.add_function(wrap_pyfunction!(plan::digest, module)?)
 }

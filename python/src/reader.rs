@@ -40,11 +40,11 @@ impl Reader {
         })
     }
 
-    pub fn info(&self) -> &csv_format::VolumeInfo {
+    fn info(&self) -> &csv_format::VolumeInfo {
         self.reader.info()
     }
 
-    pub fn label(&self, value: i128) -> PyResult<u64> {
+    fn label(&self, value: i128) -> PyResult<u64> {
         let kind = self.info().label_type;
         let outside = || {
             exception(Error::Invalid(format!("{value} does not fit the volume's {kind} labels")))

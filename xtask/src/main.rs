@@ -4,8 +4,9 @@
 
 mod shell;
 mod venv;
+mod vulkan;
 
-use shell::{Result, cargo, executable, root, run, target};
+use shell::{Result, cargo, executable, run, target};
 use std::env;
 use std::process::{Command, ExitCode};
 use venv::Venv;
@@ -28,7 +29,7 @@ fn main() -> ExitCode {
         ["test"] => test(&PARTS),
         ["test", ref parts @ ..] if parts.iter().all(|part| PARTS.contains(part)) => test(parts),
         ["lint"] => lint(),
-        ["bench" | "render-test" | "fuzz", ..] => suite(&args),
+        ["bench" | "render-test", ..] => suite(&args),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
             Ok(())
@@ -52,27 +53,37 @@ const PARTS: [&str; 3] = ["rust", "render", "python"];
 /// Every part runs on one build of the whole workspace: building packages apart would pick other
 /// features for their dependencies, and compile those again.
 fn test(parts: &[&str]) -> Result {
-    let venv = std::thread::scope(|scope| {
-        let venv = parts.contains(&"python").then(|| scope.spawn(Venv::for_tests));
+    let (venv, driver) = std::thread::scope(|scope| {
+        let downloads = scope.spawn(|| {
+            (parts.contains(&"python").then(Venv::for_tests).transpose(), vulkan::environment())
+        });
         run(cargo(&["build", "--workspace", "--all-targets"]))?;
-        venv.map(|venv| venv.join().expect("making the environment does not panic")).transpose()
+        downloads.join().map_err(|_| "the downloads failed".to_owned())
     })?;
-    let mut outcomes = Vec::new();
-    if parts.contains(&"render") {
-        let mut suite = with_data(Command::new(executable("debug", "xtask-suites")));
-        outcomes.push(run(suite.arg("render-test")));
+    let mut environment = driver.clone().unwrap_or_default();
+    environment.push(("CSVOL_BIN", executable("debug", "csvol").into()));
+    // Tests run in their crates' folders, so the path of the real volumes has to be absolute.
+    if let Some(Ok(shared)) = env::var_os("CSVOL_SHARED").map(std::path::absolute) {
+        environment.push(("CSVOL_SHARED", shared.into()));
     }
+    let run_tests = |command: &mut Command| run(command.envs(environment.clone()));
+
+    // Whatever could not be downloaded, the other parts still run.
+    let mut outcomes = vec![driver.map(drop)];
     if parts.contains(&"rust") {
-        outcomes.push(run(with_data(cargo(&["test", "--workspace", "--no-fail-fast"]))));
+        outcomes.push(run_tests(&mut cargo(&["test", "--workspace", "--no-fail-fast"])));
     }
-    if let Some(venv) = venv {
-        outcomes.extend(python_lints(&venv));
-        let mut pytest = with_data(venv.python(&["-m", "pytest"]));
-        pytest.env("CSVOL_BIN", executable("debug", "csvol"));
-        outcomes.push(
-            run(venv.python(&["xtask/scripts/install_csvol.py"]).arg(extension()))
-                .and_then(|()| run(pytest)),
-        );
+    if parts.contains(&"render") {
+        outcomes
+            .push(run_tests(Command::new(executable("debug", "xtask-suites")).arg("render-test")));
+    }
+    match venv {
+        Ok(Some(venv)) => {
+            outcomes.extend(python_lints(&venv));
+            let installed = run(venv.python(&["xtask/scripts/install_csvol.py"]).arg(extension()));
+            outcomes.push(installed.and_then(|()| run_tests(&mut venv.python(&["-m", "pytest"]))));
+        }
+        other => outcomes.push(other.map(drop)),
     }
     gather(outcomes)
 }
@@ -81,14 +92,6 @@ fn test(parts: &[&str]) -> Result {
 fn extension() -> std::path::PathBuf {
     let name = format!("{}csvol_python{}", env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
     target().join("debug").join(name)
-}
-
-/// Tests run in their crates' folders, so the path of the real volumes has to be absolute.
-fn with_data(mut command: Command) -> Command {
-    if let Some(Ok(shared)) = env::var_os("CSVOL_SHARED").map(std::path::absolute) {
-        command.env("CSVOL_SHARED", shared);
-    }
-    command
 }
 
 fn lint() -> Result {
@@ -127,5 +130,5 @@ fn suite(args: &[&str]) -> Result {
         suite.env("CSVOL_PEERS_PYTHON", Venv::for_peers()?.interpreter());
     }
     run(cargo(&["build", "--release", "--package", "csvol", "--package", "xtask-suites"]))?;
-    run(suite.args(args).env("CSVOL_ROOT", root()))
+    run(suite.args(args))
 }
