@@ -10,8 +10,10 @@ pub use remap::read_remap;
 
 use csv_format::{Error, LabelType, Result};
 use number::Numeral;
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 /// Rows of text cells from a CSV file or one like it.
 ///
@@ -35,6 +37,7 @@ pub struct Table {
     header: Option<TableRow>,
     rows: Vec<TableRow>,
     guessed_encoding: Option<&'static str>,
+    decimal_marks: OnceLock<HashMap<usize, char>>,
 }
 
 /// A row of a [`Table`].
@@ -93,7 +96,7 @@ impl Table {
         let blank = |row: &TableRow| row.cells.iter().take_while(|cell| cell.is_empty()).count();
         let margin = rows.iter().chain(&header).map(blank).min().unwrap_or(0);
         rows.iter_mut().chain(&mut header).for_each(|row| drop(row.cells.drain(..margin)));
-        Ok(Self { path, header, rows, guessed_encoding })
+        Ok(Self { path, header, rows, guessed_encoding, decimal_marks: OnceLock::new() })
     }
 
     /// The row that names the columns, if there is one.
@@ -134,12 +137,9 @@ impl Table {
 
     /// A cell as a number, with a decimal point or comma, or as a percentage.
     pub fn number(&self, row: &TableRow, column: usize) -> Result<f64> {
-        self.convert(row, column, |numeral| {
-            numeral.real(|| {
-                let others = self.rows.iter().filter_map(|row| Numeral::new(row.cell(column)).ok());
-                others.filter_map(|other| other.certain_decimal_mark()).next()
-            })
-        })
+        let mark =
+            || self.decimal_marks.get_or_init(|| decimal_marks(&self.rows)).get(&column).copied();
+        self.convert(row, column, |numeral| numeral.real(mark))
     }
 
     /// An error that names the file and the row.
@@ -162,6 +162,16 @@ impl Table {
             self.error(row, format!("{shown:?} {cause}"))
         })
     }
+}
+
+/// The decimal mark of each column in which some cell leaves no doubt of it.
+fn decimal_marks(rows: &[TableRow]) -> HashMap<usize, char> {
+    let cells = rows.iter().rev().flat_map(|row| row.cells.iter().enumerate());
+    cells
+        .filter_map(|(column, cell)| {
+            Some((column, Numeral::new(cell).ok()?.certain_decimal_mark()?))
+        })
+        .collect()
 }
 
 /// The last row of titles and header. Only a row with no number at all can be it, so that a
