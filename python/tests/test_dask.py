@@ -36,8 +36,10 @@ def test_any_chunking_gives_the_file_of_one_machine(tmp_path, blobs, shape, chun
 def test_options_order_and_batches_carry_over(tmp_path, blobs, monkeypatch):
     monkeypatch.setattr(_dask, "BATCH", 4)
     array, options = blobs(SHAPE).T, {"brick": 16, "coding": "rans2", "voxel_size": (1, 2, 3)}
-    csvol.from_dask(da.from_array(array, 100).astype(">f4"), tmp_path / "a.csvol", **options)
-    assert (tmp_path / "a.csvol").read_bytes() == csvol.compress(array.astype("i4"), **options)
+    lazy = da.from_array(array, 100).astype(">f4")
+    for source, order in [(lazy, "F"), (lazy.map_blocks(np.asfortranarray), None)]:
+        csvol.from_dask(source, tmp_path / "a.csvol", order=order, **options)
+        assert (tmp_path / "a.csvol").read_bytes() == csvol.compress(array.astype("i4"), **options)
     level = csvol.to_dask(tmp_path / "a.csvol", lod=1)
     assert level.chunksize == (128, 128, 10)
     np.testing.assert_array_equal(level[::3, 7], csvol.open(tmp_path / "a.csvol").lod(1)[::3, 7])
