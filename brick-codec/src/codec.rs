@@ -1,4 +1,4 @@
-use crate::model::{self, Forest, Lookup, TREES};
+use crate::model::{self, FlatForest, Forest, Lookup, TREES};
 use crate::{BrickSize, Coding, Result, Statistics};
 use rans::Table;
 use std::sync::{Arc, OnceLock};
@@ -15,7 +15,7 @@ struct Shared {
     forest: Forest,
     // Made on first use: describing a file needs none of them.
     tables: OnceLock<Vec<Table>>,
-    lookup: OnceLock<Lookup>,
+    flat: OnceLock<FlatForest>,
     maps: OnceLock<Vec<[u16; 1 << 16]>>,
 }
 
@@ -32,8 +32,8 @@ impl Codec {
     }
 
     fn new(size: BrickSize, coding: Coding, forest: Forest) -> Self {
-        let (tables, lookup, maps) = Default::default();
-        Self(Arc::new(Shared { size, coding, forest, tables, lookup, maps }))
+        let (tables, flat, maps) = Default::default();
+        Self(Arc::new(Shared { size, coding, forest, tables, flat, maps }))
     }
 
     /// The stored form of the tables.
@@ -65,8 +65,9 @@ impl Codec {
                 vec![[0; 1 << 16]; if self.0.coding == Coding::Context { TREES } else { 0 }];
             let mut first = 0;
             for (tree, map) in maps.iter_mut().enumerate() {
+                let lookup = self.lookup();
                 for (context, table) in (0..=u16::MAX).zip(map.iter_mut()) {
-                    *table = first + u16::from(self.lookup().leaf(tree, context));
+                    *table = first + lookup.find(tree, context.to_le_bytes()) % 256;
                 }
                 first = map.iter().max().map_or(0, |last| last + 1);
             }
@@ -74,8 +75,8 @@ impl Codec {
         })
     }
 
-    pub(crate) fn lookup(&self) -> &Lookup {
-        self.0.lookup.get_or_init(|| Lookup::new(&self.0.forest, self.tables()))
+    pub(crate) fn lookup(&self) -> Lookup<'_> {
+        self.0.flat.get_or_init(|| FlatForest::new(&self.0.forest, self.tables())).lookup()
     }
 
     /// In the paper's codings, the table of a stream.

@@ -1,4 +1,5 @@
 use crate::brick::Extent;
+use crate::prefetch::prefetch;
 use crate::tuned::paint::{self, Paints};
 use fearless_simd::Level;
 use std::ops::Range;
@@ -67,6 +68,15 @@ impl Decoded {
     /// Gives the palette's labels, for [`write_labels`](Self::write_labels).
     pub fn set_palette(&mut self, labels: impl IntoIterator<Item = u64>) {
         self.paints.set(labels.into_iter().chain(std::iter::repeat(0)).take(self.palette_len));
+    }
+
+    /// Hints that slice `z` is about to be written.
+    #[inline]
+    pub fn prefetch(&self, z: usize) {
+        let start = self.offset([0, 0, z]);
+        for plane in &self.planes[..self.plane_count] {
+            (0..self.strides()[1] / 64).for_each(|line| prefetch(plane, start + 64 * line));
+        }
     }
 
     /// Writes a rectangle of slice `z` as labels of `label_size` bytes. Its first voxel goes to

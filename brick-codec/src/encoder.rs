@@ -1,5 +1,5 @@
 use crate::brick::check_extent;
-use crate::model::LANES;
+use crate::model::lanes;
 use crate::symbols::{COARSE, DETAIL};
 use crate::{BrickSize, Codec, Coding, Error, Result, Symbols, Voxels, operations, plain, tuned};
 use fearless_simd::Level;
@@ -14,7 +14,7 @@ pub struct Encoder {
     pub(crate) simd: Level,
     tuned: tuned::Encoder,
     codes: [Vec<rans::Code>; 2],
-    writer: rans::Writer<LANES>,
+    writer: rans::Writer,
 }
 
 impl Encoder {
@@ -58,10 +58,10 @@ impl Encoder {
             ));
         }
         if context {
-            for (codes, decisions) in self.codes.iter_mut().zip(&symbols.decisions) {
-                codec.lookup().find_codes(decisions, codes);
-            }
-            self.writer.write_in_two([&self.codes[COARSE], &self.codes[DETAIL]], [coarse, detail]);
+            let (lookup, [first, second]) = (codec.lookup(), &mut self.codes);
+            let first = lookup.find_codes(self.simd, &symbols.decisions[COARSE], first);
+            let second = lookup.find_codes(self.simd, &symbols.decisions[DETAIL], second);
+            self.writer.write_in_two([first, second], lanes(self.size), [coarse, detail]);
         } else {
             for (stream, out) in [(COARSE, coarse), (DETAIL, detail)] {
                 operations::pack(&symbols.nibbles[stream], codec.table_of(stream), out);

@@ -175,6 +175,12 @@ fn check_round_trip(sample: &Sample, trained: bool) {
             encoder.simd = simd;
             encoder.analyze(&voxels, &mut symbols).unwrap();
             assert!(symbols == written.symbols, "{coding} at {simd:?} gives other symbols");
+            let (mut coarse, mut detail) = (Vec::new(), Vec::new());
+            encoder.write(&written.codec, &symbols, &mut coarse, &mut detail).unwrap();
+            assert!(
+                [coarse, detail] == written.streams,
+                "{coding} at {simd:?} gives other streams"
+            );
         }
         for (lod, expected) in (0..).zip(&levels) {
             for simd in simd_levels().into_iter().map(Some).chain([None]) {

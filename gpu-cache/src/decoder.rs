@@ -145,7 +145,7 @@ impl Decoder {
 /// The starts of each table's symbols, and the context maps. The paper's codings get a table for
 /// each stream. The context coding gets 256 for each tree, so that its maps take a byte an entry.
 fn shader_tables(codec: &Codec) -> Result<(Vec<[u16; 16]>, Vec<u8>)> {
-    let starts: Vec<[u16; 16]> = codec.tables().iter().map(|table| *table.starts()).collect();
+    let starts: Vec<[u16; 16]> = codec.tables().iter().map(|table| table.starts()).collect();
     match codec.coding() {
         Coding::Nibble | Coding::Rans2 => Ok((starts, Vec::new())),
         Coding::Rans1 => Ok((starts.repeat(2), Vec::new())),
@@ -169,11 +169,11 @@ fn node_slices(depth: u32) -> Vec<Range<u32>> {
     (0..nodes).step_by(run as usize).map(|start| start..nodes.min(start + run)).collect()
 }
 
-/// For the context coding: runs of planes. A node passes through six loops, and each of its eight
-/// children can take a pick and all the digits of a position.
+/// For the context coding: runs of planes. A node passes through seven loops, and each of its
+/// eight children can take a pick and all the digits of a position.
 fn plane_slices(depth: u32, width: u32) -> Vec<Range<u32>> {
     let side = 1u32 << (depth - 1);
-    let node_passes = 6 + 8 * (1 + [2, 4, 5][width as usize]) + 1;
+    let node_passes = 7 + 8 * (1 + [2, 4, 5][width as usize]) + 2;
     let mut slices: Vec<Range<u32>> = Vec::new();
     let mut passes = 0;
     for sum in 0..3 * side - 2 {

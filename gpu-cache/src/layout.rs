@@ -41,7 +41,7 @@ shared_constants! {
     /// The most bricks that are decoded at once.
     MAX_JOBS = 8192;
     /// The words at the start of a job's scratch that a decoder keeps its state in.
-    STATE_WORDS = 104;
+    STATE_WORDS = 108;
     /// The most bricks whose detail one update asks for.
     MAX_DETAIL_REQUESTS = 8192;
     /// In place of the address of detail that is not on the GPU.

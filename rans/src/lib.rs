@@ -22,13 +22,28 @@
 //! # Ok::<(), rans::Error>(())
 //! ```
 
+mod reader;
 mod run;
-mod scalar;
 mod table;
+#[cfg(test)]
+mod tests;
+mod writer;
 
+pub use reader::Reader;
 pub use run::{decode, encode};
-pub use scalar::{Reader, Writer};
 pub use table::{Code, Table};
+pub use writer::Writer;
+
+/// How many states a stream interleaves. Each costs about three bytes, and lets a CPU work on one
+/// more symbol at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Lanes {
+    Two = 2,
+    Eight = 8,
+    Sixteen = 16,
+}
 
 /// A state lies in `LOWEST_STATE..2³²`. Encoding starts there, so decoding has to end there.
 const LOWEST_STATE: u32 = 1 << 16;

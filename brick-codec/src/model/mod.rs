@@ -6,11 +6,12 @@ mod statistics;
 mod train;
 
 pub(crate) use forest::Forest;
-pub(crate) use lookup::Lookup;
+pub(crate) use lookup::{FlatForest, Lookup};
 pub use statistics::Statistics;
 pub(crate) use train::train;
 
-use crate::Coding;
+use crate::{BrickSize, Coding};
+use rans::Lanes;
 
 /// The kinds of symbol in the context coding. Each has a tree of tables; the first four have two,
 /// one for each stream.
@@ -40,8 +41,10 @@ impl Kind {
     }
 }
 
-/// The rANS lanes of the context coding.
-pub(crate) const LANES: usize = 3;
+/// The rANS lanes of the context coding. Small bricks have too few symbols to pay for many.
+pub(crate) fn lanes(size: BrickSize) -> Lanes {
+    if size.side() < 32 { Lanes::Two } else { Lanes::Eight }
+}
 
 /// The trees of the context coding.
 pub(crate) const TREES: usize = 11;
@@ -81,6 +84,12 @@ impl Decision {
         Self((tree as u32) << 20 | u32::from(context) << 4 | u32::from(symbol))
     }
 
+    /// With the context as its high and its low byte.
+    #[inline(always)]
+    pub fn from_parts(tree: u32, high: u32, low: u32, symbol: u32) -> Self {
+        Self(tree << 20 | high << 12 | low << 4 | symbol)
+    }
+
     #[inline(always)]
     pub fn symbol(self) -> u8 {
         (self.0 & 15) as u8
@@ -97,32 +106,21 @@ impl Decision {
     }
 }
 
-/// The context of a [`Kind::Pick`].
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct PickContext {
-    /// Two bits each for the child's outer neighbours along x, y and z: which candidate it has.
-    pub neighbors: u8,
-    /// The previous child's pick if that was a candidate, and otherwise 0.
-    pub previous: u8,
-    pub after_first: bool,
-    pub candidates: u8,
-    /// Whether an earlier child did not have its predicted label.
-    pub missed: bool,
-    pub last: bool,
-    pub child: u8,
+/// The part of a [`Kind::Pick`]'s context that comes from its group's `mask` and its `child`.
+///
+/// No part depends on an earlier pick, which would save a few percent of a file but make a decoder
+/// wait for one pick before it can look up the next one's table.
+pub(crate) const fn pick_place(mask: u8, child: usize) -> u16 {
+    let others = if mask.count_ones() > 4 { 3 } else { mask.count_ones() as u16 - 1 };
+    let (after_first, last) = (mask.trailing_zeros() < child as u32, mask >> child == 1);
+    others << 6 | (after_first as u16) << 8 | (last as u16) << 12 | (child as u16) << 13
 }
 
-impl PickContext {
-    #[inline(always)]
-    pub fn bits(self) -> u16 {
-        u16::from(self.neighbors)
-            | u16::from(self.previous) << 6
-            | u16::from(self.after_first) << 8
-            | u16::from(self.candidates) << 9
-            | u16::from(self.missed) << 11
-            | u16::from(self.last) << 12
-            | u16::from(self.child) << 13
-    }
+/// The part of a pick's context that its whole group shares. The low six bits, which neither part
+/// has, say which candidates the child touches.
+#[inline(always)]
+pub(crate) fn pick_setting(candidates: u8, stream: usize) -> u16 {
+    u16::from(candidates) << 9 | (stream as u16) << 11
 }
 
 /// The shift and context of each digit of a position in a palette of which `known` entries are in

@@ -6,9 +6,9 @@
 //!
 //! Encoding and decoding are one walk, over a [`Channel`] that either records or reads symbols.
 
-use super::pyramid::{Level, Node, Pyramid};
+use super::pyramid::{Level, Pyramid};
 use crate::brick::extent_at;
-use crate::model::{Decision, IRREGULAR, Kind, LANES, PickContext, digits, pick};
+use crate::model::{Decision, IRREGULAR, Kind, digits, lanes, pick, pick_place, pick_setting};
 use crate::symbols::{DETAIL, stream_of};
 use crate::{Codec, Encoded, Error, Result, Symbols};
 use morton::Morton;
@@ -29,7 +29,7 @@ pub(super) fn encode(pyramid: &Pyramid, symbols: &mut Symbols) {
 
 pub(super) fn decode(codec: &Codec, brick: &Encoded<'_>, lod: u32) -> Result<Level> {
     let mut walk = Walk::new(brick.palette_len);
-    let mut stream = rans::Reader::new(brick.coarse)?;
+    let mut stream = rans::Reader::new(brick.coarse, lanes(codec.brick_size()))?;
     for level in (lod + 1..=codec.brick_size().levels()).rev() {
         if stream_of(level) == DETAIL {
             stream.continue_in(brick.detail)?;
@@ -56,12 +56,13 @@ trait Channel {
 struct Reader<'a, 'b> {
     codec: &'a Codec,
     index: usize,
-    stream: &'a mut rans::Reader<'b, LANES>,
+    stream: &'a mut rans::Reader<'b>,
 }
 
 impl Channel for Reader<'_, '_> {
     fn symbol(&mut self, kind: Kind, context: u16, _: impl FnOnce(&Recorder<'_>) -> u8) -> u8 {
-        self.stream.read(self.codec.lookup().table(kind.tree(self.index), context))
+        let lookup = self.codec.lookup();
+        self.stream.read(lookup.table(lookup.find(kind.tree(self.index), context.to_le_bytes())))
     }
 }
 
@@ -167,79 +168,55 @@ impl Walk {
             self.nodes[around.node].constant =
                 channel.symbol(Kind::Stop, around.lower_context(), truth) != 0;
         }
+        let mut picked = Vec::new();
         for (i, around) in plane.iter().enumerate() {
             if irregular[i] {
-                self.code_picks(channel, around, masks[i], fine)?;
+                picked.push((around, around.code_picks(channel, masks[i], stream_of(level))));
             } else {
                 for child in differing(masks[i]) {
                     fine[around.node.children()[child]].label = around.prediction(child);
                 }
             }
         }
-        Ok(())
+        picked
+            .into_iter()
+            .try_for_each(|(around, picks)| self.follow_picks(channel, around, picks, fine))
     }
 
-    fn code_picks(
+    /// Gives the children of an irregular group the labels that they picked.
+    fn follow_picks(
         &mut self,
         channel: &mut impl Channel,
         around: &Neighborhood,
-        mask: u8,
+        picks: Vec<(Morton, u8)>,
         fine: &mut Level,
     ) -> Result<()> {
-        let node = around.node;
         let candidates = around.candidates();
-        let number =
-            |label: u64| candidates.iter().position(|&c| c == label).map_or(0, |i| i as u8 + 1);
-        let (mut from_palette, mut previous, mut missed) = (around.parent, 0, false);
-        for (turn, index) in differing(mask).enumerate() {
-            let child = node.children()[index];
-            let [x, y, z] = around.outer(index).map(number);
-            let context = PickContext {
-                neighbors: x | y << 2 | z << 4,
-                previous,
-                after_first: turn > 0,
-                candidates: candidates.len() as u8,
-                missed,
-                last: mask >> index == 1,
-                child: index as u8,
-            };
-            let picked =
-                channel.symbol(Kind::Pick, context.bits(), |truth| match truth.position(child) {
-                    None => pick::NEW,
-                    Some(position) if number(position) > 0 => number(position),
-                    Some(position) if position == from_palette => pick::AGAIN,
-                    Some(_) => pick::KNOWN,
-                });
-            let label = match picked {
-                pick::AGAIN => from_palette,
-                1..=3 => candidates.get(usize::from(picked) - 1).copied().unwrap_or(around.parent),
-                pick::KNOWN => {
-                    let candidate = candidates.first().copied().unwrap_or(around.parent);
-                    from_palette = 0;
-                    for (shift, context) in
-                        digits(self.known, around.parent as usize, candidate as usize)
-                    {
-                        let truth =
-                            |t: &Recorder<'_>| (t.position(child).unwrap_or(0) >> shift & 15) as u8;
-                        from_palette |=
-                            u64::from(channel.symbol(Kind::Digit, context, truth)) << shift;
-                    }
-                    from_palette
+        let candidate =
+            |number: u8| candidates.get(usize::from(number) - 1).copied().unwrap_or(around.parent);
+        let mut from_palette = around.parent;
+        for (child, picked) in picks {
+            if picked == pick::KNOWN {
+                from_palette = 0;
+                for (shift, context) in
+                    digits(self.known, around.parent as usize, candidate(1) as usize)
+                {
+                    let truth = |truth: &Recorder<'_>| {
+                        (truth.position(child).unwrap_or(0) >> shift & 15) as u8
+                    };
+                    from_palette |= u64::from(channel.symbol(Kind::Digit, context, truth)) << shift;
                 }
-                pick::NEW => {
-                    channel.new_label(child);
-                    from_palette = self.known as u64;
-                    self.known += 1;
-                    from_palette
-                }
-                _ => return Err(Error::UNKNOWN_SYMBOL),
-            };
-            if label >= self.known as u64 || self.known > self.palette_len {
+            } else if picked == pick::NEW {
+                from_palette = self.known as u64;
+                self.known += 1;
+            } else if picked > pick::NEW {
+                return Err(Error::UNKNOWN_SYMBOL);
+            }
+            if from_palette >= self.known as u64 || self.known > self.palette_len {
                 return Err(Error::PAST_PALETTE);
             }
-            fine[child] = Node { label, constant: false };
-            previous = if picked <= 3 { picked } else { 0 };
-            missed |= label != around.prediction(index);
+            fine[child].label =
+                if (1..=3).contains(&picked) { candidate(picked) } else { from_palette };
         }
         Ok(())
     }
@@ -328,6 +305,36 @@ impl Neighborhood {
                 _ => self.labels[BEHIND.len() + axis],
             }
         })
+    }
+
+    /// Each differing child of an irregular group, with its pick.
+    fn code_picks(&self, channel: &mut impl Channel, mask: u8, stream: usize) -> Vec<(Morton, u8)> {
+        let candidates = self.candidates();
+        let number =
+            |label: u64| candidates.iter().position(|&c| c == label).map_or(0, |i| i as u8 + 1);
+        let (mut picks, mut last_from_palette) = (Vec::new(), None);
+        for index in differing(mask) {
+            let (child, [x, y, z]) = (self.node.children()[index], self.outer(index).map(number));
+            let touched = u16::from(x | y << 2 | z << 4);
+            let context =
+                touched | pick_place(mask, index) | pick_setting(candidates.len() as u8, stream);
+            let picked = channel.symbol(Kind::Pick, context, |truth| match truth.position(child) {
+                None => pick::NEW,
+                Some(position) if number(position) > 0 => number(position),
+                same if same == last_from_palette.and_then(|child| truth.position(child)) => {
+                    pick::AGAIN
+                }
+                Some(_) => pick::KNOWN,
+            });
+            if picked == pick::NEW {
+                channel.new_label(child);
+            }
+            if picked >= pick::KNOWN {
+                last_from_palette = Some(child);
+            }
+            picks.push((child, picked));
+        }
+        picks
     }
 
     /// The label that a child most likely has if it does not have its parent's.

@@ -5,69 +5,72 @@
 
 use super::PaletteCursor;
 use super::grid::{Grid, ORIGIN, View};
-use super::lanes::{CHILD_BYTES, EACH_BYTE, child_of, flip_child, low_half};
-use super::neighborhood::Neighborhood;
+use super::lanes::CHILD_BYTES;
+use super::neighborhood::{BATCH, Neighborhood};
+use super::picks::{Group, Pick, Picks};
 use super::traversal::{MAX_PLANE, Traversal};
-use crate::model::{IRREGULAR, Kind, LANES, Lookup, PickContext, digits, pick};
+use crate::model::{IRREGULAR, Kind, Lookup, digits, pick};
 use crate::symbols::COARSE;
 use crate::{Codec, Error, Result};
-use fearless_simd::prelude::*;
+use fearless_simd::{prelude::*, u8x64};
 
-/// What is known of each node of a plane.
 #[derive(Debug)]
 pub(super) struct Scratch {
-    lower_contexts: [u16; MAX_PLANE],
-    upper_contexts: [u16; MAX_PLANE],
-    /// The table of the next symbol.
-    tables: [u16; MAX_PLANE],
-    masks: [u8; MAX_PLANE],
-    /// For each plane of bytes, the bits in which each child's prediction differs from its parent.
-    changes: [[u64; MAX_PLANE]; 2],
-    /// Lists of nodes. Every node writes itself to them and counts only if it belongs, which takes
-    /// no branch.
-    irregular: [u16; MAX_PLANE],
-    uniform: [u16; MAX_PLANE],
-    groups: [IrregularGroup; MAX_PLANE],
+    plane: Box<Plane>,
+    picks: Picks,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-struct IrregularGroup {
-    changes: [u64; 2],
-    touched: [u64; 1],
-    /// For each pick up to 3, its label. That of `pick::AGAIN` starts as the parent's.
-    labels: [u16; 4],
-    candidates: u8,
-    mask: u8,
-    at: u16,
+/// What is known of each node of a plane.
+#[derive(Debug, bytemuck::Zeroable)]
+struct Plane {
+    /// The low and the high byte of each context.
+    lower: [[u8; MAX_PLANE]; 2],
+    upper: [[u8; MAX_PLANE]; 2],
+    /// The symbols that are read next, and their tables. A node has up to eight picks.
+    tables: [u16; 8 * MAX_PLANE],
+    symbols: [u8; 8 * MAX_PLANE],
+    masks: [u8; MAX_PLANE],
+    /// For each plane of bytes, the predicted change of each child.
+    changes: [[u64; MAX_PLANE]; 2],
+    /// Lists of nodes.
+    irregular: [u16; MAX_PLANE],
+    uniform: [u16; MAX_PLANE],
 }
 
 impl Default for Scratch {
     fn default() -> Self {
-        let [lower_contexts, upper_contexts, tables, irregular, uniform] = [[0; MAX_PLANE]; 5];
-        let (masks, changes) = ([0; MAX_PLANE], [[0; MAX_PLANE]; 2]);
-        let groups = [IrregularGroup::default(); MAX_PLANE];
-        Self { lower_contexts, upper_contexts, tables, masks, changes, irregular, uniform, groups }
+        Self { plane: bytemuck::zeroed_box(), picks: Picks::default() }
     }
 }
 
 /// A stream with the tables that it was written under.
-#[derive(Clone, Copy)]
 struct Input<'a, 'b, S> {
     simd: S,
-    reader: rans::Reader<'b, LANES>,
-    lookup: &'a Lookup,
+    reader: &'a mut rans::Reader<'b>,
+    lookup: Lookup<'a>,
     stream: usize,
 }
 
 impl<S: Simd> Input<'_, '_, S> {
     #[inline(always)]
-    fn read(&mut self, kind: Kind, context: u16) -> u8 {
-        self.reader.read_with(self.simd, self.lookup.table(kind.tree(self.stream), context))
+    fn table(&self, kind: Kind, context: [u8; 2]) -> u16 {
+        self.lookup.find_with(self.simd, kind.tree(self.stream), context)
     }
 
     #[inline(always)]
-    fn read_named(&mut self, table: u16) -> u8 {
-        self.reader.read_with(self.simd, self.lookup.named(table))
+    fn read(&mut self, table: u16) -> u8 {
+        self.reader.read_with(self.simd, self.lookup.table(table))
+    }
+
+    /// A call of its own, so that its loop has all registers to itself.
+    #[inline(never)]
+    fn read_many(&mut self, tables: &[u16], symbols: &mut [u8], count: usize) {
+        let (simd, all, reader) = (self.simd, self.lookup.tables, &mut *self.reader);
+        let (tables, symbols) = (tables.as_chunks().0, symbols.as_chunks_mut().0);
+        simd.vectorize(
+            #[inline(always)]
+            move || reader.read_many(simd, all, tables, symbols, count),
+        );
     }
 }
 
@@ -82,80 +85,97 @@ impl Scratch {
         traversal: &Traversal,
         stream: usize,
         palette: &mut PaletteCursor,
-        reader: &mut rans::Reader<'_, LANES>,
+        reader: &mut rans::Reader<'_>,
     ) -> Result<()> {
-        let mut input = Input { simd, reader: *reader, lookup: codec.lookup(), stream };
-        let mut view = grid.view::<P>();
-        for plane in traversal.planes().filter(|plane| !plane.is_empty()) {
-            let plane = &plane[..plane.len().min(MAX_PLANE)];
-            self.find_contexts(&input, &view, plane);
-            let irregular = self.read_lower_masks(&mut input, plane.len());
-            self.read_upper_masks(&mut input, &mut view, plane);
+        let mut input = Input { simd, reader, lookup: codec.lookup(), stream };
+        let (mut view, plane) = (grid.view::<P>(), &mut *self.plane);
+        for range in traversal.planes() {
+            plane.find_contexts(simd, &view, traversal.batches(range.clone()));
+            let nodes = &traversal.nodes()[range];
+            let nodes = &nodes[..nodes.len().min(MAX_PLANE - 64)];
+            let irregular = plane.read_lower_masks(&mut input, nodes.len());
+            plane.read_upper_masks(&mut input, &mut view, nodes);
             if stream == COARSE {
-                self.read_stops(&mut input, view.open, plane);
+                plane.read_stops(&mut input, view.open, nodes);
             }
-            for (group, &node) in self.groups.iter_mut().zip(&self.irregular[..irregular]) {
-                let node = usize::from(node) % MAX_PLANE;
-                let around = Neighborhood::load(simd, &view, plane[node].into());
-                let candidates = around.candidates();
-                *group = IrregularGroup {
-                    changes: [self.changes[0][node], self.changes[P - 1][node]],
-                    touched: around.touched(&candidates),
-                    labels: candidates.labels.map(|label| label as u16),
-                    candidates: candidates.count,
-                    mask: self.masks[node],
-                    at: plane[node],
-                };
-            }
-            for group in &mut self.groups[..irregular] {
-                read_picks(&mut input, &mut view, group, palette)?;
+            if irregular > 0 {
+                // A node never comes before its place in the list, so the masks can move up.
+                for i in 0..irregular.min(MAX_PLANE) {
+                    let node = usize::from(plane.irregular[i]) % MAX_PLANE;
+                    (plane.irregular[i], plane.masks[i]) = (nodes[node], plane.masks[node]);
+                }
+                plane.irregular[irregular..][..BATCH].fill(0);
+                let masks = &plane.masks[..irregular];
+                let (picks, groups) =
+                    self.picks.prepare::<S, P, false>(simd, &view, &plane.irregular, masks, stream);
+                plane.read_picks(&mut input, &mut view, picks, groups, palette)?;
             }
         }
-        *reader = input.reader;
         Ok(())
     }
+}
 
+impl Plane {
     #[inline(always)]
     fn find_contexts<S: Simd, const P: usize>(
         &mut self,
-        input: &Input<'_, '_, S>,
+        simd: S,
         view: &View<'_, P>,
-        plane: &[u16],
+        batches: &[[u16; BATCH]],
     ) {
-        for (node, &at) in plane.iter().enumerate() {
-            let around = Neighborhood::load(input.simd, view, at.into());
-            let contexts = around.contexts();
-            (self.lower_contexts[node], self.upper_contexts[node]) =
-                (contexts.lower, contexts.upper);
+        for (batch, nodes) in (0..MAX_PLANE / BATCH).zip(batches) {
+            let contexts = Neighborhood::load(simd, view, nodes).contexts();
+            for byte in 0..2 {
+                self.lower[byte].as_chunks_mut().0[batch] = contexts.lower[byte].to_le_bytes();
+                self.upper[byte].as_chunks_mut().0[batch] = contexts.upper[byte].to_le_bytes();
+            }
             for byte in 0..P {
-                self.changes[byte][node] =
-                    low_half(contexts.prediction.0[byte] ^ around.parent.0[byte]);
+                self.changes[byte].as_chunks_mut().0[batch] = contexts.prediction.plane(byte);
             }
         }
-        for node in 0..plane.len() {
-            self.tables[node] =
-                input.lookup.name(Kind::Lower.tree(input.stream), self.lower_contexts[node]);
-        }
+    }
+
+    #[inline(always)]
+    fn lower_context(&self, node: usize) -> [u8; 2] {
+        [self.lower[0][node], self.lower[1][node]]
+    }
+
+    #[inline(always)]
+    fn upper_context(&self, node: usize) -> [u8; 2] {
+        [self.upper[0][node] | self.masks[node] << 4, self.upper[1][node]]
     }
 
     /// Also finds the tables of the upper masks. Returns how many nodes are irregular.
     #[inline(always)]
     fn read_lower_masks<S: Simd>(&mut self, input: &mut Input<'_, '_, S>, count: usize) -> usize {
-        let (lookup, stream, mut irregular) = (input.lookup, input.stream, 0);
+        let mut irregular = 0;
         for node in 0..count {
-            self.masks[node] = input.read_named(self.tables[node]);
+            self.tables[node] = input.table(Kind::Lower, self.lower_context(node));
+        }
+        input.read_many(&self.tables, &mut self.masks, count);
+        for first in (0..count.div_ceil(64)).map(|block| 64 * block) {
+            let block = u8x64::from_slice(input.simd, &self.masks[first..][..64]);
+            let mut found = block.simd_eq(IRREGULAR).to_bitmask()
+                & u64::MAX >> 64usize.saturating_sub(count - first);
+            while found != 0 {
+                let node = (first + found.trailing_zeros() as usize) % MAX_PLANE;
+                found &= found - 1;
+                self.tables[irregular % MAX_PLANE] =
+                    input.table(Kind::IrregularLower, self.lower_context(node));
+                self.irregular[irregular % MAX_PLANE] = node as u16;
+                irregular += 1;
+            }
+        }
+        if irregular > 0 {
+            input.read_many(&self.tables, &mut self.symbols, irregular);
         }
         for node in 0..count {
-            let context = self.upper_contexts[node] | u16::from(self.masks[node]) << 4;
-            self.tables[node] = lookup.name(Kind::Upper.tree(stream), context);
-            self.irregular[irregular % MAX_PLANE] = node as u16;
-            irregular += usize::from(self.masks[node] == IRREGULAR);
+            self.tables[node] = input.table(Kind::Upper, self.upper_context(node));
         }
-        for &node in &self.irregular[..irregular] {
-            let node = usize::from(node) % MAX_PLANE;
-            self.masks[node] = input.read(Kind::IrregularLower, self.lower_contexts[node]);
-            let context = self.upper_contexts[node] | u16::from(self.masks[node]) << 4;
-            self.tables[node] = lookup.name(Kind::IrregularUpper.tree(stream), context);
+        for i in 0..irregular.min(MAX_PLANE) {
+            let node = usize::from(self.irregular[i]) % MAX_PLANE;
+            self.masks[node] = self.symbols[i];
+            self.tables[node] = input.table(Kind::IrregularUpper, self.upper_context(node));
         }
         irregular
     }
@@ -166,10 +186,11 @@ impl Scratch {
         &mut self,
         input: &mut Input<'_, '_, S>,
         view: &mut View<'_, P>,
-        plane: &[u16],
+        nodes: &[u16],
     ) {
-        for (node, &at) in plane.iter().enumerate() {
-            self.masks[node] |= input.read_named(self.tables[node]) << 4;
+        input.read_many(&self.tables, &mut self.symbols, nodes.len());
+        for (node, &at) in nodes.iter().enumerate() {
+            self.masks[node] |= self.symbols[node] << 4;
             for byte in 0..P {
                 let change = self.changes[byte][node] & CHILD_BYTES[usize::from(self.masks[node])];
                 view.groups[byte][ORIGIN + usize::from(at)] ^= change;
@@ -182,67 +203,67 @@ impl Scratch {
         &mut self,
         input: &mut Input<'_, '_, S>,
         open: &mut [u8],
-        plane: &[u16],
+        nodes: &[u16],
     ) {
         let mut uniform = 0;
-        for (node, &at) in plane.iter().enumerate() {
+        for (node, &at) in nodes.iter().enumerate() {
             open[usize::from(at)] = 1;
-            self.uniform[uniform % MAX_PLANE] = node as u16;
+            self.uniform[uniform % MAX_PLANE] = at;
+            self.tables[uniform % MAX_PLANE] = input.table(Kind::Stop, self.lower_context(node));
             uniform += usize::from(self.masks[node] == 0);
         }
-        for &node in &self.uniform[..uniform] {
-            let node = usize::from(node) % MAX_PLANE;
-            open[usize::from(plane[node])] =
-                u8::from(input.read(Kind::Stop, self.lower_contexts[node]) == 0);
+        input.read_many(&self.tables, &mut self.symbols, uniform);
+        for (&at, &stop) in self.uniform[..uniform].iter().zip(&self.symbols) {
+            open[usize::from(at)] = u8::from(stop == 0);
         }
+    }
+
+    /// Gives the children of irregular groups their labels, in place of their predictions.
+    #[inline(always)]
+    fn read_picks<S: Simd, const P: usize>(
+        &mut self,
+        input: &mut Input<'_, '_, S>,
+        view: &mut View<'_, P>,
+        picks: &[Pick],
+        groups: &mut [Group],
+        palette: &mut PaletteCursor,
+    ) -> Result<()> {
+        for (table, &pick) in self.tables.iter_mut().zip(picks) {
+            *table = input.table(Kind::Pick, groups[pick.group()].context(pick).to_le_bytes());
+        }
+        input.read_many(&self.tables, &mut self.symbols, picks.len());
+        for (&pick, &(mut picked)) in picks.iter().zip(&self.symbols) {
+            let group = &mut groups[pick.group()];
+            if picked > 3 {
+                let position = match picked {
+                    pick::KNOWN => read_position(input, group, palette.known)?,
+                    pick::NEW => palette.advance()?,
+                    _ => return Err(Error::UNKNOWN_SYMBOL),
+                };
+                picked = pick::AGAIN;
+                group.labels[usize::from(picked)] = position as u16;
+            }
+            let label = group.labels[usize::from(picked)].to_le_bytes();
+            for byte in 0..P {
+                let children: &mut [u8; 8] =
+                    bytemuck::cast_mut(&mut view.groups[byte][ORIGIN + usize::from(group.at)]);
+                children[pick.child()] = label[byte];
+            }
+        }
+        Ok(())
     }
 }
 
-/// Gives the children of an irregular group their labels.
 #[inline(always)]
-fn read_picks<S: Simd, const P: usize>(
+fn read_position<S: Simd>(
     input: &mut Input<'_, '_, S>,
-    view: &mut View<'_, P>,
-    IrregularGroup { changes, touched, labels, candidates, mask, at }: &mut IrregularGroup,
-    palette: &mut PaletteCursor,
-) -> Result<()> {
-    let (parent, mut flips) = (usize::from(labels[0]), [0; P]);
-    let (mut previous, mut missed, mut left) = (0, false, *mask);
-    while left != 0 {
-        let child = left.trailing_zeros();
-        let context = PickContext {
-            neighbors: child_of(*touched, child) as u8,
-            previous,
-            after_first: left != *mask,
-            candidates: *candidates,
-            missed,
-            last: left & (left - 1) == 0,
-            child: child as u8,
-        };
-        left &= left - 1;
-        previous = input.read(Kind::Pick, context.bits());
-        if previous > 3 {
-            labels[usize::from(pick::AGAIN)] = match previous {
-                pick::KNOWN => {
-                    let mut position = 0;
-                    for (shift, context) in digits(palette.known, parent, labels[1].into()) {
-                        position |= usize::from(input.read(Kind::Digit, context)) << shift;
-                    }
-                    if position >= palette.known {
-                        return Err(Error::PAST_PALETTE);
-                    }
-                    position
-                }
-                pick::NEW => palette.advance()?,
-                _ => return Err(Error::UNKNOWN_SYMBOL),
-            } as u16;
-            previous = pick::AGAIN;
-        }
-        let change = usize::from(labels[usize::from(previous & 3)]) ^ parent;
-        flip_child(&mut flips, child, change);
-        missed |= change != child_of::<P>(std::array::from_fn(|byte| changes[byte]), child);
+    group: &Group,
+    known: usize,
+) -> Result<usize> {
+    let mut position = 0;
+    for (shift, context) in digits(known, group.parent.into(), group.labels[1].into()) {
+        position |=
+            usize::from(input.read(input.table(Kind::Digit, context.to_le_bytes()))) << shift;
     }
-    let copies = |byte: usize| u64::from((parent >> (8 * byte)) as u8) * EACH_BYTE;
-    view.set_group(usize::from(*at), std::array::from_fn(|byte| copies(byte) ^ flips[byte]));
-    Ok(())
+    if position < known { Ok(position) } else { Err(Error::PAST_PALETTE) }
 }

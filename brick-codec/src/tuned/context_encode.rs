@@ -1,40 +1,38 @@
 //! Turns a level into the symbols of the context coding.
+//!
+//! An encoder knows all children in advance, so it works out a whole level before it sorts the
+//! symbols into planes.
 
 use super::Palette;
 use super::grid::{Grid, View};
-use super::lanes::{Lanes, child_of, low_half};
-use super::neighborhood::{Contexts, Neighborhood};
-use super::traversal::{MAX_PLANE, Traversal};
-use crate::model::{Decision, IRREGULAR, Kind, PickContext, digits, pick};
+use super::lanes::child_of;
+use super::neighborhood::{BATCH, Neighborhood};
+use super::picks::{Group, Pick, Picks};
+use super::traversal::Traversal;
+use crate::model::{Decision, IRREGULAR, Kind, digits, pick};
 use crate::symbols::COARSE;
 use fearless_simd::prelude::*;
+use std::ops::Range;
 
-/// What is known of each node of a level.
 #[derive(Debug, Default)]
 pub(super) struct Scratch {
-    groups: Vec<Group>,
-    /// Lists within one plane. Every node writes itself to them and counts only if it belongs,
-    /// which takes no branch.
+    level: Level,
+    picks: Picks,
+}
+
+/// What is known of the nodes of a level. The lists only grow, and have room to spare.
+#[derive(Debug, Default)]
+struct Level {
+    /// For each node: the two bytes of its lower context and of its upper one, its mask, and the
+    /// children in it that do not have their predicted label.
+    bytes: [Vec<u8>; 6],
+    lower: Vec<Decision>,
+    upper: Vec<Decision>,
+    /// For each irregular node: its place in the level, where it is, and its mask.
     irregular: Vec<u16>,
+    irregular_at: Vec<u16>,
+    irregular_masks: Vec<u8>,
     stops: Vec<Decision>,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(8))]
-struct Group {
-    lower_context: u16,
-    /// Without the lower mask.
-    upper_context: u16,
-    mask: u8,
-    /// The children in `mask` that do not have their predicted label.
-    missed: u8,
-}
-
-impl Group {
-    #[inline(always)]
-    fn is_irregular(self) -> bool {
-        (self.missed != 0) | (self.mask & 15 == IRREGULAR)
-    }
 }
 
 impl Scratch {
@@ -48,112 +46,170 @@ impl Scratch {
         palette: &mut Palette<'_>,
         out: &mut Vec<Decision>,
     ) {
-        let view = grid.view::<P>();
-        self.groups.resize(self.groups.len().max(traversal.nodes().len()), Group::default());
-        self.irregular.resize(MAX_PLANE, 0);
-        self.stops.resize(MAX_PLANE, Decision::default());
-        for (group, &at) in self.groups.iter_mut().zip(traversal.nodes()) {
-            let around = Neighborhood::load(simd, &view, at.into());
-            let Contexts { lower, upper, prediction } = around.contexts();
-            let children = Lanes::from_group(simd, view.group(at.into()));
-            let mask = !children.equals(around.parent).to_bitmask() as u8;
-            let missed = !children.equals(prediction).to_bitmask() as u8 & mask;
-            *group = Group { lower_context: lower, upper_context: upper, mask, missed };
-        }
-        let mut later = &self.groups[..];
-        for plane in traversal.planes().filter(|plane| !plane.is_empty()) {
-            let groups;
-            (groups, later) = later.split_at(plane.len());
-            let (irregular, mut count) = (&mut self.irregular[..MAX_PLANE], 0);
-            let start = out.len();
-            out.resize(start + groups.len(), Decision::default());
-            for ((node, group), out) in (0..).zip(groups).zip(&mut out[start..]) {
-                let lower = if group.missed != 0 { IRREGULAR } else { group.mask & 15 };
-                *out = Decision::new(Kind::Lower.tree(stream), group.lower_context, lower);
-                irregular[count % MAX_PLANE] = node;
-                count += usize::from(lower == IRREGULAR);
-            }
-            let irregular = irregular[..count].iter().map(|&node| usize::from(node));
-            out.extend(irregular.clone().map(|node| {
-                Decision::new(
+        let (view, level, nodes) = (grid.view::<P>(), &mut self.level, traversal.nodes());
+        level.make_room(nodes.len());
+        level.compare(simd, &view, traversal.batches(0..nodes.len()));
+        level.find_mask_symbols(nodes.len(), stream);
+        let count = level.list_irregular(nodes);
+        let (mut picks, groups) = self.picks.prepare::<S, P, true>(
+            simd,
+            &view,
+            &level.irregular_at,
+            &level.irregular_masks[..count],
+            stream,
+        );
+
+        let Level { bytes: [.., masks, _], lower, upper, irregular, stops, .. } = level;
+        let (irregular, mut group) = (&irregular[..count], 0);
+        for Range { start, end } in traversal.planes() {
+            out.extend_from_slice(&lower[start..end]);
+            let mut pick_count = 0;
+            while let Some(node) =
+                irregular.get(group).map(|&node| usize::from(node)).filter(|&node| node < end)
+            {
+                out.push(Decision::new(
                     Kind::IrregularLower.tree(stream),
-                    groups[node].lower_context,
-                    groups[node].mask & 15,
-                )
-            }));
-            out.extend(groups.iter().map(|group| {
-                let kind = if group.is_irregular() { Kind::IrregularUpper } else { Kind::Upper };
-                let context = group.upper_context | u16::from(group.mask & 15) << 4;
-                Decision::new(kind as usize + stream, context, group.mask >> 4)
-            }));
-            if stream == COARSE {
-                let (stops, mut count) = (&mut self.stops[..MAX_PLANE], 0);
-                for (group, &at) in groups.iter().zip(plane) {
-                    let constant = u8::from(view.open[usize::from(at)] == 0);
-                    stops[count % MAX_PLANE] =
-                        Decision::new(Kind::Stop.tree(stream), group.lower_context, constant);
-                    count += usize::from(group.mask == 0);
-                }
-                out.extend_from_slice(&stops[..count]);
+                    lower[node].context(),
+                    masks[node] & 15,
+                ));
+                pick_count += masks[node].count_ones() as usize;
+                group += 1;
             }
-            for node in irregular {
-                encode_picks(simd, &view, plane[node], groups[node], stream, palette, out);
+            out.extend_from_slice(&upper[start..end]);
+            if stream == COARSE {
+                let mut uniform = 0;
+                for ((&at, lower), &mask) in
+                    nodes[start..end].iter().zip(&lower[start..]).zip(&masks[start..])
+                {
+                    let constant = u8::from(view.open[usize::from(at)] == 0);
+                    stops[uniform] =
+                        Decision::new(Kind::Stop.tree(stream), lower.context(), constant);
+                    uniform += usize::from(mask == 0);
+                }
+                out.extend_from_slice(&stops[..uniform]);
+            }
+            let own;
+            (own, picks) = picks.split_at(pick_count);
+            // The digits of positions follow all picks.
+            let first = out.len();
+            out.resize(first + own.len(), Decision::default());
+            for (place, &pick) in (first..).zip(own) {
+                let group = &mut groups[pick.group()];
+                let symbol = choose_pick(&view, pick, group, palette, out);
+                out[place] = Decision::new(Kind::Pick.tree(stream), group.context(pick), symbol);
             }
         }
     }
 }
 
-#[inline(always)]
-fn encode_picks<S: Simd, const P: usize>(
-    simd: S,
-    view: &View<'_, P>,
-    at: u16,
-    Group { mask, missed, .. }: Group,
-    stream: usize,
-    palette: &mut Palette<'_>,
-    out: &mut Vec<Decision>,
-) {
-    let around = Neighborhood::load(simd, view, at.into());
-    let candidates = around.candidates();
-    let touched = around.touched(&candidates);
-    let group = view.group(at.into());
-    let numbers = [low_half(candidates.numbers(Lanes::from_group(simd, group)))];
-    let (mut from_palette, mut previous, mut left) = (candidates.labels[0], 0, mask);
-    while left != 0 {
-        let child = left.trailing_zeros();
-        let context = PickContext {
-            neighbors: child_of(touched, child) as u8,
-            previous,
-            after_first: left != mask,
-            candidates: candidates.count,
-            missed: missed & !left != 0,
-            last: left & (left - 1) == 0,
-            child: child as u8,
-        };
-        left &= left - 1;
-        let picked = |symbol| Decision::new(Kind::Pick.tree(stream), context.bits(), symbol);
-        let index = child_of(group, child);
-        previous = child_of(numbers, child) as u8;
-        if (previous != pick::AGAIN) | (index == from_palette) {
-            out.push(picked(previous));
-            continue;
-        }
-        from_palette = index;
-        let position = palette.positions[index];
-        if position == Palette::ABSENT {
-            out.push(picked(pick::NEW));
-            palette.push(index);
-            continue;
-        }
-        out.push(picked(pick::KNOWN));
-        let [parent, candidate] =
-            [0, 1].map(|number| palette.positions[candidates.labels[number]] as usize);
-        for (shift, context) in digits(palette.entries.len(), parent, candidate) {
-            out.push(Decision::new(
-                Kind::Digit.tree(stream),
-                context,
-                (position >> shift & 15) as u8,
-            ));
+impl Level {
+    fn make_room(&mut self, nodes: usize) {
+        let len = nodes + BATCH;
+        if self.lower.len() < len {
+            self.bytes
+                .iter_mut()
+                .chain([&mut self.irregular_masks])
+                .for_each(|list| list.resize(len, 0));
+            for list in [&mut self.lower, &mut self.upper, &mut self.stops] {
+                list.resize(len, Decision::default());
+            }
+            self.irregular.resize(len, 0);
+            self.irregular_at.resize(len, 0);
         }
     }
+
+    #[inline(always)]
+    fn compare<S: Simd, const P: usize>(
+        &mut self,
+        simd: S,
+        view: &View<'_, P>,
+        batches: &[[u16; BATCH]],
+    ) {
+        let bytes =
+            self.bytes.each_mut().map(|list| &mut list.as_chunks_mut::<BATCH>().0[..batches.len()]);
+        for batch in 0..batches.len() {
+            let around = Neighborhood::load(simd, view, &batches[batch]);
+            let (contexts, children) = (around.contexts(), around.children(view));
+            let masks = children.bits();
+            let missed = children.xor(contexts.prediction).bits() & masks;
+            let ([lower_low, lower_high], [upper_low, upper_high]) =
+                (contexts.lower, contexts.upper);
+            let found = [lower_low, lower_high, upper_low, upper_high, masks, missed];
+            for list in 0..found.len() {
+                bytes[list][batch] = found[list].to_le_bytes();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn find_mask_symbols(&mut self, count: usize, stream: usize) {
+        let [lower_low, lower_high, upper_low, upper_high, masks, missed] = &self.bytes;
+        let (lower_low, lower_high, masks) =
+            (&lower_low[..count], &lower_high[..count], &masks[..count]);
+        let (upper_low, upper_high, missed) =
+            (&upper_low[..count], &upper_high[..count], &missed[..count]);
+        let (lower, upper) = (&mut self.lower[..count], &mut self.upper[..count]);
+        let trees =
+            [Kind::Lower, Kind::Upper, Kind::IrregularUpper].map(|kind| kind.tree(stream) as u32);
+        // In plain 32-bit arithmetic, which the compiler turns into vectors.
+        for node in 0..count {
+            let mask = u32::from(masks[node]);
+            let symbol = (mask & 15) | (u32::from(missed[node].min(1)) * u32::from(IRREGULAR));
+            lower[node] = Decision::from_parts(
+                trees[0],
+                lower_high[node].into(),
+                lower_low[node].into(),
+                symbol,
+            );
+            let tree = if symbol == IRREGULAR.into() { trees[2] } else { trees[1] };
+            let low = u32::from(upper_low[node]) | (mask & 15) << 4;
+            upper[node] = Decision::from_parts(tree, upper_high[node].into(), low, mask >> 4);
+        }
+    }
+
+    /// Returns how many there are.
+    #[inline(always)]
+    fn list_irregular(&mut self, nodes: &[u16]) -> usize {
+        let (irregular, mut count) = (&mut self.irregular[..], 0);
+        for (node, lower) in self.lower[..nodes.len()].iter().enumerate() {
+            irregular[count] = node as u16;
+            count += usize::from(lower.symbol() == IRREGULAR);
+        }
+        let [.., masks, _] = &self.bytes;
+        for ((&node, at), mask) in
+            irregular[..count].iter().zip(&mut self.irregular_at).zip(&mut self.irregular_masks)
+        {
+            (*at, *mask) = (nodes[usize::from(node)], masks[usize::from(node)]);
+        }
+        self.irregular_at[count..][..BATCH].fill(0);
+        count
+    }
+}
+
+/// Appends the digits that the pick needs, if any.
+#[inline(always)]
+fn choose_pick<const P: usize>(
+    view: &View<'_, P>,
+    pick: Pick,
+    group: &mut Group,
+    palette: &mut Palette<'_>,
+    out: &mut Vec<Decision>,
+) -> u8 {
+    let (number, index) =
+        (group.numbers[pick.child()], child_of(view.group(group.at.into()), pick.child() as u32));
+    if usize::from(group.labels[usize::from(number & 3)]) == index {
+        return number;
+    }
+    group.labels[usize::from(pick::AGAIN)] = index as u16;
+    let position = palette.positions[index];
+    if position == Palette::ABSENT {
+        palette.push(index);
+        return pick::NEW;
+    }
+    let [parent, candidate] =
+        [group.parent, group.labels[1]].map(|index| palette.positions[usize::from(index)] as usize);
+    for (shift, context) in digits(palette.entries.len(), parent, candidate) {
+        out.push(Decision::new(Kind::Digit.tree(COARSE), context, (position >> shift & 15) as u8));
+    }
+    pick::KNOWN
 }

@@ -4,6 +4,7 @@
 use super::lanes::{EACH_BYTE, Group};
 use crate::Decoded;
 use crate::brick::{Extent, extent_at};
+use crate::prefetch::prefetch;
 use fearless_simd::{prelude::*, u8x16, u8x64, u16x16, u32x16, u64x8};
 
 /// A node is at `x + y * ROW + z * SLICE`, on every level and for every brick size. The first child
@@ -71,10 +72,13 @@ impl Grid {
 
     #[inline(always)]
     pub fn view<const P: usize>(&mut self) -> View<'_, P> {
-        let mut groups = self.groups.iter_mut();
+        // With one length for all planes, one bounds check serves them all.
+        let (len, mut groups) = (self.open.len(), self.groups.iter_mut());
         View {
-            nodes: std::array::from_fn(|plane| &self.nodes[plane][..]),
-            groups: std::array::from_fn(|_| groups.next().map_or(&mut [][..], |plane| plane)),
+            nodes: std::array::from_fn(|plane| &self.nodes[plane][..len]),
+            groups: std::array::from_fn(|_| {
+                &mut groups.next().expect("there are two planes")[..len]
+            }),
             open: &mut self.open,
             open_children: &mut self.open_children,
         }
@@ -165,13 +169,20 @@ impl Grid {
             };
             let groups = &self.groups[plane][ORIGIN..];
             for z in 0..depth {
-                for y in 0..height {
-                    for x in runs(width) {
-                        let rows = groups_to_rows(simd, &groups[x + y * ROW + z * SLICE..][..RUN]);
-                        let first = 2 * (x + y * strides[0] + z * strides[1]);
-                        for row in 0..4 {
-                            let at = first + (row & 1) * strides[0] + (row >> 1) * strides[1];
-                            rows[row].to_bytes().store_slice(&mut target[at..][..2 * RUN]);
+                let (lower, upper) = target[2 * z * strides[1]..].split_at_mut(strides[1]);
+                for x in runs(width) {
+                    let from = groups[x + z * SLICE..].chunks(ROW);
+                    let to = lower[2 * x..]
+                        .chunks_mut(2 * strides[0])
+                        .zip(upper[2 * x..].chunks_mut(2 * strides[0]));
+                    for (groups, (lower, upper)) in from.zip(to).take(height) {
+                        prefetch(upper, strides[1]);
+                        prefetch(upper, 2 * strides[1]);
+                        let rows = groups_to_rows(simd, &groups[..RUN]);
+                        for (slice, rows) in [lower, upper].into_iter().zip(rows.as_chunks::<2>().0)
+                        {
+                            rows[0].to_bytes().store_slice(&mut slice[..2 * RUN]);
+                            rows[1].to_bytes().store_slice(&mut slice[strides[0]..][..2 * RUN]);
                         }
                     }
                 }

@@ -58,26 +58,6 @@ impl<S: Simd, const P: usize> Lanes<S, P> {
         Self(planes)
     }
 
-    /// A group in the first eight lanes.
-    #[inline(always)]
-    pub fn from_group(simd: S, group: Group<P>) -> Self {
-        let mut planes = [u8x16::splat(simd, 0); P];
-        for plane in 0..P {
-            planes[plane] = from_halves(simd, group[plane], 0);
-        }
-        Self(planes)
-    }
-
-    /// The first eight lanes.
-    #[inline(always)]
-    pub fn group(self) -> Group<P> {
-        let mut group = [0; P];
-        for plane in 0..P {
-            group[plane] = low_half(self.0[plane]);
-        }
-        group
-    }
-
     #[inline(always)]
     pub fn equals(self, other: Self) -> mask8x16<S> {
         let mut equal = self.0[0].simd_eq(other.0[0]);
@@ -92,15 +72,6 @@ impl<S: Simd, const P: usize> Lanes<S, P> {
     pub fn unless(mut self, mask: mask8x16<S>, other: Self) -> Self {
         for plane in 0..P {
             self.0[plane] = mask.select(other.0[plane], self.0[plane]);
-        }
-        self
-    }
-
-    /// Lane `i` takes lane `from[i]`, which is below 16.
-    #[inline(always)]
-    pub fn pick(mut self, from: u8x16<S>) -> Self {
-        for plane in 0..P {
-            self.0[plane] = self.0[plane].swizzle_dyn_within_blocks(from);
         }
         self
     }

@@ -16,10 +16,12 @@ mod neighborhood;
 pub(crate) mod paint;
 mod paper_decode;
 mod paper_encode;
+mod picks;
 mod pyramid;
 mod traversal;
 
 use crate::brick::extent_at;
+use crate::model::lanes;
 use crate::symbols::{COARSE, DETAIL, stream_of};
 use crate::{BrickSize, Codec, Coding, Decoded, Encoded, Error, Result, Symbols, Voxels};
 use fearless_simd::{Level, dispatch};
@@ -194,8 +196,12 @@ impl Decoder {
         let levels = codec.brick_size().levels();
         let mut palette = PaletteCursor { known: 1, len: brick.palette_len };
         let context = codec.coding() == Coding::Context;
-        let (mut reader, mut used) =
-            (context.then(|| rans::Reader::new(brick.coarse)).transpose()?, 0);
+        let (mut reader, mut used) = (
+            context
+                .then(|| rans::Reader::new(brick.coarse, lanes(codec.brick_size())))
+                .transpose()?,
+            0,
+        );
         grid.set_root::<P>();
         traversal.start();
         for level in (lod + 1..=levels).rev() {

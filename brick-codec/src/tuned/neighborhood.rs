@@ -1,154 +1,283 @@
-//! The labels around a node, in vectors, and what both kinds of coding derive from them.
+//! The labels around four nodes at once, and what the codings derive from them.
+//!
+//! Each node has eight bytes of a vector. A label is held as its *change*: the bits in which it
+//! differs from the node's, so that zero means "the same".
 
 use super::grid::{ORIGIN, ROW, SLICE, View};
-use super::lanes::{Group, Lanes, from_halves, low_half};
-use fearless_simd::{mask8x16, prelude::*, u8x16, u16x8};
+use fearless_simd::{mask8x32, mask64x4, prelude::*, u8x32, u16x16, u64x4};
 
-/// From the groups behind along x, y and z (lanes 0, 8, 16) and the 2×2×2 nodes from the node on
-/// (lane 24): the first 16 of the format's 19 neighbours.
-const NEAR: [u8; 16] = [1, 3, 10, 11, 5, 7, 14, 15, 20, 21, 22, 23, 25, 26, 28, 27];
+/// How many nodes are handled at once.
+pub(super) const BATCH: usize = 4;
 
-/// For each axis and child, the lane of `near` that it touches outside its group.
-pub(super) const OUTER: [[u8; 8]; 3] =
-    [[0, 12, 1, 12, 4, 12, 5, 12], [2, 3, 13, 13, 6, 7, 13, 13], [8, 9, 10, 11, 14, 14, 14, 14]];
+/// The first `count` nodes of a list as batches. The list has valid nodes to fill the last one.
+#[inline(always)]
+pub(super) fn batches(nodes: &[u16], count: usize) -> &[[u16; BATCH]] {
+    &nodes.as_chunks().0[..count.div_ceil(BATCH)]
+}
 
+/// Eight labels for each node of a batch, as one vector for each plane.
 #[derive(Clone, Copy)]
+pub(super) struct Wide<S: Simd, const P: usize>(pub [u8x32<S>; P]);
+
+/// Applies an expression to each plane.
+macro_rules! planes {
+    ($like:expr, $plane:ident => $value:expr) => {{
+        let mut result = $like;
+        for $plane in 0..P {
+            result.0[$plane] = $value;
+        }
+        result
+    }};
+}
+
+/// The same eight bytes for each node.
+#[inline(always)]
+pub(super) fn each<S: Simd>(simd: S, bytes: u64) -> u8x32<S> {
+    u64x4::splat(simd, bytes).bitcast()
+}
+
+impl<S: Simd, const P: usize> Wide<S, P> {
+    /// Within each node's eight lanes, lane `i` takes lane `from[i]`.
+    #[inline(always)]
+    fn pick(self, from: [u8; 8]) -> Self {
+        let (simd, from) = (self.0[0].simd, u64::from_le_bytes(from));
+        let second = from + 0x0808_0808_0808_0808;
+        let from: u8x32<S> = u64x4::load_array(simd, [from, second, from, second]).bitcast();
+        planes!(self, p => self.0[p].swizzle_dyn_within_blocks(from))
+    }
+
+    /// These labels in the bytes that `mask` has set, and those of `other` in the rest.
+    #[inline(always)]
+    fn merge(self, mask: u64, other: Self) -> Self {
+        let mask = each(self.0[0].simd, mask);
+        planes!(self, p => self.0[p] & mask | other.0[p] & !mask)
+    }
+
+    #[inline(always)]
+    pub fn xor(self, other: Self) -> Self {
+        planes!(self, p => self.0[p] ^ other.0[p])
+    }
+
+    /// Not zero where a label is not.
+    #[inline(always)]
+    fn any(self) -> u8x32<S> {
+        self.0[0] | self.0[P - 1]
+    }
+
+    #[inline(always)]
+    pub fn is_zero(self) -> mask8x32<S> {
+        self.any().simd_eq(0)
+    }
+
+    /// For each node, a byte with a bit for each label that is not zero.
+    #[inline(always)]
+    pub fn bits(self) -> u32 {
+        !self.is_zero().to_bitmask() as u32
+    }
+
+    /// These labels, but those of `other` in place of zeros.
+    #[inline(always)]
+    fn or_else(self, other: Self) -> Self {
+        let zero = self.is_zero();
+        planes!(self, p => zero.select(other.0[p], self.0[p]))
+    }
+
+    /// These labels, but those of `other` for a node whose eight are all zero.
+    #[inline(always)]
+    fn or_else_all(self, other: Self) -> Self {
+        let zero: mask64x4<S> = self.any().bitcast::<u64x4<S>>().simd_eq(0);
+        planes!(self, p => zero.select(other.0[p].bitcast::<u64x4<S>>(), self.0[p].bitcast()).bitcast())
+    }
+
+    #[inline(always)]
+    fn shifted(self, lanes: u32) -> Self {
+        planes!(self, p => (self.0[p].bitcast::<u64x4<S>>() >> (8 * lanes)).bitcast())
+    }
+
+    /// Each node's eight bytes of one plane.
+    #[inline(always)]
+    pub fn plane(self, plane: usize) -> [u64; BATCH] {
+        self.0[plane].bitcast::<u64x4<S>>().to_array()
+    }
+
+    /// The groups at an offset from each node.
+    #[inline(always)]
+    fn groups(simd: S, view: &View<'_, P>, nodes: [usize; BATCH], offset: usize) -> Self {
+        planes!(Self([each(simd, 0); P]), p => {
+            let mut groups = [0; BATCH];
+            for i in 0..BATCH {
+                groups[i] = view.groups[p][..nodes[i] + ORIGIN + 1][nodes[i] + offset];
+            }
+            u64x4::load_array(simd, groups).bitcast()
+        })
+    }
+}
+
+/// The format's 19 neighbours of each node, in its order: eight behind along x and y, four behind
+/// along z, and seven ahead. Spare lanes are zero.
+#[derive(Clone, Copy)]
+pub(super) struct Neighbors<S: Simd, const P: usize>([Wide<S, P>; 3]);
+
+impl<S: Simd, const P: usize> Neighbors<S, P> {
+    /// What each child touches along `axis`, outside its group.
+    #[inline(always)]
+    pub fn outer(&self, axis: usize) -> Wide<S, P> {
+        let [sides, below, ahead] = self.0;
+        let ahead = ahead.pick([axis as u8; 8]);
+        match axis {
+            0 => sides.pick([0, 0, 1, 1, 4, 4, 5, 5]).merge(0x00ff_00ff_00ff_00ff, ahead),
+            1 => sides.shifted(2).merge(0x0000_ffff_0000_ffff, ahead),
+            _ => below.merge(0x0000_0000_ffff_ffff, ahead),
+        }
+    }
+
+    /// Each node's first neighbour that is not zero, in all its lanes.
+    #[inline(always)]
+    fn first(&self) -> Wide<S, P> {
+        let mut first = self.0[0].or_else_all(self.0[1].or_else_all(self.0[2]));
+        for lanes in [1, 2, 4] {
+            first = first.or_else(first.shifted(lanes));
+        }
+        first.pick([0; 8])
+    }
+
+    /// With zero in place of `label`.
+    #[inline(always)]
+    fn without(mut self, label: Wide<S, P>) -> Self {
+        for part in &mut self.0 {
+            let same = part.xor(label).is_zero();
+            *part = planes!(*part, p => same.select(each(label.0[0].simd, 0), part.0[p]));
+        }
+        self
+    }
+}
+
 pub(super) struct Neighborhood<S: Simd, const P: usize> {
     simd: S,
-    /// The node in every lane.
-    pub parent: Lanes<S, P>,
-    pub near: Lanes<S, P>,
-    /// The last three neighbours, and then the node.
-    far: Lanes<S, P>,
+    nodes: [usize; BATCH],
+    /// Each node's own label, in all its lanes.
+    pub parent: Wide<S, P>,
+    pub neighbors: Neighbors<S, P>,
 }
 
-/// What the context coding knows of a group before its first symbol.
+/// What the context coding knows of a batch before its first symbol. A `u32` has a byte for each
+/// node.
 pub(super) struct Contexts<S: Simd, const P: usize> {
-    pub lower: u16,
-    /// Without the lower mask, which goes to bit 4.
-    pub upper: u16,
-    /// Each child's label if it is not its parent's.
-    pub prediction: Lanes<S, P>,
+    /// The low and the high bytes of the lower contexts.
+    pub lower: [u32; 2],
+    /// The same for the upper contexts, without the lower masks.
+    pub upper: [u32; 2],
+    /// Each child's change if it has one.
+    pub prediction: Wide<S, P>,
 }
 
-/// The first three labels around a node that are not the node's.
-pub(super) struct Candidates<S: Simd, const P: usize> {
-    /// The node's own label, then the candidates. Missing ones are the node's too.
-    pub labels: [usize; 4],
-    pub count: u8,
-    lanes: [Lanes<S, P>; 4],
-}
-
-#[inline(always)]
-pub(super) fn outer_lanes<S: Simd>(simd: S, axis: usize) -> u8x16<S> {
-    from_halves(simd, u64::from_le_bytes(OUTER[axis]), 0)
-}
+/// The changes of each node's first three different neighbours. Missing ones are zero.
+pub(super) struct Candidates<S: Simd, const P: usize>(pub [Wide<S, P>; 3]);
 
 impl<S: Simd, const P: usize> Neighborhood<S, P> {
     #[inline(always)]
-    pub fn load(simd: S, view: &View<'_, P>, at: usize) -> Self {
-        let (mut parent, mut near, mut far) =
-            (Lanes::splat(simd, 0), Lanes::splat(simd, 0), Lanes::splat(simd, 0));
-        for plane in 0..P {
-            let groups = &view.groups[plane][at..at + ORIGIN + 1];
-            let nodes = &view.nodes[plane][at..at + SLICE + ROW + 2];
-            let mut rest: u16x8<S> = from_halves(simd, groups[ORIGIN - SLICE], 0).bitcast();
-            for row in 0..4 {
-                let at = (row & 1) * ROW + (row >> 1) * SLICE;
-                rest[4 + row] = u16::from_le_bytes([nodes[at], nodes[at + 1]]);
+    pub fn load(simd: S, view: &View<'_, P>, nodes: &[u16; BATCH]) -> Self {
+        let at = [nodes[0].into(), nodes[1].into(), nodes[2].into(), nodes[3].into()];
+        let x = Wide::groups(simd, view, at, ORIGIN - 1);
+        let y = Wide::groups(simd, view, at, ORIGIN - ROW);
+        let z = Wide::groups(simd, view, at, ORIGIN - SLICE);
+        let cube = planes!(x, p => {
+            let mut pairs = [0; 4 * BATCH];
+            for i in 0..BATCH {
+                let nodes = &view.nodes[p][at[i]..at[i] + ORIGIN + 1];
+                for (row, start) in [0, ROW, SLICE, SLICE + ROW].into_iter().enumerate() {
+                    pairs[4 * i + row] = u16::from_le_bytes([nodes[start], nodes[start + 1]]);
+                }
             }
-            let (sides, rest) =
-                (from_halves(simd, groups[ORIGIN - 1], groups[ORIGIN - ROW]), rest.to_bytes());
-            parent.0[plane] = u8x16::splat(simd, nodes[0]);
-            near.0[plane] = sides.concat_swizzle_dyn(rest, u8x16::load_array(simd, NEAR));
-            let last = [13, 14, 15, 8, 8, 8, 8, 8, 8, 8, 8, 8, 8, 8, 8, 8];
-            far.0[plane] = rest.swizzle_dyn_within_blocks(u8x16::load_array(simd, last));
-        }
-        Self { simd, parent, near, far }
+            u16x16::load_array(simd, pairs).to_bytes()
+        });
+        let parent = cube.pick([0; 8]);
+        let sides = x.pick([1, 3, 0, 0, 5, 7, 0, 0]).merge(0x0000_ffff_0000_ffff, y);
+        let ahead = cube.pick([1, 2, 4, 3, 5, 6, 7, 0]);
+        let neighbors = Neighbors([sides.xor(parent), z.xor(parent).shifted(4), ahead.xor(parent)]);
+        Self { simd, nodes: at, parent, neighbors }
     }
 
-    /// The label that each child touches along `axis`, outside its group.
+    /// The changes of the nodes' children, for an encoder.
     #[inline(always)]
-    pub fn outer(&self, axis: usize) -> Lanes<S, P> {
-        self.near.pick(outer_lanes(self.simd, axis))
-    }
-
-    /// A bit for each neighbour that does not have `label`. The bits from 19 on stand for the node.
-    #[inline(always)]
-    fn without(&self, label: Lanes<S, P>) -> u32 {
-        let mut same = fearless_simd::mask8x32::splat(self.simd, true);
-        for plane in 0..P {
-            let label = label.0[plane].combine(label.0[plane]);
-            same &= self.near.0[plane].combine(self.far.0[plane]).simd_eq(label);
-        }
-        !same.to_bitmask() as u32
-    }
-
-    /// The label of the first of `neighbors`, or the node's if there are none.
-    #[inline(always)]
-    fn first(&self, neighbors: u32) -> usize {
-        let lane = (neighbors | 1 << 19).trailing_zeros() as usize;
-        let mut label = 0;
-        for plane in 0..P {
-            let bytes = self.near.0[plane].combine(self.far.0[plane]).to_array();
-            label |= usize::from(bytes[lane & 31]) << (8 * plane);
-        }
-        label
+    pub fn children(&self, view: &View<'_, P>) -> Wide<S, P> {
+        Wide::groups(self.simd, view, self.nodes, ORIGIN).xor(self.parent)
     }
 
     #[inline(always)]
     pub fn contexts(&self) -> Contexts<S, P> {
-        let differences = self.without(self.parent);
-        let mut prediction = Lanes::splat(self.simd, self.first(differences));
-        let junction = u32::from(differences & self.without(prediction) != 0);
-        for axis in (0..3).rev() {
-            let outer = self.outer(axis);
-            prediction = outer.unless(outer.equals(self.parent), prediction);
+        let mut prediction = self.neighbors.first();
+        let mut others = each(self.simd, 0);
+        for part in self.neighbors.0 {
+            others |= part.any().min(part.xor(prediction).any());
         }
+        let junctions = others.bitcast::<u64x4<S>>().simd_ne(0).to_bitmask() as u32;
+        let junctions = (junctions * 0x0020_4081) & 0x0101_0101;
+        for axis in [2, 1, 0] {
+            prediction = self.neighbors.outer(axis).or_else(prediction);
+        }
+        let [sides, below, ahead] = self.neighbors.0;
+        let (sides, below, ahead) = (sides.bits(), below.bits(), ahead.bits());
         Contexts {
-            lower: (differences & 0xffef | junction << 4) as u16,
-            upper: (differences >> 4 & 0x7f0f | junction << 15) as u16,
+            lower: [sides & 0xefef_efef | junctions << 4, below | (ahead & 0x0f0f_0f0f) << 4],
+            upper: [sides >> 4 & 0x0f0f_0f0f, ahead | junctions << 7],
             prediction,
         }
     }
 
     #[inline(always)]
     pub fn candidates(&self) -> Candidates<S, P> {
-        let mut found =
-            Candidates { labels: [self.first(0); 4], count: 0, lanes: [self.parent; 4] };
-        let mut left = u32::MAX;
-        for number in 1..4 {
-            left &= self.without(found.lanes[number - 1]);
-            found.count += u8::from(left != 0);
-            found.labels[number] = self.first(left);
-            found.lanes[number] = Lanes::splat(self.simd, found.labels[number]);
-        }
-        found
-    }
-
-    /// For each child, the `neighbors` field of its pick's context.
-    #[inline(always)]
-    pub fn touched(&self, candidates: &Candidates<S, P>) -> Group<1> {
-        let numbers = candidates.numbers(self.near);
-        let mut touched = 0;
-        for axis in 0..3 {
-            touched |= low_half(numbers.swizzle_dyn_within_blocks(outer_lanes(self.simd, axis)))
-                << (2 * axis);
-        }
-        [touched]
+        let first = self.neighbors.first();
+        let rest = self.neighbors.without(first);
+        let second = rest.first();
+        Candidates([first, second, rest.without(second).first()])
     }
 }
 
 impl<S: Simd, const P: usize> Candidates<S, P> {
     /// For each lane, which candidate it has, counting from 1, or else 0.
     #[inline(always)]
-    pub fn numbers(&self, labels: Lanes<S, P>) -> u8x16<S> {
-        let simd = labels.0[0].simd;
-        let mut numbers = u8x16::splat(simd, 0);
-        for number in (0..4).rev() {
-            let has: mask8x16<S> = labels.equals(self.lanes[number]);
-            numbers = has.select(u8x16::splat(simd, number as u8), numbers);
+    pub fn numbers(&self, changes: Wide<S, P>) -> Wide<S, 1> {
+        let simd = changes.0[0].simd;
+        let mut numbers = u8x32::splat(simd, 0);
+        for i in 0..3 {
+            numbers =
+                changes.xor(self.0[i]).is_zero().select(u8x32::splat(simd, i as u8 + 1), numbers);
         }
-        numbers
+        Wide([changes.is_zero().select(u8x32::splat(simd, 0), numbers)])
+    }
+
+    /// For each child, the `neighbors` field of its pick's context.
+    #[inline(always)]
+    pub fn touched(&self, neighbors: &Neighbors<S, P>) -> [u64; BATCH] {
+        let [sides, below, ahead] = neighbors.0;
+        let numbers = Neighbors([self.numbers(sides), self.numbers(below), self.numbers(ahead)]);
+        let mut touched = u64x4::splat(sides.0[0].simd, 0);
+        for axis in [0, 1, 2] {
+            touched |= numbers.outer(axis).0[0].bitcast::<u64x4<S>>() << (2 * axis as u32);
+        }
+        touched.to_array()
+    }
+
+    /// For each node, its own label and then the candidates', 16 bits each.
+    #[inline(always)]
+    pub fn labels(&self, parent: Wide<S, P>) -> [u64; BATCH] {
+        let mut labels = each(parent.0[0].simd, 0);
+        for p in 0..P {
+            let (simd, bytes) = (labels.simd, 0x00ff << (8 * p));
+            labels ^= parent.0[p] & each(simd, bytes * 0x0001_0001_0001_0001);
+            for i in 0..3 {
+                labels ^= self.0[i].0[p] & each(simd, bytes << (16 * (i + 1)));
+            }
+        }
+        labels.bitcast::<u64x4<S>>().to_array()
+    }
+
+    /// For each node, a byte that says how many there are.
+    #[inline(always)]
+    pub fn counts(&self) -> [u8; BATCH] {
+        let [first, second, third] = self.0;
+        let ones = 0x0101_0101;
+        ((first.bits() & ones) + (second.bits() & ones) + (third.bits() & ones)).to_le_bytes()
     }
 }

@@ -1,16 +1,17 @@
 //! Turns palette positions into labels.
 
+use crate::prefetch::prefetch;
 use fearless_simd::{Level, dispatch, prelude::*, u8x16, u8x32};
 
-/// The longest palette that is looked up with byte shuffles, 16 entries at a time.
+/// The longest palette that is looked up with byte shuffles.
 const MAX_SHUFFLED: usize = 128;
 
 /// A palette's labels.
 #[derive(Debug, Default)]
 pub(crate) struct Paints {
     labels: Vec<u64>,
-    /// For each 16 entries of a short palette and each byte of a label, that byte of each entry.
-    bytes: Vec<[[u8; 16]; 8]>,
+    /// For a short palette and each byte of a label, that byte of each entry.
+    bytes: Vec<[u8; MAX_SHUFFLED]>,
 }
 
 /// Palette positions as planes of bytes. Each row can be read for 32 bytes past its end.
@@ -35,10 +36,10 @@ impl Paints {
         self.clear();
         self.labels.extend(labels);
         if self.labels.len() <= MAX_SHUFFLED {
-            self.bytes.resize(self.labels.len().div_ceil(16), [[0; 16]; 8]);
+            self.bytes.resize(8, [0; MAX_SHUFFLED]);
             for (entry, label) in self.labels.iter().enumerate() {
-                for (table, byte) in self.bytes[entry / 16].iter_mut().zip(label.to_le_bytes()) {
-                    table[entry % 16] = byte;
+                for (table, byte) in self.bytes.iter_mut().zip(label.to_le_bytes()) {
+                    table[entry] = byte;
                 }
             }
         }
@@ -100,29 +101,34 @@ impl Paints {
         stride: usize,
     ) {
         let [width, height] = from.size;
-        let mut labels = look_up::<S, W>(simd, &self.bytes, u8x32::splat(simd, 0));
-        for y in 0..height {
-            let (mut row, mut at) = (&mut out[y * stride..][..width * W], y * from.stride);
-            while !row.is_empty() {
-                if from.plane_count > 0 {
-                    labels = look_up(
+        let tables: &[_; W] = self.bytes.first_chunk().expect("the palette is short");
+        let (entries, positions) = (self.labels.len(), from.planes[0]);
+        let root = look_up::<S, W>(simd, tables, 1, u8x32::splat(simd, 0));
+        for x in (0..width).step_by(32) {
+            let len = (width - x).min(32) * W;
+            for y in 0..height {
+                let labels = match from.plane_count {
+                    0 => root,
+                    _ => look_up(
                         simd,
-                        &self.bytes,
-                        u8x32::from_slice(simd, &from.planes[0][at..][..32]),
-                    );
-                }
-                if row.len() >= 32 * W {
+                        tables,
+                        entries,
+                        u8x32::from_slice(simd, &positions[x + y * from.stride..][..32]),
+                    ),
+                };
+                let row = &mut out[x * W + y * stride..][..len];
+                // The caller's next rectangle is likely the one below.
+                (0..W.div_ceil(2)).for_each(|line| prefetch(row, height * stride + 64 * line));
+                if len == 32 * W {
                     for part in 0..W {
                         labels[part].store_slice(&mut row[32 * part..][..32]);
                     }
-                    (row, at) = (&mut row[32 * W..], at + 32);
                 } else {
                     let mut bytes = [[0; 32]; W];
                     for part in 0..W {
                         labels[part].store_array(&mut bytes[part]);
                     }
-                    row.copy_from_slice(&bytes.as_flattened()[..row.len()]);
-                    break;
+                    row.copy_from_slice(&bytes.as_flattened()[..len]);
                 }
             }
         }
@@ -133,17 +139,28 @@ impl Paints {
 #[inline(always)]
 fn look_up<S: Simd, const W: usize>(
     simd: S,
-    tables: &[[[u8; 16]; 8]],
+    tables: &[[u8; MAX_SHUFFLED]; W],
+    entries: usize,
     positions: u8x32<S>,
 ) -> [u8x32<S>; W] {
-    let (entry, mut block) = (positions & 15, positions & 0xf0);
-    let mut bytes = [u8x32::splat(simd, 0); W];
-    for table in tables {
-        let here = block.simd_eq(0);
-        block -= 16;
+    // AVX-512 looks up 64 entries in one instruction, and the others 16.
+    let step = if S::u8s::LEN == 64 { 64 } else { 16 };
+    let (entry, mut bytes) = (positions & (step as u8 - 1), [positions; W]);
+    for block in 0..MAX_SHUFFLED / step {
+        let here = (positions ^ entry).simd_eq((block * step) as u8);
         for byte in 0..W {
-            let found = u8x32::block_splat(u8x16::load_array_ref(simd, &table[byte]));
-            bytes[byte] = here.select(found.swizzle_dyn_within_blocks(entry), bytes[byte]);
+            let table = &tables[byte][block * step..];
+            let found = if step == 64 {
+                u8x32::from_slice(simd, &table[..32])
+                    .concat_swizzle_dyn(u8x32::from_slice(simd, &table[32..64]), entry)
+            } else {
+                u8x32::block_splat(u8x16::from_slice(simd, &table[..16]))
+                    .swizzle_dyn_within_blocks(entry)
+            };
+            bytes[byte] = if block == 0 { found } else { here.select(found, bytes[byte]) };
+        }
+        if entries <= (block + 1) * step {
+            break;
         }
     }
     // Each perfect shuffle brings the bytes of a label half as far apart.

@@ -1,14 +1,20 @@
 //! Runs the paper's operations for eight siblings at once.
 
 use super::PaletteCursor;
-use super::grid::{Edge, Grid};
-use super::lanes::{CHILD_BYTES, EACH_BYTE, flip_child, from_halves};
-use super::neighborhood::{Neighborhood, outer_lanes};
+use super::grid::{Edge, Grid, ORIGIN, ROW, SLICE};
+use super::lanes::{CHILD_BYTES, EACH_BYTE, flip_child, from_halves, low_half};
 use super::traversal::Traversal;
 use crate::brick::Extent;
-use crate::operations::{ADVANCE, BACK, LAST, NEIGHBOR_X, PARENT, STOP};
+use crate::operations::{ADVANCE, BACK, LAST, STOP};
 use crate::{Error, Result};
-use fearless_simd::prelude::*;
+use fearless_simd::{prelude::*, u8x16, u64x2};
+
+/// For each of the four reuse operations and each child, the lane that it copies: from the groups
+/// behind along x, y and z (from lanes 0, 8 and 16), the parent (24), or a node ahead (25 to 27).
+const SOURCES: [[u8; 16]; 2] = [
+    [24, 24, 24, 24, 24, 24, 24, 24, 1, 25, 3, 25, 5, 25, 7, 25],
+    [10, 11, 26, 26, 14, 15, 26, 26, 20, 21, 22, 23, 27, 27, 27, 27],
+];
 
 /// Decodes a level from `nibbles[used..]`, and returns how many are used after it.
 #[inline(always)]
@@ -65,17 +71,19 @@ pub(super) fn decode_level<S: Simd, const P: usize>(
         used += taken;
 
         let codes = from_halves(simd, codes, 0);
-        let operations = codes & 3;
-        let mut lanes = outer_lanes(simd, 0);
-        for axis in 1..3 {
-            lanes =
-                operations.simd_eq(NEIGHBOR_X + axis as u8).select(outer_lanes(simd, axis), lanes);
-        }
-        let around = Neighborhood::load(simd, &view, at);
-        let mut group =
-            around.near.pick(lanes).unless(operations.simd_eq(PARENT), around.parent).group();
+        let slots =
+            (codes & 3).bitcast::<u64x2<S>>() << 3 | u64x2::splat(simd, 0x0706_0504_0302_0100);
+        let lanes = u8x16::load_array_ref(simd, &SOURCES[0])
+            .concat_swizzle_dyn(u8x16::load_array_ref(simd, &SOURCES[1]), slots.to_bytes());
+        let mut group = [0; P];
         for plane in 0..P {
-            group[plane] = group[plane] & !from_palette | entries[plane];
+            let groups = &view.groups[plane][at..at + ORIGIN + 1];
+            let nodes = &view.nodes[plane][at..at + ORIGIN + 1];
+            let ahead = u32::from_le_bytes([nodes[0], nodes[1], nodes[ROW], nodes[SLICE]]);
+            let sides = from_halves(simd, groups[ORIGIN - 1], groups[ORIGIN - ROW]);
+            let reused = sides
+                .concat_swizzle_dyn(from_halves(simd, groups[ORIGIN - SLICE], ahead.into()), lanes);
+            group[plane] = low_half(reused) & !from_palette | entries[plane];
         }
         view.set_group(at, group);
         view.open_children[at] = (codes & STOP).simd_eq(0).to_bitmask() as u8;

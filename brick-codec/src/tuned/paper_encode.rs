@@ -2,13 +2,13 @@
 
 use super::Palette;
 use super::grid::{Edge, Grid};
-use super::lanes::{CHILD_BYTES, EACH_BYTE, Lanes, child_of, low_half};
-use super::neighborhood::Neighborhood;
+use super::lanes::{CHILD_BYTES, EACH_BYTE, child_of};
+use super::neighborhood::{BATCH, Neighborhood};
 use super::traversal::Traversal;
 use crate::brick::Extent;
 use crate::operations::{ADVANCE, BACK, LAST, MAX_DELTA, NEIGHBOR_X, PARENT, STOP};
 use crate::symbols::COARSE;
-use fearless_simd::{prelude::*, u8x16};
+use fearless_simd::{prelude::*, u8x32};
 
 /// Writes a level's nibbles to the start of `scratch`, and returns how many there are.
 #[inline(always)]
@@ -23,21 +23,28 @@ pub(super) fn encode_level<S: Simd, const P: usize>(
 ) -> usize {
     let (view, edge) = (grid.view::<P>(), Edge::new(below));
     let stop_bits = if stream == COARSE { u64::from(STOP) * EACH_BYTE } else { 0 };
-    scratch.resize(scratch.len().max(16 * traversal.nodes().len() + 8), 0);
-    let (out, mut len) = (&mut scratch[..], 0);
-    for &at in traversal.nodes() {
-        let at = usize::from(at);
-        let around = Neighborhood::load(simd, &view, at);
-        let group = view.group(at);
-        let children = Lanes::from_group(simd, group);
-        let mut operations = u8x16::splat(simd, LAST);
-        for axis in (0..3).rev() {
-            let reuse = u8x16::splat(simd, NEIGHBOR_X + axis as u8);
-            operations = children.equals(around.outer(axis)).select(reuse, operations);
+    let room = 16 * (traversal.nodes().len() + 2 * BATCH);
+    scratch.resize(scratch.len().max(room), 0);
+    let (out, mut len) = (&mut scratch[..room], 0usize);
+    let nodes = traversal.nodes();
+    // The operations wait at the end of the buffer, which the nibbles reach only after using them.
+    let waiting = out.len() - 8 * nodes.len().next_multiple_of(BATCH);
+    for (batch, operations) in
+        traversal.batches(0..nodes.len()).iter().zip(out[waiting..].as_chunks_mut().0)
+    {
+        let around = Neighborhood::load(simd, &view, batch);
+        let children = around.children(&view);
+        let mut found = u8x32::splat(simd, LAST);
+        for axis in [2, 1, 0] {
+            let reuse = u8x32::splat(simd, NEIGHBOR_X + axis as u8);
+            found = children.xor(around.neighbors.outer(axis)).is_zero().select(reuse, found);
         }
-        operations = children.equals(around.parent).select(u8x16::splat(simd, PARENT), operations);
+        children.is_zero().select(u8x32::splat(simd, PARENT), found).store_array(operations);
+    }
+    for (node, &at) in nodes.iter().enumerate() {
+        let at = usize::from(at);
         let stops = stop_bits & !CHILD_BYTES[usize::from(view.open_children[at])];
-        let codes = low_half(operations) | stops;
+        let codes = u64::from_le_bytes(out[waiting + 8 * node..][..8].try_into().unwrap()) | stops;
 
         // All eight go out at once. A child that needs the palette, or is outside the volume, then
         // mends its own nibble and writes those after it again.
@@ -51,7 +58,7 @@ pub(super) fn encode_level<S: Simd, const P: usize>(
             if code & LAST == 0 {
                 len = len.wrapping_sub(1);
             } else {
-                let index = child_of(group, child);
+                let index = child_of(view.group(at), child);
                 let back = (palette.entries.len() as u32 - 1).checked_sub(palette.positions[index]);
                 match back {
                     Some(0) => continue,

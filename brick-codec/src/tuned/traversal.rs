@@ -1,12 +1,14 @@
 //! The nodes of a level that have symbols, in the order of their symbols.
 
 use super::grid::{Edge, ROW, SLICE};
+use super::neighborhood::{BATCH, batches};
 use crate::brick::Extent;
 use std::mem::swap;
+use std::ops::Range;
 
 #[derive(Debug, Default)]
 pub(super) struct Traversal {
-    /// Valid up to the last of `ends`.
+    /// Valid up to the last of `ends`. A batch of zeros follows.
     nodes: Vec<u16>,
     /// Where each diagonal plane ends. The Z-curve counts as one.
     ends: Vec<usize>,
@@ -48,8 +50,8 @@ static SET_SIZES: [u8; 256] = {
 impl Traversal {
     /// Starts at the root.
     pub fn start(&mut self) {
-        self.nodes.resize(self.nodes.len().max(1), 0);
-        self.nodes[0] = 0;
+        self.nodes.resize(self.nodes.len().max(1 + BATCH), 0);
+        self.nodes[..1 + BATCH].fill(0);
         self.ends.clear();
         self.ends.push(1);
     }
@@ -59,10 +61,20 @@ impl Traversal {
         &self.nodes[..self.ends.last().copied().unwrap_or(0)]
     }
 
+    /// Some of the nodes in batches. The last is filled up with others.
     #[inline(always)]
-    pub fn planes(&self) -> impl Iterator<Item = &[u16]> {
+    pub fn batches(&self, nodes: Range<usize>) -> &[[u16; BATCH]] {
+        batches(&self.nodes[nodes.start..], nodes.len())
+    }
+
+    /// The planes that have nodes.
+    #[inline(always)]
+    pub fn planes(&self) -> impl Iterator<Item = Range<usize>> {
         let mut start = 0;
-        self.ends.iter().map(move |&end| &self.nodes[std::mem::replace(&mut start, end)..end])
+        self.ends
+            .iter()
+            .map(move |&end| std::mem::replace(&mut start, end)..end)
+            .filter(|plane| !plane.is_empty())
     }
 
     /// Steps to the children that are open, along the Z-curve.
@@ -74,6 +86,7 @@ impl Traversal {
             append(&mut self.nodes, &mut len, parent, children);
         }
         self.ends.push(len);
+        self.nodes[len..][..BATCH].fill(0);
     }
 
     /// Steps to all children of the nodes that are open, by diagonal planes.
@@ -103,6 +116,7 @@ impl Traversal {
             self.ends.push(len);
             (before, start) = (start, end);
         }
+        self.nodes[len..][..BATCH].fill(0);
     }
 
     /// Makes the current level the previous one, and returns its length.

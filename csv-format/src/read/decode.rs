@@ -115,6 +115,9 @@ impl Target {
             let rows = (y0 % side) as usize..(y0 % side + y1 - y0) as usize;
             let first = grid.index_of([x0 / side, y0 / side, z / side]) as usize;
             for (brick, column) in bricks[first..].iter().zip(grid.start()[0]..grid.end()[0]) {
+                if let Some(next) = bricks.get(first + (column - grid.start()[0]) as usize + 1) {
+                    next.prefetch((z % side) as usize);
+                }
                 let corner = column * side;
                 let (start, end) = (x0.max(corner), x1.min(corner + side));
                 let columns = (start - corner) as usize..(end - corner) as usize;

@@ -24,7 +24,9 @@ const KNOWN = 4u;
 const NEW = 5u;
 
 // The state between dispatches, which the first words of the scratch hold.
-var<private> states: vec3<u32>;
+// The rANS states come in turn; small bricks have only the first two.
+var<private> states: vec4<u32>;
+var<private> later_states: vec4<u32>;
 // The address of the stream's next byte.
 var<private> cursor: u32;
 // The palette entries in use.
@@ -32,8 +34,12 @@ var<private> known: u32;
 // The end of the list that is being written.
 var<private> writing: u32;
 // After them: where each plane of a list ends, for the even and for the odd depths.
-const PLANE_ENDS = 8u;
+const PLANE_ENDS = 12u;
 const MAX_PLANES = 48u;
+
+fn has_eight_lanes() -> bool {
+    return step.levels >= 5u;
+}
 
 // Reads a symbol if `wanted`; else leaves the stream alone and returns any number below 16.
 fn read_if(wanted: bool, tree: u32, context: u32) -> u32 {
@@ -43,7 +49,10 @@ fn read_if(wanted: bool, tree: u32, context: u32) -> u32 {
     let popped = pop_symbol(states.x, load_table(table));
     let refill = popped.y < LOWEST_STATE;
     let state = select(popped.y, (popped.y << 16u) | next, refill);
-    states = select(states, vec3(states.yz, state), wanted);
+    let second = select(state, states.z, has_eight_lanes());
+    let turned = vec4(states.y, second, states.w, later_states.x);
+    states = select(states, turned, wanted);
+    later_states = select(later_states, vec4(later_states.yzw, state), wanted);
     cursor += select(0u, 2u, refill && wanted);
     return popped.x;
 }
@@ -226,8 +235,16 @@ fn neighbor_numbers(around: Neighborhood, upper: bool, candidates: vec3<u32>) ->
     return each.x | (each.y << 8u) | (each.z << 16u) | (each.w << 24u);
 }
 
-// Settles the children in `mask` of an irregular node.
-fn read_picks(node: vec3<u32>, mask: u32) {
+// What is left to do for an irregular node once its picks are read.
+struct Escapes {
+    // A nibble for each child: 8 plus its pick if that takes from the palette, or else 0.
+    picks: u32,
+    // The part of a digit's context that comes from the node.
+    excluded: u32,
+}
+
+// Settles the children in `mask` that pick a candidate. The others get their parent's position.
+fn read_picks(node: vec3<u32>, mask: u32) -> Escapes {
     let around = neighborhood(node);
     let parent = around.parent;
     let first = next_candidate(around, vec3(parent));
@@ -236,55 +253,91 @@ fn read_picks(node: vec3<u32>, mask: u32) {
     let present = vec3<u32>(candidates != vec3(parent));
     let lower_numbers = neighbor_numbers(around, false, candidates);
     let upper_numbers = neighbor_numbers(around, true, candidates);
-    let lower_guess = predictions(around, false, first);
-    let upper_guess = predictions(around, true, first);
-    let excluded = (min(parent, 3u) << 7u) | (min(first, 3u) << 9u);
+    let setting = (min(countOneBits(mask) - 1u, 3u) << 6u)
+        | ((present.x + present.y + present.z) << 9u) | (u32(on_detail()) << 11u);
 
-    var left = mask;
     var lower_layer = vec4(parent);
     var upper_layer = vec4(parent);
-    var from_palette = parent;
-    // The parts of a pick's context that pass from child to child.
-    var history = (present.x + present.y + present.z) << 9u;
-    // A pass reads one symbol: a pick, or the next of this many digits of a position.
-    var digits = 0u;
-    var top = 0u;
-    while left != 0u {
+    var escapes = 0u;
+    for (var left = mask; left != 0u; left &= left - 1u) {
         let child = firstTrailingBit(left);
         let numbers = select(lower_numbers, upper_numbers, child >= 4u);
         let neighbors = (numbers >> ((child & 3u) << 3u)) & 0xffu;
-        let pick_context = neighbors | history | (u32(left == 1u << child) << 12u) | (child << 13u);
-        let place = (digits - 1u) & 7u;
-        let largest = select(15u, (known - 1u) >> (4u * top), place == top);
-        let digit_context = largest | (place << 4u) | excluded;
-        let picking = digits == 0u;
-        let context = select(digit_context, pick_context, picking);
-        let symbol = read_symbol(select(DIGIT, PICK, picking), context);
-
-        let picked = select(KNOWN, symbol, picking);
-        top = firstLeadingBit((known - 1u) | 1u) >> 2u;
-        from_palette = select(from_palette | (symbol << (4u * place)), from_palette, picking);
-        from_palette = select(from_palette, 0u, picking && picked == KNOWN);
-        from_palette = select(from_palette, known, picked == NEW);
-        digits = select(digits - 1u, select(0u, top + 1u, picked == KNOWN), picking);
-        damaged |= picked > NEW || (picked == NEW && known == job.palette_len);
-        known = min(known + u32(picked == NEW), job.palette_len);
-        if digits == 0u {
-            var label = select(from_palette, candidates.x, picked == 1u);
-            label = select(label, candidates.y, picked == 2u);
-            label = select(label, candidates.z, picked == 3u);
-            damaged |= label >= known;
-            lower_layer = select(lower_layer, vec4(label), vec4(child) == vec4(0u, 1u, 2u, 3u));
-            upper_layer = select(upper_layer, vec4(label), vec4(child) == vec4(4u, 5u, 6u, 7u));
-            let guess = select(lower_guess, upper_guess, child >= 4u);
-            let missed = any((guess != vec4(label)) & (vec4(child & 3u) == vec4(0u, 1u, 2u, 3u)));
-            let previous = select(0u, picked, picked <= 3u);
-            history = (history & ~0xc0u) | (previous << 6u) | 0x100u | (u32(missed) << 11u);
-            left &= left - 1u;
-        }
+        let place = (u32(left != mask) << 8u) | (u32(left == 1u << child) << 12u) | (child << 13u);
+        let picked = read_symbol(PICK, neighbors | setting | place);
+        damaged |= picked > NEW;
+        var label = select(parent, candidates.x, picked == 1u);
+        label = select(label, candidates.y, picked == 2u);
+        label = select(label, candidates.z, picked == 3u);
+        lower_layer = select(lower_layer, vec4(label), vec4(child) == vec4(0u, 1u, 2u, 3u));
+        upper_layer = select(upper_layer, vec4(label), vec4(child) == vec4(4u, 5u, 6u, 7u));
+        escapes |= select(0u, 8u | picked, picked == AGAIN || picked >= KNOWN) << (4u * child);
     }
     store_layer(group_at(node), lower_layer);
     store_layer(group_at(node) + LAYER_WORDS, upper_layer);
+    return Escapes(escapes, (min(parent, 3u) << 7u) | (min(first, 3u) << 9u));
+}
+
+// Settles the children that take their positions from the palette.
+fn follow_escapes(node: vec3<u32>, escapes: Escapes) {
+    var lower_layer = load_layer(group_at(node));
+    var upper_layer = load_layer(group_at(node) + LAYER_WORDS);
+    let here = coarse_offsets(node);
+    var position = coarse_position(here.x + here.y + here.z);
+    var left = escapes.picks;
+    // A pass handles a pick without digits, or one digit. This many of a position are read.
+    var digits = 0u;
+    while left != 0u {
+        let child = firstTrailingBit(left) >> 2u;
+        let picked = (left >> (4u * child)) & 7u;
+        let top = firstLeadingBit((known - 1u) | 1u) >> 2u;
+        let largest = select(15u, (known - 1u) >> (4u * top), digits == 0u);
+        let context = largest | ((top - digits) << 4u) | escapes.excluded;
+        let digit = read_if(picked == KNOWN, DIGIT, context);
+        position = select(position, select(position << 4u, 0u, digits == 0u) | digit, picked == KNOWN);
+        position = select(position, known, picked == NEW);
+        damaged |= picked == NEW && known == job.palette_len;
+        known = min(known + u32(picked == NEW), job.palette_len);
+
+        let done = picked != KNOWN || digits == top;
+        damaged |= done && position >= known;
+        digits = select(digits + 1u, 0u, done);
+        left &= ~select(0u, 15u << (4u * child), done);
+        lower_layer = select(lower_layer, vec4(position), vec4(child) == vec4(0u, 1u, 2u, 3u));
+        upper_layer = select(upper_layer, vec4(position), vec4(child) == vec4(4u, 5u, 6u, 7u));
+    }
+    store_layer(group_at(node), lower_layer);
+    store_layer(group_at(node) + LAYER_WORDS, upper_layer);
+}
+
+// All picks of a plane come before the digits of any.
+fn settle_irregular(plane: Plane, irregular: u32) {
+    var waiting = 0u;
+    for (var i = 0u; i < irregular; i++) {
+        let index = work[plane.irregular + i];
+        let node = unpack_node(work[plane.nodes + index]);
+        let escapes = read_picks(node, mask_of(work[plane.notes + index]));
+        work[plane.notes + index] = escapes.picks;
+        work[plane.irregular + waiting] = index | (escapes.excluded << 16u);
+        waiting += u32(escapes.picks != 0u);
+    }
+    for (var i = 0u; i < waiting; i++) {
+        let entry = work[plane.irregular + i];
+        let index = entry & 0xffffu;
+        let escapes = Escapes(work[plane.notes + index], entry >> 16u);
+        follow_escapes(unpack_node(work[plane.nodes + index]), escapes);
+    }
+}
+
+fn load_four(at: u32) -> vec4<u32> {
+    return vec4(work[at], work[at + 1u], work[at + 2u], work[at + 3u]);
+}
+
+fn store_four(at: u32, words: vec4<u32>) {
+    work[at] = words.x;
+    work[at + 1u] = words.y;
+    work[at + 2u] = words.z;
+    work[at + 3u] = words.w;
 }
 
 @compute @workgroup_size(LANES)
@@ -297,10 +350,11 @@ fn refine(
         return;
     }
     let saved = job.scratch;
-    states = vec3(work[saved], work[saved + 1u], work[saved + 2u]);
-    cursor = work[saved + 3u];
-    known = work[saved + 4u];
-    writing = select(work[saved + 5u], list_at(step.depth), step.start == 0u);
+    states = load_four(saved);
+    later_states = load_four(saved + 4u);
+    cursor = work[saved + 8u];
+    known = work[saved + 9u];
+    writing = select(work[saved + 10u], list_at(step.depth), step.start == 0u);
     let bounds = stream_bounds();
     if opens_stream() {
         // The detail stream has no states of its own: it goes on with the coarse one's.
@@ -309,9 +363,9 @@ fn refine(
     if step.depth == 1u {
         known = 1u;
         work[plane_end(0u, 0u)] = list_at(0u) + 1u;
-        let start = bounds.x >> 2u;
-        states = vec3(work[start], work[start + 1u], work[start + 2u]);
-        cursor = bounds.x + 12u;
+        states = load_four(bounds.x >> 2u);
+        later_states = load_four((bounds.x >> 2u) + 4u);
+        cursor = bounds.x + select(8u, 32u, has_eight_lanes());
     }
 
     let room = (1u << (2u * (target_depth() - 1u))) + 1u;
@@ -325,19 +379,17 @@ fn refine(
         if !on_detail() {
             work[plane_end(step.depth, sum)] = writing;
         }
-        for (var i = 0u; i < irregular; i++) {
-            let index = work[plane.irregular + i];
-            read_picks(unpack_node(work[plane.nodes + index]), mask_of(work[plane.notes + index]));
-        }
+        settle_irregular(plane, irregular);
     }
 
     damaged |= cursor > bounds.y || (closes_stream() && cursor != bounds.y);
-    damaged |= closes_stream() && on_detail() && any(states != vec3(LOWEST_STATE));
-    work[saved] = states.x;
-    work[saved + 1u] = states.y;
-    work[saved + 2u] = states.z;
-    work[saved + 3u] = cursor;
-    work[saved + 4u] = known;
-    work[saved + 5u] = writing;
+    let unfinished = any(states.xy != vec2(LOWEST_STATE)) || (has_eight_lanes()
+        && (any(states != vec4(LOWEST_STATE)) || any(later_states != vec4(LOWEST_STATE))));
+    damaged |= closes_stream() && on_detail() && unfinished;
+    store_four(saved, states);
+    store_four(saved + 4u, later_states);
+    work[saved + 8u] = cursor;
+    work[saved + 9u] = known;
+    work[saved + 10u] = writing;
     end(known);
 }

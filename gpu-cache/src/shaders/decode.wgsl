@@ -187,7 +187,7 @@ fn bit_of_each(mask: u32) -> vec4<bool> {
     return (vec4(mask) & vec4(1u, 2u, 4u, 8u)) != vec4(0u);
 }
 
-const PRECISION = 15u;
+const PRECISION = 14u;
 const LOWEST_STATE = 0x10000u;
 
 struct Table {

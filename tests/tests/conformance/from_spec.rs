@@ -66,10 +66,10 @@ impl Tree {
         }
         let sum: usize = weights.iter().sum();
         let mut frequencies: Vec<usize> =
-            weights.iter().map(|weight| 1 + weight * 32752 / sum).collect();
+            weights.iter().map(|weight| 1 + weight * 16368 / sum).collect();
         let heaviest =
             weights.iter().position(|weight| Some(weight) == weights.iter().max()).unwrap();
-        frequencies[heaviest] += 32768 - frequencies.iter().sum::<usize>();
+        frequencies[heaviest] += 16384 - frequencies.iter().sum::<usize>();
         Self::Leaf(frequencies)
     }
 }
@@ -92,12 +92,12 @@ impl<'a> Rans<'a> {
             Tree::Leaf(frequencies) => frequencies,
         };
         let (x, mut symbol) = (self.states.remove(0), 0);
-        let mut slot = x % 32768;
+        let mut slot = x % 16384;
         while slot >= frequencies[symbol] {
             slot -= frequencies[symbol];
             symbol += 1;
         }
-        let x = frequencies[symbol] * (x >> 15) + slot;
+        let x = frequencies[symbol] * (x >> 14) + slot;
         self.states.push(if x < 1 << 16 { x << 16 | self.words.bits(16) } else { x });
         symbol
     }
@@ -235,53 +235,47 @@ impl Step {
                     next.extend(self.children_inside(node.at).into_iter().map(|(_, at)| at));
                 }
             }
-            plane.iter().for_each(|node| self.picks(node, rans, trees));
+            let picks: Vec<_> =
+                plane.iter().map(|node| node.picks(rans, &trees[9], detail)).collect();
+            plane
+                .iter()
+                .zip(picks)
+                .for_each(|(node, picks)| self.follow(node, &picks, rans, &trees[10]));
         }
         next.sort_by_key(|at| at.iter().sum::<usize>());
         next
     }
 
-    fn picks(&mut self, node: &Around, rans: &mut Rans, trees: &[Tree]) {
+    fn follow(&mut self, node: &Around, picks: &[usize], rans: &mut Rans, tree: &Tree) {
         let own = node.choices[0];
         let candidate = |number: usize| *node.choices.get(number).unwrap_or(&own);
-        let (mut again, mut history) = (own, 0);
-        for c in (0..8).filter(|c| node.mask >> c & 1 == 1) {
-            let touches = [
-                [0, 12, 1, 12, 4, 12, 5, 12],
-                [2, 3, 13, 13, 6, 7, 13, 13],
-                [8, 9, 10, 11, 14, 14, 14, 14],
-            ];
-            let touched = touches.map(|along| node.neighbours[along[c]]);
-            let prediction =
-                touched.into_iter().find(|&position| position != own).unwrap_or(candidate(1));
-            let mut position = prediction;
-            if node.irregular {
-                let [x, y, z] = touched
-                    .map(|position| node.choices.iter().position(|&p| p == position).unwrap_or(0));
-                let rest = (node.choices.len() - 1) << 9
-                    | usize::from(node.mask >> c == 1) << 12
-                    | c << 13;
-                let pick = rans.symbol(&trees[9], x | y << 2 | z << 4 | history | rest);
-                if pick == 4 {
+        let mut again = own;
+        for (turn, c) in node.differing().enumerate() {
+            match picks.get(turn) {
+                Some(4) => {
                     let digits = format!("{:x}", self.in_use - 1).len();
                     again = (0..digits).rev().fold(0, |sum, left| {
                         let highest =
                             if left + 1 == digits { (self.in_use - 1) >> (4 * left) } else { 15 };
                         sum << 4
                             | rans.symbol(
-                                &trees[10],
+                                tree,
                                 highest | left << 4 | own.min(3) << 7 | candidate(1).min(3) << 9,
                             )
                     });
-                } else if pick == 5 {
-                    again = self.advance();
                 }
-                position = if (1..=3).contains(&pick) { candidate(pick) } else { again };
-                history = history & 1 << 11
-                    | usize::from(position != prediction) << 11
-                    | 1 << 8
-                    | if pick <= 3 { pick << 6 } else { 0 };
+                Some(5) => again = self.advance(),
+                _ => {}
             }
+            let position = match picks.get(turn) {
+                None => node
+                    .touched(c)
+                    .into_iter()
+                    .find(|&position| position != own)
+                    .unwrap_or(candidate(1)),
+                Some(&number @ 1..=3) => candidate(number),
+                Some(_) => again,
+            };
             self.children.insert(child(node.at, c), position);
         }
     }
@@ -299,6 +293,32 @@ struct Around {
 }
 
 impl Around {
+    fn differing(&self) -> impl Iterator<Item = usize> {
+        (0..8).filter(|c| self.mask >> c & 1 == 1)
+    }
+
+    fn touched(&self, c: usize) -> [usize; 3] {
+        let touches = [
+            [0, 12, 1, 12, 4, 12, 5, 12],
+            [2, 3, 13, 13, 6, 7, 13, 13],
+            [8, 9, 10, 11, 14, 14, 14, 14],
+        ];
+        touches.map(|along| self.neighbours[along[c]])
+    }
+
+    fn picks(&self, rans: &mut Rans, tree: &Tree, detail: usize) -> Vec<usize> {
+        let count = if self.irregular { self.differing().count() } else { 0 };
+        let pick = |(turn, c): (usize, usize)| {
+            let [x, y, z] = self
+                .touched(c)
+                .map(|position| self.choices.iter().position(|&p| p == position).unwrap_or(0));
+            let group = (count - 1).min(3) << 6 | (self.choices.len() - 1) << 9 | detail << 11;
+            let place = usize::from(turn > 0) << 8 | usize::from(turn + 1 == count) << 12 | c << 13;
+            rans.symbol(tree, x | y << 2 | z << 4 | group | place)
+        };
+        self.differing().take(count).enumerate().map(pick).collect()
+    }
+
     fn lower(&self) -> usize {
         self.d & 0xffef | self.j << 4
     }
@@ -333,7 +353,7 @@ fn decode_brick(
                 Vec::new()
             }
             (None, 11) => {
-                rans = Some(Rans::new(stream, 3));
+                rans = Some(Rans::new(stream, if side < 32 { 2 } else { 8 }));
                 Vec::new()
             }
             (None, _) => nibbles(stream, trees.get(detail).or(trees.first())),
