@@ -41,8 +41,13 @@ impl Table {
     pub fn from_weights(weights: &[u64; 16]) -> Self {
         let weights = if *weights == [0; 16] { &[1; 16] } else { weights };
         let sum: u128 = weights.iter().map(|&weight| u128::from(weight)).sum();
-        let spare = u128::from(Self::TOTAL - 16);
-        let mut frequencies = weights.map(|weight| 1 + (u128::from(weight) * spare / sum) as u32);
+        let spare = u64::from(Self::TOTAL - 16);
+        // Opening a file makes thousands of tables, and wide division is slow.
+        let share = |weight: u64| match (weight.checked_mul(spare), u64::try_from(sum)) {
+            (Some(product), Ok(sum)) => product / sum,
+            _ => (u128::from(weight) * u128::from(spare) / sum) as u64,
+        };
+        let mut frequencies = weights.map(|weight| 1 + share(weight) as u32);
         let heaviest = (0..16).fold(0, |best, i| if weights[i] > weights[best] { i } else { best });
         frequencies[heaviest] += Self::TOTAL - frequencies.iter().sum::<u32>();
         let (mut codes, mut start) = ([0; 16], 0u32);

@@ -93,6 +93,7 @@ impl Traversal {
     ///
     /// The children of plane `p` lie on planes `2p` to `2p + 3`, by how many bits their number has.
     pub fn descend_by_planes(&mut self, open: &[u8], below: Extent) {
+        const WITH_BITS: [u8; 4] = [0b0000_0001, 0b0001_0110, 0b0110_1000, 0b1000_0000];
         self.turn();
         let (parents, ends) = (&mut self.previous_nodes[..], &mut self.previous_ends);
         let (mut start, mut kept) = (0, 0);
@@ -103,17 +104,16 @@ impl Traversal {
             }
             start = std::mem::replace(end, kept);
         }
-        let (edge, mut len) = (Edge::new(below), 0);
+        let (edge, nodes, mut len) = (Edge::new(below), &mut self.nodes[..], 0);
         let (mut before, mut start) = (0, 0);
         for &end in ends.iter().chain([&kept]) {
-            let (nodes, earlier, own) =
-                (&mut self.nodes[..], &parents[before..start], &parents[start..end]);
-            append_each(nodes, &mut len, earlier, [3, 5, 6], edge);
-            append_each(nodes, &mut len, own, [0], edge);
-            self.ends.push(len);
-            append_each(nodes, &mut len, earlier, [7], edge);
-            append_each(nodes, &mut len, own, [1, 2, 4], edge);
-            self.ends.push(len);
+            let (earlier, own) = (&parents[before..start], &parents[start..end]);
+            for (of_earlier, of_own) in [(WITH_BITS[2], WITH_BITS[0]), (WITH_BITS[3], WITH_BITS[1])]
+            {
+                append_each(nodes, &mut len, earlier, of_earlier, edge);
+                append_each(nodes, &mut len, own, of_own, edge);
+                self.ends.push(len);
+            }
             (before, start) = (start, end);
         }
         self.nodes[len..][..BATCH].fill(0);
@@ -137,23 +137,18 @@ fn append(nodes: &mut [u16], len: &mut usize, parent: u16, children: u8) {
     *len += usize::from(SET_SIZES[usize::from(children)]);
 }
 
-/// Appends the same `children` of each parent.
+/// Appends the same `children`, at most four, of each parent.
 #[inline(always)]
-fn append_each<const N: usize>(
-    nodes: &mut [u16],
-    len: &mut usize,
-    parents: &[u16],
-    children: [usize; N],
-    edge: Edge,
-) {
+fn append_each(nodes: &mut [u16], len: &mut usize, parents: &[u16], children: u8, edge: Edge) {
     if edge.cuts {
-        let set = children.iter().fold(0, |set, child| set | 1 << child);
         return parents
             .iter()
-            .for_each(|&parent| append(nodes, len, parent, set & !edge.outside(parent.into())));
+            .for_each(|&at| append(nodes, len, at, children & !edge.outside(at.into())));
     }
-    for (nodes, &parent) in nodes[*len..].as_chunks_mut().0.iter_mut().zip(parents) {
-        *nodes = children.map(|child| 2 * parent + child_offset(child));
+    let offsets = bytemuck::cast::<_, [u64; 2]>(OFFSETS[usize::from(children)])[0];
+    for &parent in parents {
+        let four: [u16; 4] = bytemuck::cast(u64::from(parent) * 0x0002_0002_0002_0002 + offsets);
+        nodes[*len..][..4].copy_from_slice(&four);
+        *len += usize::from(SET_SIZES[usize::from(children)]);
     }
-    *len += N * parents.len();
 }
