@@ -73,6 +73,15 @@ def test_zarr_3_codecs(csvol, labels, tmp_path, options):
     csvol.check(tmp_path / "a" / "zarr.json", labels("i8"))
 
 
+def test_a_nested_store_that_does_not_say_so(csvol, labels, tmp_path):
+    keys = {"name": "v2", "separator": "/"}
+    zarr.create_array(tmp_path, data=labels(), zarr_format=2, chunk_key_encoding=keys)
+    metadata = json.loads((tmp_path / ".zarray").read_text())
+    del metadata["dimension_separator"]
+    (tmp_path / ".zarray").write_text(json.dumps(metadata))
+    csvol.check(tmp_path, labels())
+
+
 def test_nested_and_transposed_shards(csvol, labels, tmp_path):
     def shard(shape, *inner):
         return {

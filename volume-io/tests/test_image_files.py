@@ -173,6 +173,12 @@ def test_slice_folders(csvol, labels, tmp_path, dtype, name, first, step):
     csvol.check(write_slices(tmp_path, labels(dtype), name, first, step), labels(dtype))
 
 
+def test_names_without_a_common_pattern(csvol, labels, tmp_path):
+    for z, plane in enumerate(labels()):
+        Image.fromarray(plane).save(tmp_path / f"s{z}_{'qwertyuiopa'[z]}.png")
+    csvol.check(tmp_path, labels())
+
+
 def test_png_kinds(csvol, labels, tmp_path):
     path, plane = tmp_path / "a.png", labels("u4")[0]
     colours = plane.view("u1").reshape(21, 37, 4)

@@ -7,6 +7,8 @@ mod canvas;
 mod element;
 mod flat;
 mod grid;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use axes::{Axis, Role, View};
 pub(crate) use bits::{accumulate, unpack_bits, unsigned};

@@ -54,6 +54,11 @@ impl Name {
         Self { path, template, numbers }
     }
 
+    /// Each piece of text with the number after it.
+    fn parts(&self) -> impl Iterator<Item = (&str, Option<&u128>)> {
+        self.template.split('#').enumerate().map(|(at, text)| (text, self.numbers.get(at)))
+    }
+
     fn shown(&self) -> std::ffi::os_str::Display<'_> {
         self.path.file_name().unwrap_or_default().display()
     }
@@ -65,7 +70,9 @@ pub(crate) fn open(images: Vec<PathBuf>, options: &OpenOptions) -> Result<Mosaic
         series.entry(name.template.clone()).or_default().push(name);
     }
     let names = if series.values().all(|names| names.len() == 1) && options.dataset.is_none() {
-        series.into_values().flatten().collect()
+        let mut names: Vec<Name> = series.into_values().flatten().collect();
+        names.sort_by(|a, b| a.parts().cmp(b.parts()));
+        names
     } else {
         let dataset = |(name, item)| Dataset { name, dims: Vec::new(), item };
         let mut names = dataset::choose(series.into_iter().map(dataset).collect(), options)?.item;

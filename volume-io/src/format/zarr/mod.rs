@@ -41,8 +41,19 @@ pub(super) fn open_v2(folder: &Path, metadata: &Value) -> Result<Array> {
     let steps = codecs.map(|codec| Step::numcodec(codec["id"].as_str().unwrap_or(""), codec));
     let chain =
         Chain { shape: chunk, order, shard: None, element, steps: steps.collect::<Result<_>>()? };
-    let separator = metadata["dimension_separator"].as_str().unwrap_or(".").into();
+    let separator = match metadata["dimension_separator"].as_str() {
+        Some(separator) => separator,
+        // Nested stores are older than the field that announces them.
+        None if crate::file::children(folder)?.iter().any(|it| is_numbered_folder(it)) => "/",
+        None => ".",
+    };
+    let separator = separator.to_owned();
     array(folder, metadata, Keys { prefix: None, separator }, chain)
+}
+
+fn is_numbered_folder(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    name.iter().all(u8::is_ascii_digit) && path.is_dir()
 }
 
 pub(super) fn open_v3(folder: &Path, metadata: &Value) -> Result<Array> {
