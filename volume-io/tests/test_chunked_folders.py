@@ -12,10 +12,11 @@ from zarr import codecs
 SHAPE = (11, 21, 37)
 
 
-def store(path, driver, array, **spec):
+def store(path, driver, array, first=None, **spec):
     spec = {"driver": driver, "kvstore": {"driver": "file", "path": str(path)}, **spec}
     spec["context"] = {"file_io_sync": False}
-    ts.open(spec, create=True, dtype=array.dtype, shape=array.shape).result().write(array).result()
+    domain = ts.IndexDomain(inclusive_min=first or [0] * array.ndim, shape=array.shape)
+    ts.open(spec, create=True, dtype=array.dtype, domain=domain).result().write(array).result()
     return path
 
 
@@ -231,9 +232,9 @@ def test_n5_as_java_writes_it(csvol, labels, tmp_path):
     csvol.check(tmp_path, array)
 
 
-def precomputed(path, array, **scale):
+def precomputed(path, array, first=None, **scale):
     scale = {"chunk_size": [16, 8, 4], "resolution": [4, 8, 40], "encoding": "raw", **scale}
-    return store(path, "neuroglancer_precomputed", array.T, scale_metadata=scale)
+    return store(path, "neuroglancer_precomputed", array.T, first, scale_metadata=scale)
 
 
 def sharding(hashed, encoding, *bits):
@@ -271,7 +272,7 @@ def test_precomputed(csvol, labels, tmp_path, dtype, encoding, layout):
 
 
 def test_precomputed_with_an_offset_and_gzip(csvol, labels, tmp_path):
-    precomputed(tmp_path, labels()[None], voxel_offset=[-20, 5, 0], size=SHAPE[::-1])
+    precomputed(tmp_path, labels()[None], first=[-20, 5, 0, 0])
     for number, chunk in enumerate(list((tmp_path / "4_8_40").iterdir())):
         packed = gzip.compress(chunk.read_bytes())
         chunk.unlink()

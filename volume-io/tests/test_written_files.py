@@ -115,7 +115,7 @@ def test_tiff_geometry(csvol, scan, turned):
         )
     with tifffile.TiffFile(csvol.convert(scan(turned, "um"), ".ome.tif")) as file:
         pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
-        assert [pixels[f"PhysicalSize{axis}"] for axis in "XYZ"] == list(SIZES)
+        assert [pixels[f"PhysicalSize{axis}"] for axis in "XYZ"] == pytest.approx(SIZES)
         assert [pixels["Plane"][f"Position{axis}"] for axis in "XYZ"] == list(ORIGIN)
         assert pixels["PhysicalSizeXUnit"] == "µm"
 

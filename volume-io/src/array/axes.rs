@@ -130,7 +130,7 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -
             _ => String::new(),
         };
         bail!(
-            "it has a {} axis, {name}, of length {len} (its axes are {all}); \
+            "it has a {} axis of length {len} (its axes are {all}); \
              pick one with --select {name}=INDEX, counted from 0{stack}",
             axes[axis].meaning()
         );

@@ -15,16 +15,19 @@ pub(crate) fn write(output: &Output, source: &dyn Source, progress: Progress) ->
     let info = source.info();
     let chunk = pull::chunk_shape(info.shape);
     let file = H5File::options().no_locking().create(output.temporary_path()).map_err(failed)?;
-    let dataset = create(&file, info, chunk).map_err(failed)?;
-    describe(&dataset, info).map_err(failed)?;
-    let dataset = Mutex::new(dataset);
-    pull::chunks(source, chunk, progress, &|position, voxels| {
-        let packed = deflate::zlib(voxels);
-        let dataset = dataset.lock().unwrap_or_else(PoisonError::into_inner);
-        dataset.write_chunk_raw_at(&zyx(position.map(|it| it as usize)), &packed, 0).map_err(failed)
-    })?;
-    drop(dataset);
-    file.close_no_sync().map_err(failed)
+    let fill = || {
+        let dataset = create(&file, info, chunk).map_err(failed)?;
+        describe(&dataset, info).map_err(failed)?;
+        let dataset = Mutex::new(dataset);
+        pull::chunks(source, chunk, progress, &|position, voxels| {
+            let (position, packed) = (zyx(position.map(|it| it as usize)), deflate::zlib(voxels));
+            let dataset = dataset.lock().unwrap_or_else(PoisonError::into_inner);
+            dataset.write_chunk_raw_at(&position, &packed, 0).map_err(failed)
+        })
+    };
+    let filled = fill();
+    // Closed after a failure too: left to its destructor, the library prints a message of its own.
+    filled.and(file.close_no_sync().map_err(failed))
 }
 
 fn create(file: &H5File, info: &VolumeInfo, chunk: [u64; 3]) -> rust_hdf5::Result<H5Dataset> {
