@@ -294,7 +294,8 @@ fn follow_escapes(node: vec3<u32>, escapes: Escapes) {
         let largest = select(15u, (known - 1u) >> (4u * top), digits == 0u);
         let context = largest | ((top - digits) << 4u) | escapes.excluded;
         let digit = read_if(picked == KNOWN, DIGIT, context);
-        position = select(position, select(position << 4u, 0u, digits == 0u) | digit, picked == KNOWN);
+        let so_far = select(position << 4u, 0u, digits == 0u);
+        position = select(position, so_far | digit, picked == KNOWN);
         position = select(position, known, picked == NEW);
         damaged |= picked == NEW && known == job.palette_len;
         known = min(known + u32(picked == NEW), job.palette_len);
