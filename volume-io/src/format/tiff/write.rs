@@ -19,6 +19,17 @@ pub(crate) fn write(
     as_ome: bool,
     progress: Progress,
 ) -> Result<()> {
+    write_within(u32::MAX.into(), output, source, as_ome, progress)
+}
+
+/// As [`write`], with BigTIFF for a file of more than `classic_limit` bytes.
+fn write_within(
+    classic_limit: u64,
+    output: &Output,
+    source: &dyn Source,
+    as_ome: bool,
+    progress: Progress,
+) -> Result<()> {
     let info = source.info();
     if info.shape.contains(&0) {
         bail!("TIFF cannot hold a volume without voxels");
@@ -41,7 +52,7 @@ pub(crate) fn write(
     let record = attributes::record_text(info);
     let most =
         512 * info.shape[2] + 8 * strips.len() as u64 + (description.len() + record.len()) as u64;
-    let word = if end + most > u32::MAX.into() { 8 } else { 4 };
+    let word = if end + most > classic_limit { 8 } else { 4 };
     let first = end.next_multiple_of(8);
     let pages = strips.chunks(info.shape[1].div_ceil(rows) as usize);
     let mut at = first;
@@ -112,4 +123,27 @@ fn directory(mut entries: Vec<Entry>, at: u64, word: usize, is_last: bool) -> Ve
     }
     let next = if is_last { 0 } else { values_at + values.len() as u64 };
     [&table[..], &next.to_le_bytes()[..word], &values].concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use csv_format::{LabelType, MemorySource, Region};
+
+    #[test]
+    fn a_file_past_the_classic_limit_is_a_bigtiff() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, shape) = (folder.path().join("a.tif"), [600, 500, 2]);
+        let voxels: Vec<u8> = (0..600_000u32).map(|index| (index / 999) as u8).collect();
+        let source = MemorySource::new(VolumeInfo::new(shape, LabelType::U8), &voxels).unwrap();
+        let output = Output::create(&path, false).unwrap();
+        write_within(0, &output, &source, false, &|_| true).unwrap();
+        output.commit().unwrap();
+
+        assert!(std::fs::read(&path).unwrap().starts_with(b"II+\0"));
+        let mut found = vec![0; voxels.len()];
+        let back = crate::open(&path, &Default::default()).unwrap();
+        back.read(Region::whole(shape), &mut found).unwrap();
+        assert!(found == voxels);
+    }
 }
