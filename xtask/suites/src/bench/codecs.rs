@@ -3,7 +3,7 @@
 use super::chart::{self, Point};
 use super::measure::{Bench, Trip, options};
 use super::peers;
-use super::report::{Cell, Report};
+use super::report::{Cell, Report, Table};
 use super::volume::Volume;
 use anyhow::Result;
 use csv_format::{BrickSize, Coding, Options};
@@ -74,6 +74,10 @@ pub fn codings(bench: &mut Bench, report: &mut Report) -> Result<()> {
     Ok(())
 }
 
+fn means_table(report: &mut Report) -> &mut Table {
+    report.table("means", "Other codecs, overall", "Geometric means over the volumes above.")
+}
+
 /// Each codec's results on the volumes so far.
 #[derive(Default)]
 pub struct Comparison {
@@ -113,6 +117,8 @@ impl Comparison {
             let speeds = [trip.encode, trip.decode].map(|seconds| volume.speed(seconds));
             self.points.push(Point { name, size, speeds });
         }
+        // Started now, so that it follows the table that it sums up.
+        means_table(report);
         self.volumes.push(volume.name.clone());
         Ok(())
     }
@@ -137,8 +143,7 @@ impl Comparison {
             };
             let size = mean(&|point| point.size);
             let speeds = [0, 1].map(|direction| mean(&|point| point.speeds[direction]));
-            let note = format!("The table above: {subject}.");
-            report.table("means", "Other codecs, overall", &note).row([
+            means_table(report).row([
                 ("Codec", Cell::text(name)),
                 ("Size / crackle+xz", Cell::number(size)),
                 ("Worst size", Cell::number(points.iter().map(|p| p.size).fold(0.0, f64::max))),
