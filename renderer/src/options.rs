@@ -54,6 +54,9 @@ pub struct Options {
     pub upload_ahead: bool,
     /// A limit on the size of one GPU buffer of compressed data, below the device's own.
     pub page_bytes: Option<u64>,
+    /// Whether a window on an adapter that runs on the CPU waits after each stage, to time it.
+    /// lavapipe's own timestamps miss most of a pass.
+    pub time_stages: bool,
 }
 
 impl Default for Options {
@@ -64,6 +67,7 @@ impl Default for Options {
             stream_detail: false,
             upload_ahead: true,
             page_bytes: None,
+            time_stages: true,
         }
     }
 }

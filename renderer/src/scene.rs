@@ -62,8 +62,11 @@ impl Scene {
 
     /// Reads the text of a scene file.
     pub fn from_toml(text: &str) -> Result<Self> {
-        let scene: Self = toml::from_str(text)
-            .map_err(|error| Error::Invalid(error.to_string().trim_end().to_owned()))?;
+        let scene: Self = toml::from_str(text).map_err(|error: toml::de::Error| {
+            let before = text.bytes().take(error.span().map_or(0, |span| span.start));
+            let line = 1 + before.filter(|&byte| byte == b'\n').count();
+            Error::Invalid(format!("line {line}: {}", error.message().trim_end()))
+        })?;
         scene.check()?;
         Ok(scene)
     }
@@ -120,13 +123,13 @@ pub struct Light {
 impl Default for Light {
     fn default() -> Self {
         Self {
-            azimuth: -30.0,
-            elevation: 35.0,
-            key: 0.55,
-            ambient: 0.6,
+            azimuth: -35.0,
+            elevation: 40.0,
+            key: 0.6,
+            ambient: 0.58,
             shadows: true,
             occlusion: true,
-            occlusion_reach: 0.08,
+            occlusion_reach: 0.1,
             shadow_opacity: 0.5,
         }
     }

@@ -24,13 +24,17 @@ pub(crate) struct Shot {
     /// A pixel's size is `pixel + spread * distance`.
     pub pixel: f32,
     pub down: Vec3,
-    /// A brick's level is the logarithm of `lod_base + lod_slope * distance`.
+    /// A brick's level is the logarithm of a pixel's size there, whose square is
+    /// `lod_base + |lod_scale * (centre - origin)|²`.
     pub lod_base: f32,
     /// The columns of the matrix from view space to voxels, each padded to four floats.
     pub to_voxel: [[f32; 4]; 3],
-    pub to_view: [[f32; 4]; 3],
+    pub lod_scale: Vec3,
+    /// The least packed colour that casts and receives shadows.
+    pub solid: u32,
     pub clip_start: UVec3,
-    pub lod_slope: f32,
+    /// The radius of the filter over shadows and occlusion, in pixels.
+    pub blur: u32,
     pub clip_end: UVec3,
     pub samples: u32,
     /// Per axis, a power of two no less than the volume's side, less one.
@@ -48,10 +52,7 @@ pub(crate) struct Shot {
     pub ambient: f32,
     /// The length of shadow rays and of occlusion rays; 0 where there are none.
     pub reach: Vec2,
-    /// The least packed colour that casts and receives shadows.
-    pub solid: u32,
-    /// The radius of the filter over shadows and occlusion, in pixels.
-    pub blur: u32,
+    pub spare: [u32; 2],
 }
 
 /// The box of voxels that a scene can show.
@@ -93,11 +94,11 @@ impl Shot {
             across: (to_voxel.col(0) * shift.x).as_vec3(),
             pixel: shift.y as f32,
             down: (to_voxel.col(1) * shift.y).as_vec3(),
-            lod_base: lod_base as f32,
+            lod_base: lod_base.powi(2) as f32,
             to_voxel: columns(to_voxel),
-            to_view: columns(to_view),
+            lod_scale: (DVec3::from(info.geometry.voxel_size) / unit * lod_slope).as_vec3(),
             clip_start: voxel(clip.start()),
-            lod_slope: lod_slope as f32,
+            spare: [0; 2],
             clip_end: voxel(clip.end()),
             samples: scene.samples,
             mirror: voxel(info.shape.map(|side| side.max(256).next_power_of_two() - 1)),
@@ -130,22 +131,26 @@ impl Shot {
 
     /// The same with every brick `levels` coarser than its distance asks for.
     pub fn coarser(mut self, levels: u32) -> Self {
-        self.lod_base *= (1 << levels) as f32;
-        self.lod_slope *= (1 << levels) as f32;
+        self.lod_base *= 4f32.powi(levels as i32);
+        self.lod_scale *= (1 << levels) as f32;
         self
     }
 
     /// The same for label pictures, which are at full resolution unless the scene sets a level.
     pub fn for_labels(self, scene: &Scene) -> Self {
-        Self { lod_base: (1 << scene.lod.unwrap_or(0)) as f32, lod_slope: 0.0, samples: 1, ..self }
+        Self {
+            lod_base: 4f32.powi(scene.lod.unwrap_or(0) as i32),
+            lod_scale: Vec3::ZERO,
+            samples: 1,
+            ..self
+        }
     }
 
     /// The centre and radii, in voxels, of the ellipsoid round the eye whose bricks are at level 0
     /// or soon may be. Parallel rays and a fixed level have none.
     pub fn finest_range(&self) -> Option<([f32; 3], [f32; 3])> {
-        let radius = 2.2 / self.lod_slope;
-        let radii = self.to_view.map(|axis| radius / Vec3::from_slice(&axis).length());
-        (self.lod_slope > 0.0).then_some((self.origin.into(), radii))
+        let radii = 2.2 / self.lod_scale;
+        radii.is_finite().then_some((self.origin.into(), radii.into()))
     }
 
     /// A direction in view space as one in voxels.
@@ -173,9 +178,7 @@ impl Shot {
     #[inline]
     pub fn level(&self, voxel: UVec3, levels: u32) -> u32 {
         let centre = ((voxel >> levels << levels) + (1 << levels >> 1)).as_vec3() - self.origin;
-        let [x, y, z] = self.to_view.map(|column| Vec3::from_slice(&column));
-        let distance = (x * centre.x + y * centre.y + z * centre.z).length();
-        let exponent = (self.lod_base + self.lod_slope * distance).to_bits() >> 23;
-        exponent.saturating_sub(127).min(levels)
+        let square = self.lod_base + (centre * self.lod_scale).length_squared();
+        ((square.to_bits() >> 23).saturating_sub(127) / 2).min(levels)
     }
 }

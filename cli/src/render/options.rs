@@ -56,7 +56,7 @@ pub struct SceneArgs {
     /// A colour, or transparent [default: white]
     #[arg(long, value_name = "COLOR")]
     background: Option<Background>,
-    /// Where the light stands, in degrees from the camera [default: -30,35]
+    /// Where the light stands, in degrees from the camera [default: -35,40]
     #[arg(long, value_name = "AZIMUTH,ELEVATION", allow_hyphen_values = true, value_parser = angles)]
     light: Option<(f32, f32)>,
     /// Cast no shadows
@@ -107,7 +107,7 @@ fn angles(text: &str) -> Result<(f32, f32), &'static str> {
     let parse = |(azimuth, elevation): (&str, &str)| {
         azimuth.trim().parse().ok().zip(elevation.trim().parse().ok())
     };
-    text.split_once(',').and_then(parse).ok_or("write two angles in degrees, such as -30,35")
+    text.split_once(',').and_then(parse).ok_or("write two angles in degrees, such as -35,40")
 }
 
 fn union(sets: &[LabelSet]) -> LabelSet {

@@ -4,6 +4,8 @@ mod commands;
 #[cfg(unix)]
 mod faults;
 mod refusals;
+#[cfg(feature = "render")]
+mod render;
 mod session;
 #[cfg(feature = "render")]
 mod view;

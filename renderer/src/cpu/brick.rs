@@ -2,6 +2,7 @@
 
 use glam::UVec3;
 use std::sync::Arc;
+use wide::i32x4;
 
 /// Palette positions, x fastest, each in as few bytes as the palette allows.
 pub(super) struct Positions {
@@ -35,6 +36,10 @@ impl Positions {
 /// The logarithm of the side of the smallest cube that rays cross in one step, in nodes.
 const CELL: u32 = 1;
 
+/// Marks a cell with nothing visible in it. Rays cross those without reading positions, which take
+/// eight times the room and so mostly miss the CPU's cache.
+const HIDDEN: u8 = 0x80;
+
 pub(super) struct Brick {
     pub positions: Arc<Positions>,
     pub level: u32,
@@ -45,7 +50,7 @@ pub(super) struct Brick {
     /// By palette position.
     colors: Box<[u32]>,
     /// For each cell, the logarithm of the side in voxels of the largest aligned cube of one
-    /// colour that holds it, or of one node if the cell has several colours.
+    /// colour that holds it, or of one node if the cell has several colours; plus [`HIDDEN`].
     cubes: Box<[u8]>,
 }
 
@@ -100,11 +105,13 @@ impl Brick {
         epoch: u64,
     ) -> Self {
         let side = levels - level;
-        let cubes = match side {
-            0 => vec![0],
-            _ => uniform_cubes(&merge(side, |index| colors[positions.get(index)]), side - CELL),
+        let cells = match side {
+            0 => vec![MIXED],
+            _ => merge(side, |index| colors[positions.get(index)]),
         };
-        let cubes = cubes.into_iter().map(|cube| cube + level as u8).collect();
+        let cubes = (uniform_cubes(&cells, side.saturating_sub(CELL)).into_iter().zip(cells))
+            .map(|(cube, color)| (cube + level as u8) | if color == 0 { HIDDEN } else { 0 })
+            .collect();
         Self { positions, level, epoch, side, colors, cubes }
     }
 
@@ -127,9 +134,22 @@ impl Brick {
         self.colors[self.position(voxel)]
     }
 
-    /// The logarithm of the side of an aligned cube of one colour round `voxel`.
+    /// The colours of four voxels, given by their x, y and z.
     #[inline(always)]
-    pub fn cube(&self, voxel: UVec3) -> u32 {
-        self.cubes[index(self.node(voxel) >> CELL, self.side.saturating_sub(CELL))].into()
+    pub fn colors(&self, voxels: [i32x4; 3]) -> [u32; 4] {
+        let [x, y, z] =
+            voxels.map(|part| (part >> self.level) & i32x4::splat((1 << self.side) - 1));
+        let indices = (((z << self.side) | y) << self.side) | x;
+        let color =
+            |lane: usize| self.colors[self.positions.get(indices.to_array()[lane] as usize)];
+        [color(0), color(1), color(2), color(3)]
+    }
+
+    /// The logarithm of the side of an aligned cube of one colour round `voxel`, and whether that
+    /// colour is known to be hidden.
+    #[inline(always)]
+    pub fn cube(&self, voxel: UVec3) -> (u32, bool) {
+        let cube = self.cubes[index(self.node(voxel) >> CELL, self.side.saturating_sub(CELL))];
+        (u32::from(cube & !HIDDEN), cube & HIDDEN != 0)
     }
 }

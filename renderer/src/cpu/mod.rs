@@ -1,5 +1,6 @@
 //! The CPU back end: rayon's threads trace tiles and decode bricks as their rays reach them.
 
+mod beam;
 mod brick;
 pub(crate) mod path;
 mod store;
@@ -13,7 +14,7 @@ use crate::film::{Exposure, Film, Tile};
 use crate::shot::Shot;
 use crate::{Pick, Result, Stats};
 use csv_format::Progress;
-use glam::Vec2;
+use glam::{UVec2, Vec2};
 use path::Pattern;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -23,7 +24,7 @@ use std::time::Duration;
 use store::lock;
 use tracer::Tracer;
 
-const TILE_SIDE: u32 = 32;
+const TILE_SIDE: u32 = 24;
 
 impl Store {
     /// Works out every pixel of `area` with `pixel` and hands it to `keep` with its place in `out`.
@@ -71,9 +72,12 @@ impl Store {
         let fresh = samples.start == 0;
         let patterns: Vec<Pattern> = samples.map(Pattern::new).collect();
         let pixel = |tracer: &mut Tracer, x, y| {
+            // A beam costs eight rays, which one sample of each pixel would not pay back.
+            let clear =
+                if patterns.len() > 2 { tracer.clear_depth(UVec2::new(x, y))? } else { 0.0 };
             let mut sum = Exposure::default();
             for pattern in &patterns {
-                sum += tracer.sample(x, y, pattern)?;
+                sum += tracer.sample(x, y, pattern, clear)?;
             }
             Ok(sum)
         };

@@ -8,6 +8,7 @@ use crate::{Color, Result};
 use glam::{Vec2, Vec3, Vec4};
 use std::array::from_fn;
 use std::f32::consts::TAU;
+use wide::f32x4;
 
 /// How far from a hit the voxels for its smooth normal lie, in nodes.
 pub(crate) const TAP_RADIUS: f32 = 2.6;
@@ -16,11 +17,14 @@ pub(crate) const LIFT: f32 = 1.1;
 /// A ray that is back in a translucent label within this many nodes has grazed one surface.
 pub(crate) const GRAZE: f32 = 4.0;
 
+/// Pairs of opposite points on the unit sphere, four points at a time as their x, y and z.
+pub(super) type Taps = [[f32x4; 3]; Shot::TAPS / 2];
+
 /// The directions that one sample uses, the same for all pixels.
 pub(super) struct Pattern {
     /// The ray's position within its pixel.
     jitter: Vec2,
-    taps: [Vec3; Shot::TAPS],
+    taps: Taps,
     /// Points on the unit sphere, by the pixel's place in a square of four by four.
     scatter: [Vec3; 16],
 }
@@ -34,11 +38,15 @@ impl Pattern {
         // Any run of these points covers the unit square evenly. The first is its middle.
         let jitter = (Vec2::new(0.754_877_7, 0.569_840_3) * sample as f32 + 0.5).fract();
         let other = (Vec2::new(0.414_213_57, 0.618_034) * sample as f32 + 0.5).fract();
+        let tap = |tap: usize| {
+            let z = (tap as f32 + other.x) / Shot::TAPS as f32;
+            on_sphere(z, other.y + tap as f32 * 0.618_034)
+        };
         Self {
             jitter,
-            taps: from_fn(|tap| {
-                let z = (tap as f32 + other.x) / Shot::TAPS as f32;
-                on_sphere(z, other.y + tap as f32 * 0.618_034)
+            taps: from_fn(|four| {
+                let (a, b) = (tap(2 * four), tap(2 * four + 1));
+                from_fn(|axis| f32x4::new([a[axis], -a[axis], b[axis], -b[axis]]))
             }),
             scatter: from_fn(|cell| {
                 let lattice = Vec2::new((cell * 5 % 16) as f32, (cell * 3 % 16) as f32) / 16.0;
@@ -64,21 +72,29 @@ struct Surface {
 /// The key light, ambient light and highlight on a surface, all in view space.
 fn illuminate(shot: &Shot, normal: Vec3, direction: Vec3) -> (Vec2, f32) {
     let key = shot.key * normal.dot(shot.light).max(0.0);
-    let ambient = shot.ambient * (0.66 - 0.2 * normal.y + 0.34 * normal.dot(-direction).max(0.0));
+    let ambient = shot.ambient * (0.5 - 0.22 * normal.y + 0.5 * normal.dot(-direction).max(0.0));
     let gloss = normal.dot((shot.light - direction).normalize_or_zero()).max(0.0);
-    (Vec2::new(key, ambient), 0.16 * key * gloss.powi(32))
+    (Vec2::new(key, ambient), 0.26 * key * gloss.powi(32))
 }
 
 impl Tracer<'_> {
-    pub fn sample(&mut self, x: u32, y: u32, pattern: &Pattern) -> Result<Exposure> {
+    /// Nothing is visible before `clear_depth`.
+    pub fn sample(
+        &mut self,
+        x: u32,
+        y: u32,
+        pattern: &Pattern,
+        clear_depth: f32,
+    ) -> Result<Exposure> {
         let shot = self.shot;
         let (origin, direction) = shot.ray(Vec2::new(x as f32, y as f32) + pattern.jitter);
         let heading = shot.in_voxels(direction);
         let mut walk = Walk::new(shot, origin, heading, f32::MAX);
         let (entry, mut sum, mut through, mut surface) = (walk.t, Vec3::ZERO, 1.0, None);
+        walk.skip_to(clear_depth / direction.z);
         // The last layer's colour, where the ray was last in it, and how long a gap ends it.
         let (mut last, mut left, mut graze, mut within) = (0, 0.0, 0.0, false);
-        while let Some(color) = self.trace(&mut walk, |color, t| {
+        while let Some(color) = self.trace(&mut walk, |color, _, t| {
             if within {
                 left = t;
             }
@@ -134,7 +150,7 @@ impl Tracer<'_> {
             if shot.reach[ray] > 0.0 && surface.light[ray] > 0.0 {
                 let heading = shot.in_voxels(direction.normalize());
                 let mut walk = Walk::new(shot, surface.start, heading, shot.reach[ray]);
-                if self.trace(&mut walk, |color, _| color >= shot.solid)?.is_some() {
+                if self.trace(&mut walk, |color, _, _| color >= shot.solid)?.is_some() {
                     // Far blockers count less, and none is black: light bounces.
                     blocked +=
                         surface.light[ray] * 0.9 * (1.0 - (walk.t / shot.reach[ray]).powi(2));

@@ -38,7 +38,7 @@ fn texture(
         sample_count: 1,
         dimension,
         format: wgpu::TextureFormat::R32Uint,
-        usage: wgpu::TextureUsages::TEXTURE_BINDING | wgpu::TextureUsages::COPY_DST,
+        usage: wgpu::TextureUsages::STORAGE_BINDING | wgpu::TextureUsages::COPY_DST,
         view_formats: &[],
     })
 }
@@ -93,14 +93,14 @@ impl Baseline {
 
         let checks = storage(gpu, "checks", 8);
         gpu.queue().write_buffer(&checks, 0, bytemuck::bytes_of(&2u32));
-        let sampled = |view_dimension| wgpu::BindingType::Texture {
-            sample_type: wgpu::TextureSampleType::Uint,
+        let readable = |view_dimension| wgpu::BindingType::StorageTexture {
+            access: wgpu::StorageTextureAccess::ReadOnly,
+            format: wgpu::TextureFormat::R32Uint,
             view_dimension,
-            multisampled: false,
         };
         let entries = [
-            layout_entry(0, sampled(wgpu::TextureViewDimension::D3)),
-            layout_entry(1, sampled(wgpu::TextureViewDimension::D2)),
+            layout_entry(0, readable(wgpu::TextureViewDimension::D3)),
+            layout_entry(1, readable(wgpu::TextureViewDimension::D2)),
             layout_entry(2, buffer_type(false)),
         ];
         let layout = gpu.device().create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
@@ -112,7 +112,15 @@ impl Baseline {
         let bindings = bind(gpu, &layout, views.chain([checks.as_entire_binding()]));
         let source = include_str!("../shaders/baseline.wgsl").to_owned();
         let marcher = Marcher::new(gpu, Volume { source, layout, bindings });
-        Ok(Self { info, labels, colors, transfer: None, checks, marcher, window: Window::new(gpu) })
+        Ok(Self {
+            info,
+            labels,
+            colors,
+            transfer: None,
+            checks,
+            marcher,
+            window: Window::new(gpu, false),
+        })
     }
 
     /// Draws the first frame of a scene, and blocks until it is done.

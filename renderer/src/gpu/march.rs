@@ -48,7 +48,7 @@ pub(super) enum Kind {
     Labels,
 }
 
-/// What rays read: bind group 1, and WGSL with `trace`, `color_at` and `level_of`.
+/// What rays read: bind group 1, and WGSL with `trace` and `color_at`.
 pub(super) struct Volume {
     pub source: String,
     pub layout: wgpu::BindGroupLayout,
@@ -245,9 +245,9 @@ mod tests {
                 (vec![$((stringify!($field), offset_of!($type, $field))),*], size_of::<$type>())
             };
         }
-        let shot = rust!(Shot: origin spread across pixel down lod_base to_voxel to_view clip_start
-            lod_slope clip_end samples mirror taps light light_radius background middle key ambient
-            reach solid blur);
+        let shot = rust!(Shot: origin spread across pixel down lod_base to_voxel lod_scale solid
+            clip_start blur clip_end samples mirror taps light light_radius background middle key
+            ambient reach spare);
         assert_eq!(layout("Shot"), shot);
         assert_eq!(layout("Job"), rust!(Job: corner size sample resumed spare));
         assert_eq!(layout("Path").1 as u64, PATH_BYTES);

@@ -13,6 +13,7 @@ use crate::{Options, Palette, Picture, Result, Size, Stats};
 use csv_format::{Progress, Reader};
 use gpu_cache::{Cache, CacheOptions, Frame, Gpu, Report, Streaming, wgpu};
 use march::{Kind, Marcher, Volume};
+use std::time::{Duration, Instant};
 use still::Still;
 use window::Window;
 
@@ -25,6 +26,8 @@ pub(crate) struct Backend {
     /// Made by the first draw, since stills do without.
     window: Option<Window>,
     upload_ahead: bool,
+    /// If stages are timed by waiting for them, how long the last update of the cache took.
+    update_time: Option<Duration>,
     /// The cache's updates so far, and the last one that says nothing of the window's present level.
     updates: u64,
     stale: u64,
@@ -50,6 +53,7 @@ impl Backend {
             cache,
             window: None,
             upload_ahead,
+            update_time: (options.time_stages && gpu.is_software()).then_some(Duration::ZERO),
             updates: 0,
             stale: 0,
             finished: false,
@@ -129,12 +133,18 @@ impl Backend {
 
     /// Submits a frame, and the update of the cache that serves its requests.
     pub fn draw(&mut self, shot: &Shot, size: Size) -> Result<()> {
-        let window = self.window.get_or_insert_with(|| Window::new(&self.marcher.gpu));
+        let waits = self.update_time.is_some();
+        let window = self.window.get_or_insert_with(|| Window::new(&self.marcher.gpu, waits));
         window.draw(&mut self.marcher, shot, size)?;
         let mut frame = Frame::default();
         frame.ahead = shot.finest_range().filter(|_| self.upload_ahead);
+        let started = Instant::now();
         self.cache.update(&frame)?;
         self.updates += 1;
+        if waits {
+            self.gpu().wait()?;
+            self.update_time = Some(started.elapsed());
+        }
         Ok(())
     }
 
@@ -157,6 +167,8 @@ impl Backend {
         if let Some(report) = &report {
             *stats = Stats { march: stats.march, resolve: stats.resolve, ..Stats::default() };
             add(stats, report);
+            stats.decode =
+                self.update_time.map_or(stats.decode, |all| all.saturating_sub(stats.assign));
         }
         let mut just_finished = false;
         while let Some(outcome) = window.collect()? {

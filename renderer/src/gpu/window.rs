@@ -7,7 +7,7 @@ use crate::{Picture, Result, Size};
 use gpu_cache::{Gpu, wgpu};
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use wgpu::BufferUsages;
 
 /// What a frame reports once the GPU has drawn it.
@@ -27,6 +27,8 @@ struct Pending {
     buffer: wgpu::Buffer,
     mapped: Arc<OnceLock<bool>>,
     current: bool,
+    /// The times of the two passes, if they were waited for.
+    waited: Option<[Duration; 2]>,
 }
 
 struct Target {
@@ -42,6 +44,8 @@ pub(super) struct Window {
     unfinished: wgpu::Buffer,
     /// Timestamp queries and the buffer that they resolve to, if the device has them.
     clock: Option<(wgpu::QuerySet, wgpu::Buffer)>,
+    /// Whether to time the passes by waiting for each.
+    waits: bool,
     target: Option<Target>,
     /// Frames drawn since the picture began.
     pub frames: u32,
@@ -49,7 +53,7 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub fn new(gpu: &Gpu) -> Self {
+    pub fn new(gpu: &Gpu, waits: bool) -> Self {
         let clock = gpu.device().features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| {
             let descriptor =
                 wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 4 };
@@ -61,6 +65,7 @@ impl Window {
             resolve: compile_resolve(gpu),
             unfinished: storage(gpu, "unfinished", 4),
             clock,
+            waits,
             target: None,
             frames: 0,
             pending: VecDeque::new(),
@@ -138,6 +143,15 @@ impl Window {
             job,
         );
 
+        let started = Instant::now();
+        let mut marched = None;
+        if self.waits {
+            let rest = self.gpu.device().create_command_encoder(&Default::default());
+            self.gpu.queue().submit([std::mem::replace(&mut encoder, rest).finish()]);
+            self.gpu.wait()?;
+            marched = Some(started.elapsed());
+        }
+
         let mut pass = encoder.begin_compute_pass(&timed(1));
         pass.set_pipeline(&self.resolve);
         pass.set_bind_group(0, &target.resolve, &[]);
@@ -153,14 +167,19 @@ impl Window {
         encoder.copy_buffer_to_buffer(&self.unfinished, 0, &outcome, 32, 4);
         self.gpu.queue().submit([encoder.finish()]);
         self.target = Some(target);
-        self.gpu.check()?;
+        if self.waits {
+            self.gpu.wait()?
+        } else {
+            self.gpu.check()?
+        }
+        let waited = marched.map(|march| [march, started.elapsed() - march]);
 
         let mapped = Arc::<OnceLock<bool>>::default();
         let signal = mapped.clone();
         outcome.map_async(wgpu::MapMode::Read, .., move |result| {
             signal.get_or_init(|| result.is_ok());
         });
-        self.pending.push_back(Pending { buffer: outcome, mapped, current: true });
+        self.pending.push_back(Pending { buffer: outcome, mapped, current: true, waited });
         self.frames = self.frames.saturating_add(1);
         Ok(())
     }
@@ -180,12 +199,8 @@ impl Window {
                 (ticks * f64::from(self.gpu.queue().get_timestamp_period())) as u64,
             )
         };
-        Ok(Some(Outcome {
-            current: frame.current,
-            finished: words[4] == 0,
-            march: time(0),
-            resolve: time(1),
-        }))
+        let [march, resolve] = frame.waited.unwrap_or([0, 1].map(time));
+        Ok(Some(Outcome { current: frame.current, finished: words[4] == 0, march, resolve }))
     }
 
     /// Blocks to read the picture back, if there is one.

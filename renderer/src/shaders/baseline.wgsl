@@ -5,12 +5,13 @@ struct Checks {
     cut: u32,
 }
 
-// Label ids, and each id's colour in rows of 4096.
-@group(1) @binding(0) var volume: texture_3d<u32>;
-@group(1) @binding(1) var colors: texture_2d<u32>;
+// Label ids, and each id's colour in rows of 4096. lavapipe reads storage textures fastest.
+@group(1) @binding(0) var volume: texture_storage_3d<r32uint, read>;
+@group(1) @binding(1) var colors: texture_storage_2d<r32uint, read>;
 @group(1) @binding(2) var<storage, read_write> checks: Checks;
 
 var<private> inexact: bool;
+const hit_level = 0u;
 
 fn suspended() -> bool {
     return false;
@@ -18,13 +19,11 @@ fn suspended() -> bool {
 
 fn spend(passes: u32) {}
 
-fn level_of(voxel: vec3<u32>) -> u32 {
-    return 0u;
-}
+fn begin() {}
 
 fn color_at(voxel: vec3<u32>) -> u32 {
-    let id = textureLoad(volume, voxel, 0).x;
-    return textureLoad(colors, vec2(id & 4095u, id >> 12u), 0).x;
+    let id = textureLoad(volume, voxel).x;
+    return textureLoad(colors, vec2(id & 4095u, id >> 12u)).x;
 }
 
 fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) -> u32 {

@@ -9,8 +9,9 @@ const STEP_BUDGET = 6000u;
 // Whether a ray read a brick that was not at its level, or has had to stop.
 var<private> inexact: bool;
 var<private> steps: u32;
-// The label id of the last hit.
+// The label id of the last hit, and the level that its brick should have.
 var<private> hit_id: u32;
+var<private> hit_level: u32;
 
 fn suspended() -> bool {
     return SUSPENDS && inexact;
@@ -23,11 +24,20 @@ fn spend(passes: u32) {
     }
 }
 
+// A copy of the uniforms that choose a level: lavapipe would load them anew in every pass of a loop.
+var<private> eye: vec3<f32>;
+var<private> lod_scale: vec4<f32>;
+
+fn begin() {
+    eye = shot.origin - f32(CSV_BRICK_SIDE / 2u);
+    lod_scale = vec4(shot.lod_scale, shot.lod_base);
+}
+
 fn level_of(voxel: vec3<u32>) -> u32 {
-    let centre = (voxel & vec3(~(CSV_BRICK_SIDE - 1u))) + CSV_BRICK_SIDE / 2u;
-    let distance = length(shot.to_view * (vec3<f32>(centre) - shot.origin));
-    let exponent = bitcast<u32>(shot.lod_base + shot.lod_slope * distance) >> 23u;
-    return clamp(exponent, 127u, 127u + CSV_LEVELS) - 127u;
+    let away = (vec3<f32>(vec3<i32>(voxel & vec3(~(CSV_BRICK_SIDE - 1u)))) - eye) * lod_scale.xyz;
+    // Half the exponent of a square is the logarithm of its root.
+    let exponent = bitcast<i32>(dot(away, away) + lod_scale.w) >> 23u;
+    return u32(clamp((exponent - 127) >> 1u, 0, i32(CSV_LEVELS)));
 }
 
 fn color_at(voxel: vec3<u32>) -> u32 {
@@ -50,9 +60,7 @@ fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) 
             brick = csv_brick(vec3<u32>(min((*w).at, (*w).last) ^ (*w).flip) >> vec3(CSV_LEVELS));
             let hidden = brick.skip != 0u;
             if hidden {
-                let last = ((*w).at | vec3(IN_BRICK)) + i32((brick.skip - 1u) << CSV_LEVELS);
-                advance(w, last);
-                settle(w, last);
+                leave(w, ((*w).at | vec3(IN_BRICK)) + i32((brick.skip - 1u) << CSV_LEVELS));
             }
             spend(1u);
             if !hidden | !going(w) | suspended() {
@@ -60,11 +68,11 @@ fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) 
             }
         }
         var candidate = false;
+        hit_level = level_of(voxel_of(w));
         if going(w) & !suspended() {
-            inexact |= !csv_request(brick, level_of(voxel_of(w)));
+            inexact |= !csv_request(brick, hit_level);
         }
         if going(w) & !suspended() {
-            let in_node = vec3((1 << brick.lod) - 1);
             let brick_end = (*w).at | vec3(IN_BRICK);
             let known = select(~0u, passed.y, passed.x == brick.index);
             var position: u32;
@@ -73,7 +81,8 @@ fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) 
                 let passes = (position == known) & (!in_layer | ((*w).t - (*layer).left <= (*layer).graze));
                 candidate = csv_maybe_visible(brick, position) & !passes;
                 if !candidate {
-                    advance(w, (*w).at | in_node);
+                    let cube = max(brick.lod, csv_empty_shift(brick, voxel_of(w)));
+                    leave(w, (*w).at | vec3((1 << cube) - 1));
                     (*layer).left = select((*layer).left, (*w).t, passes & in_layer);
                 }
                 steps += u32(SUSPENDS);
@@ -81,7 +90,6 @@ fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) 
                     break;
                 }
             }
-            settle(w, (*w).at | in_node);
             if candidate {
                 hit_id = csv_label_id(brick, position);
                 let color = csv_color(hit_id);

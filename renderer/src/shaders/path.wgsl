@@ -94,7 +94,7 @@ fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, star
     let normal = normalize(gradient * shot.to_voxel);
     let facing = -dot(normal, direction);
     let key = shot.key * max(dot(normal, shot.light), 0.0);
-    let ambient = shot.ambient * (0.66 - 0.2 * normal.y + 0.34 * max(facing, 0.0));
+    let ambient = shot.ambient * (0.5 - 0.22 * normal.y + 0.5 * max(facing, 0.0));
     let halfway = shot.light - direction;
     var gloss = max(dot(normal, halfway), 0.0) * inverseSqrt(max(dot(halfway, halfway), 1e-12));
     gloss *= gloss;
@@ -111,7 +111,7 @@ fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, star
     let rgba = unpack4x8unorm((*p).layer.color);
     // A film stops more light the flatter it is seen, which outlines translucent shapes.
     let alpha = rgba.a / (rgba.a + (1.0 - rgba.a) * max(abs(facing), 0.2));
-    (*p).color += (to_linear(rgba.rgb) * (key + ambient) + 0.16 * key * gloss * gloss) * ((*p).through * alpha);
+    (*p).color += (to_linear(rgba.rgb) * (key + ambient) + 0.26 * key * gloss * gloss) * ((*p).through * alpha);
     (*p).through *= 1.0 - alpha;
 }
 
@@ -127,7 +127,7 @@ fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: boo
         if !SUSPENDS || (*p).stage == LAYERS {
             let color = trace(&w, 1u << 24u, &layer);
             if color != 0u {
-                layer = Layer(color, w.t, 0.0);
+                layer = Layer(color, w.t, GRAZE * f32(1 << hit_level));
                 (*p).stage = NORMAL;
                 (*p).gradient = vec3(0.0);
                 (*p).tap = 0u;
@@ -138,7 +138,7 @@ fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: boo
         }
         if (*p).stage == NORMAL {
             let point = ray.origin + ray.heading * w.t;
-            let node = f32(1u << level_of(voxel_of(&w)));
+            let node = layer.graze * (1.0 / GRAZE);
             var gradient = face_of(&w);
             var start = point + gradient * 0.02;
             if SMOOTH && w.t > entry {
@@ -148,8 +148,6 @@ fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: boo
             }
             if !suspended() {
                 shade(p, gradient, ray.direction, start, w.t);
-                layer.graze = GRAZE * node;
-                (*p).layer = layer;
                 (*p).stage = select(LAYERS, SHADOW, (*p).through < 1.0 / 256.0);
                 spend(2u * TAPS + 4u);
             }

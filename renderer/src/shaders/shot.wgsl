@@ -8,9 +8,10 @@ struct Shot {
     down: vec3<f32>,
     lod_base: f32,
     to_voxel: mat3x3<f32>,
-    to_view: mat3x3<f32>,
+    lod_scale: vec3<f32>,
+    solid: u32,
     clip_start: vec3<u32>,
-    lod_slope: f32,
+    blur: u32,
     clip_end: vec3<u32>,
     samples: u32,
     mirror: vec3<u32>,
@@ -22,8 +23,7 @@ struct Shot {
     key: f32,
     ambient: f32,
     reach: vec2<f32>,
-    solid: u32,
-    blur: u32,
+    spare: vec2<u32>,
 }
 
 struct Job {

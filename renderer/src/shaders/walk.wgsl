@@ -50,16 +50,17 @@ fn going(w: ptr<function, Walk>) -> bool {
     return (*w).t < (*w).end;
 }
 
-// Leaves the box whose last voxel is `last`. Only the coordinates that cross a face move, which is
-// enough while the boxes keep their size.
+// Moves the coordinates that cross a face of the box whose last voxel is `last`. That is a whole
+// step if the box is one voxel.
 fn advance(w: ptr<function, Walk>, last: vec3<i32>) {
     let exits = (vec3<f32>(last + 1) - (*w).origin) * (*w).inverse;
     (*w).t = least(exits);
     (*w).at = select((*w).at, last + 1, exits <= vec3((*w).t));
 }
 
-// Brings the other coordinates up to date, within the box whose last voxel is `last`.
-fn settle(w: ptr<function, Walk>, last: vec3<i32>) {
+// Moves to the first voxel past the box whose last voxel is `last`.
+fn leave(w: ptr<function, Walk>, last: vec3<i32>) {
+    advance(w, last);
     let reached = vec3<i32>((*w).origin + (*w).direction * (*w).t);
     (*w).at = max((*w).at, min(reached, min(last, (*w).last)));
 }

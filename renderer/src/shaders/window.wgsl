@@ -5,6 +5,7 @@
 
 @compute @workgroup_size(64)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    begin();
     let pixel = pixel_of(group.xy, thread);
     let index = pixel.y * job.size.x + pixel.x;
     if all(pixel < job.size) {

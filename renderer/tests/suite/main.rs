@@ -45,6 +45,8 @@ fn open_with(reader: &Reader, device: Device, cache_bytes: u64) -> renderer::Res
         LazyLock::new(|| Gpu::new().unwrap_or_else(|error| panic!("{error}")));
     let mut options = Options::default();
     (options.device, options.cache_bytes) = (device, cache_bytes);
+    // A window then waits for nothing, as on a hardware GPU.
+    options.time_stages = false;
     match device {
         Device::Cpu => Renderer::new(reader, &options),
         _ => Renderer::with_gpu(reader, &GPU, &options),

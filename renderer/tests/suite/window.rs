@@ -48,6 +48,24 @@ fn a_window_follows_its_scene_and_settles_on_the_still() {
 }
 
 #[test]
+fn the_beams_of_a_still_miss_no_lone_voxel() {
+    // A window's frames on the CPU cast no beams.
+    let dust = |[x, y, z]: [u64; 3]| {
+        u32::from((x * 7919 + y * y * 104_729 + z * z * z).is_multiple_of(3001))
+    };
+    let mut renderer = open(&volume(info([90, 70, 81]), 16, dust), Device::Cpu);
+    for toml in [
+        "",
+        "camera = { view = '-70,-40', ortho = true }\nclip = '3:85,5:70,1:77'",
+        "camera.zoom = 7",
+    ] {
+        let (scene, size) = (scene(toml), size(200, 190));
+        settle(&mut renderer, &scene, size);
+        assert_alike(&renderer.picture().unwrap(), &still(&mut renderer, &scene, size));
+    }
+}
+
+#[test]
 fn new_colours_show_in_one_frame_and_decode_nothing() {
     for device in DEVICES {
         let (mut renderer, mut scene, size) =
