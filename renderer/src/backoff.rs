@@ -11,6 +11,8 @@ pub(crate) struct Backoff {
     /// The largest share of the cache that a frame wanted, over `frames` frames.
     peak: f64,
     frames: u32,
+    /// The same over the frames of the present view.
+    view_peak: f64,
     /// Whether the present view has been found too large for the level below.
     outgrown: bool,
 }
@@ -21,7 +23,7 @@ impl Backoff {
     }
 
     pub fn view_changed(&mut self) {
-        self.outgrown = false;
+        (self.outgrown, self.view_peak) = (false, 0.0);
     }
 
     /// Takes the share of the cache that a frame at the present level wanted, and whether that
@@ -29,6 +31,7 @@ impl Backoff {
     pub fn observe(&mut self, wanted: f64, finished: bool) -> bool {
         let before = self.levels;
         self.peak = self.peak.max(wanted);
+        self.view_peak = self.view_peak.max(wanted);
         self.frames += 1;
         if wanted > 0.85 {
             self.levels = MOST.min(before + 1);
@@ -36,7 +39,11 @@ impl Backoff {
         } else if !self.outgrown {
             // A view at rest tries the finer level once, even if it seems too large.
             let room = self.frames >= PATIENCE && self.peak * 8.0 < 0.6;
-            self.levels = before.saturating_sub(u32::from(room || finished && self.peak < 0.2));
+            let at_rest = finished && self.view_peak < 0.2;
+            self.levels = before.saturating_sub(u32::from(room || at_rest));
+        }
+        if self.levels != before {
+            self.view_peak = 0.0;
         }
         if self.levels != before || self.frames >= PATIENCE {
             (self.peak, self.frames) = (0.0, 0);

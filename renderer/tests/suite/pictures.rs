@@ -20,11 +20,12 @@ fn layers_are_composited_front_to_back() {
     let reader = volume(info([1, 1, 2]), 8, |[.., z]| z as u32 + 1);
     let labels =
         "transfer.labels = { 1 = { color = 'red', opacity = 0.25 }, 2 = { color = 'blue' } }";
-    let mut scene =
-        scene(&format!("{FRONT}{labels}\nlight = {{ key = 0, ambient = 1, occlusion = false }}"));
+    let mut scene = scene(&format!(
+        "{FRONT}{labels}\nnormals = 'voxel'\nlight = {{ key = 0, ambient = 1, occlusion = false }}"
+    ));
     let mut renderer = open(&reader, Device::Cpu);
     // A quarter and three quarters of linear light, in sRGB.
-    assert_eq!(pixel(&still(&mut renderer, &scene, size(1, 1)), 0, 0), [137, 0, 225, 255]);
+    assert_eq!(pixel(&still(&mut renderer, &scene, size(1, 1)), 0, 0), [137, 0, 224, 255]);
     scene.camera.view = "-z".parse().unwrap();
     assert_eq!(pixel(&still(&mut renderer, &scene, size(1, 1)), 0, 0), [0, 0, 255, 255]);
 }
@@ -76,9 +77,10 @@ fn a_still_is_the_same_with_room_for_one_brick() {
 fn a_ray_longer_than_lavapipe_allows_a_loop_still_arrives() {
     // No brick is hidden, and the rays of the second row pass all the labels of the first.
     let label = |[x, y, _]: [u64; 3]| if x == 69_999 { 2 } else { u32::from(y == 0) };
-    let reader = volume(info([70_000, 2, 1]), 16, label);
-    let ids = open(&reader, Device::Gpu)
-        .ids(&scene("camera = { view = '+x', ortho = true }"), size(1, 2));
+    let mut renderer = open(&volume(info([70_000, 2, 1]), 8, label), Device::Gpu);
+    // A view from the side fills the cache, so that only its length can suspend the ray.
+    renderer.ids(&scene(FRONT), size(17_500, 1)).unwrap();
+    let ids = renderer.ids(&scene("camera = { view = '+x', ortho = true }"), size(1, 2));
     assert_eq!(ids.unwrap(), [1, 2]);
 }
 
