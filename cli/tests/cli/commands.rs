@@ -53,7 +53,8 @@ fn labels_are_listed_measured_and_remapped() {
 #[test]
 fn verify_compares_values_whatever_their_type() {
     let mut session = Session::with_boxes();
-    session.ok("compress boxes.csvol wide.csvol --dtype int64");
+    session.ok("decompress boxes.csvol boxes.npy");
+    session.ok("compress boxes.npy wide.csvol --dtype int64");
     session.ok("verify wide.csvol --against boxes.csvol");
     session.ok("decompress boxes.csvol boxes.raw");
     let message =
