@@ -41,6 +41,8 @@ pub struct Document {
     pub fitted: bool,
     /// Labels that the camera is to fly to.
     pub destination: Option<Same<LabelSet>>,
+    /// The height that a flight has just chosen, for the slices to follow.
+    pub landed: Option<f64>,
     /// Whether axes, cursor and scale bars are drawn over the pictures.
     pub guides: bool,
     /// Whether the first 3D picture is done or has failed. Until then no other work takes its cores.
@@ -84,6 +86,7 @@ impl Document {
             hover: None,
             fitted: false,
             destination: None,
+            landed: None,
             guides: true,
             started: false,
             undo: Vec::new(),

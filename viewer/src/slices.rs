@@ -13,7 +13,7 @@ use crate::guides;
 use crate::messages::Messages;
 use crate::theme::{AXES, AXIS_NAMES};
 use crate::view3d::{WHOLE, click_of};
-use crate::worker::{Same, Worker};
+use crate::worker::Worker;
 use csv_format::{Reader, Region, VolumeInfo};
 use plane::{Cut, Lie, Order, Painted, Plane};
 
@@ -34,6 +34,15 @@ pub struct Focus {
 impl Focus {
     pub fn whole(info: &VolumeInfo) -> Self {
         Self { centre: info.shape.map(|side| side as f64 / 2.0), zoom: 1.0 }
+    }
+
+    /// Round a voxel, with about `span` in view, in the volume's unit.
+    pub fn round(voxel: [u64; 3], span: f64, info: &VolumeInfo) -> Self {
+        let sides = [0, 1, 2].map(|axis| info.shape[axis] as f64 * info.geometry.voxel_size[axis]);
+        match sides.into_iter().fold(0.0, f64::max) / span {
+            zoom @ 1.5.. => Self { centre: voxel.map(|at| at as f64 + 0.5), zoom },
+            _ => Self::whole(info),
+        }
     }
 }
 
@@ -107,7 +116,7 @@ impl Map {
 }
 
 struct Shown {
-    plane: Same<Plane>,
+    plane: Plane,
     texture: TextureHandle,
     edges: Vec<[[f32; 2]; 2]>,
 }
@@ -129,7 +138,7 @@ impl Slice {
         lies.sort_by_key(|lie| lie.name);
         lies.map(|lie| Self {
             lie,
-            worker: Worker::new(ctx, plane::painter(document.reader.clone(), lie.axes)),
+            worker: Worker::new(ctx, plane::painter(document.reader.clone(), lie)),
             shown: None,
             cursor: document.cursor,
             scrolled: 0.0,
@@ -245,7 +254,7 @@ impl Slice {
             (stepped.min(shape[normal] - 1), self.scrolled.fract());
 
         let closest = (shape.into_iter().max().unwrap_or(1) as f64 / 8.0).max(1.0);
-        let factor = (focus.zoom * zoom).clamp(1.0, closest) / focus.zoom;
+        let factor = (focus.zoom * zoom).clamp(1.0, closest.max(focus.zoom)) / focus.zoom;
         if zoom < 1.0 && focus.zoom * zoom <= 1.0 {
             *focus = Focus::whole(document.info());
         } else if factor != 1.0 || response.dragged() {

@@ -92,15 +92,22 @@ fn the_clip_box_cuts_the_volume_open() {
 }
 
 #[test]
-fn shadows_and_occlusion_can_be_turned_off() {
+fn shadows_and_occlusion_can_be_turned_on() {
     let mut user = User::new();
     // The slab just below the green box, which stands between it and the light.
-    let brightness = |user: &mut User| user.colors("3D view", [[36.0, 24.0]])[0][2];
-    let shaded = brightness(&mut user);
+    let brightness = |user: &mut User| {
+        let row = std::array::from_fn::<_, 16, _>(|i| [30.0 + i as f32 / 2.0, 23.0]);
+        user.colors("3D view", row).iter().map(|pixel| u32::from(pixel[2])).sum::<u32>() / 16
+    };
     user.press("Scene");
-    user.press("Shadows");
-    user.press("Ambient occlusion");
-    assert!(brightness(&mut user) > shaded + 20);
+    user.fill("Samples", "3");
+    let mut before = brightness(&mut user);
+    for switch in ["Shadows", "Ambient occlusion"] {
+        user.press(switch);
+        let after = brightness(&mut user);
+        assert!(after + 5 < before, "{switch}: {before} to {after}");
+        before = after;
+    }
 }
 
 #[test]

@@ -44,7 +44,9 @@ pub struct View3d {
     surveyor: Worker<Question, Answer>,
     bounds: Option<(Same<LabelSet>, Option<Region>)>,
     flight: Option<Flight>,
-    legend: Option<((Legend, Size), Option<(TextureHandle, [u32; 2])>)>,
+    /// The legend that was drawn last and the view's size then; its pixels and corner, if it fits.
+    legend_for: Option<(Legend, Size)>,
+    legend: Option<(TextureHandle, [u32; 2])>,
 }
 
 /// What a click on a view or list asks of the selection.
@@ -70,6 +72,7 @@ impl View3d {
             surveyor: Worker::new(ctx, move |question| survey::answer(&mut surveyor, question)),
             bounds: None,
             flight: None,
+            legend_for: None,
             legend: None,
         }
     }
@@ -114,10 +117,10 @@ impl View3d {
                         if landing.covered {
                             document.isolate(&labels);
                             messages.note(
-                                "Other labels were in the way. Show all (A) brings them back.",
+                                "Isolated, since other labels were in the way. A shows all; R resets.",
                             );
                         }
-                        document.cursor = landing.voxel;
+                        (document.cursor, document.landed) = (landing.voxel, landing.camera.height);
                         self.flight = Some(Flight::new(document.steer().0, landing.camera, now));
                     }
                     (Some(_), Ok(_)) => messages.note("The selection lies outside the clip box."),
@@ -255,14 +258,14 @@ impl View3d {
     /// The same pixels as `csvol render` draws, but sharp while the picture is small.
     fn paint_legend(&mut self, painter: &Painter, view: Rect, scene: &Scene) {
         let Some(wanted) = Legend::of(scene).map(|legend| (legend, self.size)) else { return };
-        if self.legend.as_ref().is_none_or(|(drawn, _)| *drawn != wanted) {
-            let drawn = wanted.0.picture(self.size).map(|(picture, corner)| {
+        if self.legend_for.as_ref() != Some(&wanted) {
+            self.legend = wanted.0.picture(self.size).map(|(picture, corner)| {
                 let image = frames::image(&picture);
                 (painter.ctx().load_texture("legend", image, TextureOptions::NEAREST), corner)
             });
-            self.legend = Some((wanted, drawn));
+            self.legend_for = Some(wanted);
         }
-        if let Some((_, Some((texture, [left, top])))) = &self.legend {
+        if let Some((texture, [left, top])) = &self.legend {
             let pixels = painter.pixels_per_point();
             let corner = view.min + vec2(*left as f32, *top as f32) / pixels;
             let place = Rect::from_min_size(corner, texture.size_vec2() / pixels);

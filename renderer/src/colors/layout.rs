@@ -136,7 +136,10 @@ impl Layout {
                 .or(fourth),
             visible: find(&["visible", "vis"]),
             rest: Vec::new(),
-            guessed: header.get(column).filter(|_| label.is_none()).cloned(),
+            guessed: header
+                .get(column)
+                .filter(|heading| label.is_none() && !heading.is_empty())
+                .cloned(),
         };
         let taken = [layout.name, layout.color, layout.visible, layout.opacity.map(|(c, _)| c)];
         let taken: Vec<_> =

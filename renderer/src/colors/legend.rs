@@ -56,7 +56,10 @@ impl Legend {
         let Color([r, g, b]) = self.paper;
         let light = 3 * u32::from(r) + 6 * u32::from(g) + u32::from(b) > 1280;
         let ink = Color([if light { 0 } else { 255 }; 3]);
-        let mut sheet = Sheet(Picture { size, rgba: [r, g, b, 255].repeat(size.pixels()) });
+        let mut sheet = Sheet(Picture { size, rgba: vec![255; size.pixels() * 4] });
+        let (sides, rim) = ([width, size.height() as f32], (em / 16.0).max(1.0).round());
+        sheet.fill([0.0; 2], sides, Color([if light { 200 } else { 80 }; 3]));
+        sheet.fill([rim; 2], sides.map(|side| side - 2.0 * rim), self.paper);
         sheet.write(&font, em, &title, [pad, pad + em * 0.8], ink);
         for row in 0..=length as u32 {
             let color = self.scale.map.color(1.0 - f64::from(row) / f64::from(length));

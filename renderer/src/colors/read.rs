@@ -44,6 +44,11 @@ pub(super) fn columns(path: &Path, table: &Table) -> Result<Columns> {
         return Err(Error::Invalid(format!("{} has no rows of labels", path.display())));
     }
     let (layout, mut columns) = (Layout::of(path, table), Columns::default());
+    let unit = |heading: &String| is_missing(heading) || heading.starts_with(['(', '[']);
+    if let Some(header) = table.header().filter(|_| layout.guessed.as_ref().is_some_and(unit)) {
+        let cause = "the row above the labels must name the columns; take out a row of units";
+        return Err(table.error(header, cause));
+    }
     read_labels(table, &layout, &mut columns)?;
     if let Some(column) = layout.name {
         // Rows are one line each in lists and status bars.

@@ -84,6 +84,7 @@ fn a_bad_cell_is_named_with_its_row() {
         ("1 a 0 0 0 0\n2 b 0 300 0 0\n", "row 2: red, green and blue are from 0 to 255"),
         ("label,r,g,b\n1,1,2,3\n2,1,2\n", "row 3: a colour needs red, green and blue"),
         ("label,size\n1,2\n2,3\n3,4o\n", "row 4: \"4o\" is not a number"),
+        ("label,size\n-,mm\n1,2\n", "row 2: the row above the labels must name"),
         ("label\n1\n", "has only labels"),
         ("", "has no rows"),
     ];

@@ -107,6 +107,9 @@ impl Session {
 
     pub fn receive(&mut self, ctx: &Context, messages: &mut Messages) {
         self.view3d.receive(ctx, &mut self.document, messages);
+        if let Some(height) = self.document.landed.take() {
+            self.focus = Focus::round(self.document.cursor, 2.0 * height, self.document.info());
+        }
         self.slices.iter_mut().for_each(|slice| slice.receive(ctx, messages));
     }
 

@@ -42,6 +42,8 @@ fn a_saved_scene_loads_again_and_renders_as_the_window_shows_it() {
     user.key(PLAIN, Key::G);
     let view = user.rect("3D view");
     user.drag(view.center(), vec2(-70.0, 50.0), PointerButton::Primary);
+    user.press("Ambient occlusion");
+    user.fill("Samples", "3");
     let shown = user.pixels(view);
     user.file("Save scene…", "kept");
     user.file("Save 3D picture…", "kept");

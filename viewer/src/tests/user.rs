@@ -15,7 +15,11 @@ use tempfile::TempDir;
 
 const WINDOW: [u32; 2] = [832, 560];
 const SIDE: f32 = 48.0;
-const SCENE: &str = "samples = 2\ncamera = { view = '+z', ortho = true }";
+/// Quick to draw.
+const SCENE: &str = "samples = 1
+normals = 'voxel'
+camera = { view = '+z', ortho = true }
+light = { shadows = false, occlusion = false }";
 
 /// Looking along z: a red box (1) at the top left and a green one (2) at the top right, in front of
 /// a blue slab (3) with a yellow core (4).
