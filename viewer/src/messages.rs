@@ -38,8 +38,8 @@ impl Messages {
 
     fn add(&mut self, level: Level, text: impl Display) {
         let text = text.to_string();
-        // Several views may run into one fault, and again in every frame.
-        self.0.retain(|message| message.text != text);
+        // Several views may run into one fault, each at another place.
+        self.0.retain(|message| message.text.split(": ").next() != text.split(": ").next());
         self.0.drain(..self.0.len().saturating_sub(MOST - 1));
         self.0.push(Message { level, text, shown: None });
     }

@@ -46,6 +46,7 @@ fn hovering_names_a_label_and_a_click_takes_the_slices_there() {
 #[test]
 fn picked_labels_are_isolated_hidden_and_brought_back() {
     let mut user = User::new();
+    user.key(PLAIN, Key::G);
     user.click("3D view", ASIDE, PLAIN);
     user.press("Isolate");
     assert_eq!(user.sees(), ["red", "white", "white"]);

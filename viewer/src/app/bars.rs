@@ -56,6 +56,7 @@ pub fn status(ui: &mut Ui, place: Rect, session: Option<&Session>, files: &mut F
     if !working {
         let samples = view3d.frames.shown.as_ref().filter(|(f, _)| f.picture.size() == view3d.size);
         let state = match samples.map(|(frame, _)| frame.stats.samples) {
+            _ if view3d.frames.shown.is_none() => "No picture".to_owned(),
             _ if view3d.frames.is_settled(&document.shared) => "Settled".to_owned(),
             Some(taken) => format!("Refining {taken}/{}", document.scene.samples),
             None => "Preview".to_owned(),

@@ -19,7 +19,7 @@ const SIDE: f32 = 48.0;
 const SCENE: &str = "samples = 1
 normals = 'voxel'
 camera = { view = '+z', ortho = true }
-light = { shadows = false, occlusion = false }";
+light = { shadows = false, occlusion = false, occlusion_reach = 0.4 }";
 
 /// Looking along z: a red box (1) at the top left and a green one (2) at the top right, in front of
 /// a blue slab (3) with a yellow core (4).
