@@ -2,7 +2,7 @@
 
 use crate::table::SLOT_SHIFT;
 use crate::{Error, LOWEST_STATE, Lanes, Table};
-use fearless_simd::{mask32x8, prelude::*, u8x16, u8x32, u16x8, u32x8, u32x16};
+use fearless_simd::{i32x8, mask32x8, prelude::*, u8x16, u8x32, u16x8, u32x8, u32x16};
 use std::hint::select_unpredictable;
 
 /// Reads what a [`Writer`](crate::Writer) wrote.
@@ -60,45 +60,51 @@ impl<'a> Reader<'a> {
         (found >> Table::PRECISION) as u8 & 15
     }
 
-    /// Reads `count` symbols, each under the table with the matching index, taken modulo `N`. With
-    /// eight lanes, eight are read at once. Past `count`, indices do not matter and symbols are
-    /// arbitrary.
+    /// Reads `count` symbols in rounds of eight; with eight lanes, a round takes one step.
+    ///
+    /// `table` gives the table of a round's symbol, and `done` takes the round's symbols. A step
+    /// mostly waits, so their work comes almost free. Past `count`, tables do not matter and symbols
+    /// are 0.
     #[doc(hidden)]
     #[inline(always)]
-    pub fn read_many<S: Simd, const N: usize>(
+    pub fn read_rounds<'t, S: Simd, T>(
         &mut self,
         simd: S,
-        tables: &[Table; N],
-        indices: &[[u16; 8]],
-        symbols: &mut [[u8; 8]],
         count: usize,
+        shared: &mut T,
+        table: impl Fn(&T, usize, usize) -> &'t Table,
+        done: impl Fn(&mut T, usize, [u8; 8]),
     ) {
-        let table = |index: u16| &tables[usize::from(index) % N];
         if self.lanes != 8 {
-            for (&index, symbol) in
-                indices.as_flattened()[..count].iter().zip(symbols.as_flattened_mut())
-            {
-                *symbol = self.read_with(simd, table(index));
+            for round in 0..count.div_ceil(8) {
+                let mut symbols = [0; 8];
+                for (lane, symbol) in symbols.iter_mut().enumerate().take(count - 8 * round) {
+                    *symbol = self.read_with(simd, table(shared, round, lane));
+                }
+                done(shared, round, symbols);
             }
             return;
         }
         let lanes = &mut self.states.as_chunks_mut::<8>().0[0];
         let mut states = rotate(u32x8::load_array_ref(simd, lanes), self.turn);
         let (mut words, mut left) = (self.words, count as i32);
-        for (indices, symbols) in indices[..count.div_ceil(8)].iter().zip(symbols) {
+        for round in 0..count.div_ceil(8) {
             let slots = (states << SLOT_SHIFT).to_array();
             let mut each = [states; 8];
             for lane in 0..8 {
-                each[lane] = sums(simd, table(indices[lane]), slots[lane]);
+                each[lane] = sums(simd, table(shared, round, lane), slots[lane]);
             }
             let found = minima(each);
-            *symbols = low_bytes((found >> Table::PRECISION) & 15);
             let rest =
                 (found & (Table::TOTAL - 1)) * (states >> Table::PRECISION) + (found >> SLOT_SHIFT);
-            let wanted =
-                fearless_simd::i32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]).simd_lt(left);
+            let wanted = i32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]).simd_lt(left);
             states = words.refill(wanted.select(rest, states), wanted);
             left -= 8;
+            done(
+                shared,
+                round,
+                low_bytes(wanted.select((found >> Table::PRECISION) & 15, u32x8::splat(simd, 0))),
+            );
         }
         rotate(states, 8 - self.turn).store_array(lanes);
         (self.words.next, self.turn) = (words.next, (self.turn + count) % 8);

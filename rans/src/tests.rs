@@ -82,10 +82,12 @@ proptest! {
             prop_assert!(pairs[..split].iter().all(|&(symbol, table)| reader.read(table) == symbol));
             prop_assert_eq!(reader.continue_in(&second), Ok(()));
             for batch in items[split..].chunks(19) {
-                let (mut indices, mut symbols) = ([[9; 8]; 3], [[0; 8]; 3]);
-                indices.as_flattened_mut().iter_mut().zip(batch).for_each(|(index, item)| *index = item.1);
-                dispatch!(level, simd => reader.read_many(simd, &tables, &indices, &mut symbols, batch.len()));
-                prop_assert!(batch.iter().zip(symbols.as_flattened()).all(|(item, &symbol)| item.0 == symbol));
+                let mut symbols = Vec::new();
+                let table = |_: &_, round: usize, lane| &tables[batch.get(8 * round + lane).map_or(0, |item| item.1.into())];
+                let done = |all: &mut Vec<u8>, _, eight| all.extend(eight);
+                dispatch!(level, simd => reader.read_rounds(simd, batch.len(), &mut symbols, table, done));
+                let expected = batch.iter().map(|item| item.0).chain(std::iter::repeat(0));
+                prop_assert!(symbols.into_iter().eq(expected.take(batch.len().next_multiple_of(8))));
             }
             prop_assert_eq!(reader.finish(), Ok(()));
         }

@@ -29,7 +29,7 @@ pub(crate) struct Lookup<'a> {
     key_bits: &'a [[u16; SLOTS * 256]; 2],
     tested: &'a [u16; SLOTS],
     leaves: &'a [u8; SLOTS * KEYS],
-    pub tables: &'a [Table; SLOTS * MAX_LEAVES],
+    tables: &'a [Table; SLOTS * MAX_LEAVES],
 }
 
 impl<'a> Lookup<'a> {

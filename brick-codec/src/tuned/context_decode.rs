@@ -14,6 +14,9 @@ use crate::symbols::COARSE;
 use crate::{Codec, Error, Result};
 use fearless_simd::{prelude::*, u8x64};
 
+/// The most rounds of eight nodes on a plane.
+const ROUNDS: usize = MAX_PLANE / 8;
+
 #[derive(Debug)]
 pub(super) struct Scratch {
     plane: Box<Plane>,
@@ -30,6 +33,8 @@ struct Plane {
     tables: [u16; 8 * MAX_PLANE],
     symbols: [u8; 8 * MAX_PLANE],
     masks: [u8; MAX_PLANE],
+    /// The tree of the upper mask.
+    trees: [u8; MAX_PLANE],
     /// For each plane of bytes, the predicted change of each child.
     changes: [[u64; MAX_PLANE]; 2],
     /// Lists of nodes.
@@ -64,12 +69,41 @@ impl<S: Simd> Input<'_, '_, S> {
 
     /// A call of its own, so that its loop has all registers to itself.
     #[inline(never)]
-    fn read_many(&mut self, tables: &[u16], symbols: &mut [u8], count: usize) {
-        let (simd, all, reader) = (self.simd, self.lookup.tables, &mut *self.reader);
-        let (tables, symbols) = (tables.as_chunks().0, symbols.as_chunks_mut().0);
+    fn read_rounds<T>(
+        &mut self,
+        count: usize,
+        shared: &mut T,
+        table: impl Fn(&T, usize) -> u16,
+        done: impl Fn(&mut T, usize, [u8; 8]),
+    ) {
+        let (simd, lookup, reader) = (self.simd, self.lookup, &mut *self.reader);
         simd.vectorize(
             #[inline(always)]
-            move || reader.read_many(simd, all, tables, symbols, count),
+            move || {
+                reader.read_rounds(
+                    simd,
+                    count,
+                    shared,
+                    #[inline(always)]
+                    |shared, round, lane| {
+                        lookup.table(table(shared, 8 * (round % MAX_PLANE) + lane))
+                    },
+                    done,
+                );
+            },
+        );
+    }
+
+    /// Reads a symbol for each of the first `count` of the plane's `tables`.
+    #[inline(always)]
+    fn read_listed(&mut self, plane: &mut Plane, count: usize) {
+        self.read_rounds(
+            count,
+            plane,
+            #[inline(always)]
+            |plane, i| plane.tables[i],
+            #[inline(always)]
+            |plane, round, symbols| plane.symbols.as_chunks_mut().0[round % MAX_PLANE] = symbols,
         );
     }
 }
@@ -91,10 +125,10 @@ impl Scratch {
         let (mut view, plane) = (grid.view::<P>(), &mut *self.plane);
         for range in traversal.planes() {
             plane.find_contexts(simd, &view, traversal.batches(range.clone()));
-            let nodes = &traversal.nodes()[range];
+            let nodes = &traversal.nodes()[range.clone()];
             let nodes = &nodes[..nodes.len().min(MAX_PLANE - 64)];
             let irregular = plane.read_lower_masks(&mut input, nodes.len());
-            plane.read_upper_masks(&mut input, &mut view, nodes);
+            plane.read_upper_masks(&mut input, &mut view, traversal.rounds(range), nodes.len());
             if stream == COARSE {
                 plane.read_stops(&mut input, view.open, nodes);
             }
@@ -140,19 +174,22 @@ impl Plane {
         [self.lower[0][node], self.lower[1][node]]
     }
 
-    #[inline(always)]
-    fn upper_context(&self, node: usize) -> [u8; 2] {
-        [self.upper[0][node] | self.masks[node] << 4, self.upper[1][node]]
-    }
-
-    /// Also finds the tables of the upper masks. Returns how many nodes are irregular.
+    /// Returns how many nodes are irregular.
     #[inline(always)]
     fn read_lower_masks<S: Simd>(&mut self, input: &mut Input<'_, '_, S>, count: usize) -> usize {
-        let mut irregular = 0;
-        for node in 0..count {
-            self.tables[node] = input.table(Kind::Lower, self.lower_context(node));
-        }
-        input.read_many(&self.tables, &mut self.masks, count);
+        let (simd, lookup, mut irregular) = (input.simd, input.lookup, 0);
+        let (lower, upper) = (Kind::Lower.tree(input.stream), Kind::Upper.tree(input.stream) as u8);
+        input.read_rounds(
+            count,
+            self,
+            #[inline(always)]
+            move |plane, node| lookup.find_with(simd, lower, plane.lower_context(node % MAX_PLANE)),
+            #[inline(always)]
+            move |plane, round, masks| {
+                plane.masks.as_chunks_mut().0[round % ROUNDS] = masks;
+                plane.trees.as_chunks_mut().0[round % ROUNDS] = [upper; 8];
+            },
+        );
         for first in (0..count.div_ceil(64)).map(|block| 64 * block) {
             let block = u8x64::from_slice(input.simd, &self.masks[first..][..64]);
             let mut found = block.simd_eq(IRREGULAR).to_bitmask()
@@ -167,15 +204,12 @@ impl Plane {
             }
         }
         if irregular > 0 {
-            input.read_many(&self.tables, &mut self.symbols, irregular);
-        }
-        for node in 0..count {
-            self.tables[node] = input.table(Kind::Upper, self.upper_context(node));
+            input.read_listed(self, irregular);
         }
         for i in 0..irregular.min(MAX_PLANE) {
             let node = usize::from(self.irregular[i]) % MAX_PLANE;
-            self.masks[node] = self.symbols[i];
-            self.tables[node] = input.table(Kind::IrregularUpper, self.upper_context(node));
+            (self.masks[node], self.trees[node]) =
+                (self.symbols[i], Kind::IrregularUpper.tree(input.stream) as u8);
         }
         irregular
     }
@@ -186,16 +220,35 @@ impl Plane {
         &mut self,
         input: &mut Input<'_, '_, S>,
         view: &mut View<'_, P>,
-        nodes: &[u16],
+        nodes: &[[u16; 8]],
+        count: usize,
     ) {
-        input.read_many(&self.tables, &mut self.symbols, nodes.len());
-        for (node, &at) in nodes.iter().enumerate() {
-            self.masks[node] |= self.symbols[node] << 4;
-            for byte in 0..P {
-                let change = self.changes[byte][node] & CHILD_BYTES[usize::from(self.masks[node])];
-                view.groups[byte][ORIGIN + usize::from(at)] ^= change;
-            }
-        }
+        let (simd, lookup) = (input.simd, input.lookup);
+        input.read_rounds(
+            count,
+            &mut (self, view),
+            #[inline(always)]
+            move |(plane, _), node| {
+                let node = node % MAX_PLANE;
+                let context = [plane.upper[0][node] | plane.masks[node] << 4, plane.upper[1][node]];
+                lookup.find_with(simd, plane.trees[node].into(), context)
+            },
+            #[inline(always)]
+            move |(plane, view), round, upper| {
+                let masks = &mut plane.masks.as_chunks_mut().0[round % ROUNDS];
+                *masks =
+                    (u64::from_le_bytes(*masks) | u64::from_le_bytes(upper) << 4).to_le_bytes();
+                let (masks, nodes) = (*masks, nodes[round]);
+                for byte in 0..P {
+                    let groups = &mut view.groups[byte][ORIGIN..];
+                    let changes = &plane.changes[byte].as_chunks::<8>().0[round % ROUNDS];
+                    for i in 0..8 {
+                        groups[usize::from(nodes[i])] ^=
+                            changes[i] & CHILD_BYTES[usize::from(masks[i])];
+                    }
+                }
+            },
+        );
     }
 
     #[inline(always)]
@@ -212,7 +265,7 @@ impl Plane {
             self.tables[uniform % MAX_PLANE] = input.table(Kind::Stop, self.lower_context(node));
             uniform += usize::from(self.masks[node] == 0);
         }
-        input.read_many(&self.tables, &mut self.symbols, uniform);
+        input.read_listed(self, uniform);
         for (&at, &stop) in self.uniform[..uniform].iter().zip(&self.symbols) {
             open[usize::from(at)] = u8::from(stop == 0);
         }
@@ -231,7 +284,7 @@ impl Plane {
         for (table, &pick) in self.tables.iter_mut().zip(picks) {
             *table = input.table(Kind::Pick, groups[pick.group()].context(pick).to_le_bytes());
         }
-        input.read_many(&self.tables, &mut self.symbols, picks.len());
+        input.read_listed(self, picks.len());
         for (&pick, &(mut picked)) in picks.iter().zip(&self.symbols) {
             let group = &mut groups[pick.group()];
             if picked > 3 {

@@ -8,13 +8,16 @@ use std::ops::Range;
 
 #[derive(Debug, Default)]
 pub(super) struct Traversal {
-    /// Valid up to the last of `ends`. A batch of zeros follows.
+    /// Valid up to the last of `ends`. [`SPARE`] zeros follow.
     nodes: Vec<u16>,
     /// Where each diagonal plane ends. The Z-curve counts as one.
     ends: Vec<usize>,
     previous_nodes: Vec<u16>,
     previous_ends: Vec<usize>,
 }
+
+/// Loops may run this far past the last node.
+const SPARE: usize = 8;
 
 /// The most nodes on a diagonal plane, rounded up to a power of two.
 pub(super) const MAX_PLANE: usize = 1024;
@@ -50,8 +53,8 @@ static SET_SIZES: [u8; 256] = {
 impl Traversal {
     /// Starts at the root.
     pub fn start(&mut self) {
-        self.nodes.resize(self.nodes.len().max(1 + BATCH), 0);
-        self.nodes[..1 + BATCH].fill(0);
+        self.nodes.resize(self.nodes.len().max(1 + SPARE), 0);
+        self.nodes[..1 + SPARE].fill(0);
         self.ends.clear();
         self.ends.push(1);
     }
@@ -65,6 +68,12 @@ impl Traversal {
     #[inline(always)]
     pub fn batches(&self, nodes: Range<usize>) -> &[[u16; BATCH]] {
         batches(&self.nodes[nodes.start..], nodes.len())
+    }
+
+    /// The same in rounds of eight.
+    #[inline(always)]
+    pub fn rounds(&self, nodes: Range<usize>) -> &[[u16; 8]] {
+        &self.nodes[nodes.start..].as_chunks().0[..nodes.len().div_ceil(8)]
     }
 
     /// The planes that have nodes.
@@ -86,7 +95,7 @@ impl Traversal {
             append(&mut self.nodes, &mut len, parent, children);
         }
         self.ends.push(len);
-        self.nodes[len..][..BATCH].fill(0);
+        self.nodes[len..][..SPARE].fill(0);
     }
 
     /// Steps to all children of the nodes that are open, by diagonal planes.
@@ -99,8 +108,9 @@ impl Traversal {
         let (mut start, mut kept) = (0, 0);
         for end in ends.iter_mut() {
             for i in start..*end {
-                parents[kept] = parents[i];
-                kept += usize::from(open[usize::from(parents[i])] != 0);
+                let parent = parents[i];
+                parents[kept] = parent;
+                kept += usize::from(open[usize::from(parent)] != 0);
             }
             start = std::mem::replace(end, kept);
         }
@@ -116,7 +126,7 @@ impl Traversal {
             }
             (before, start) = (start, end);
         }
-        self.nodes[len..][..BATCH].fill(0);
+        self.nodes[len..][..SPARE].fill(0);
     }
 
     /// Makes the current level the previous one, and returns its length.
