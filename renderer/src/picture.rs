@@ -25,6 +25,20 @@ impl Size {
         Ok(Self { width, height })
     }
 
+    /// The size of a window's first picture, for which there is no frame time to go by.
+    pub fn first_preview(self) -> Self {
+        self.reduced(40_000.0)
+    }
+
+    /// The largest of a few fractions of the size that has at most `pixels`, or else an eighth.
+    /// There are few, so that the level of detail does not flicker from frame to frame.
+    pub fn reduced(self, pixels: f64) -> Self {
+        let fits = |divisor: &f64| self.pixels() as f64 / (divisor * divisor) <= pixels;
+        let divisor = [1.0, 1.5, 2.0, 3.0, 4.0, 6.0].into_iter().find(fits).unwrap_or(8.0);
+        let side = |side: u32| (f64::from(side) / divisor).round().max(1.0) as u32;
+        Self { width: side(self.width), height: side(self.height) }
+    }
+
     /// Pixels across.
     pub fn width(self) -> u32 {
         self.width

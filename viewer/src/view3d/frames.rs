@@ -17,10 +17,6 @@ const MOVING: f64 = 0.045;
 const PATIENCE: f64 = 0.25;
 /// A gesture that pauses this long gets a whole picture.
 const PAUSE: Duration = Duration::from_millis(180);
-/// Few sizes, so that the level of detail does not flicker from frame to frame.
-const DIVISORS: [f64; 7] = [1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0];
-/// The pixels of the first picture, for which there is no time to go by.
-const FIRST_PIXELS: f64 = 40_000.0;
 
 #[derive(Clone, PartialEq)]
 struct Order {
@@ -79,14 +75,6 @@ fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer:
 pub fn image(picture: &Picture) -> ColorImage {
     let size = [picture.size().width(), picture.size().height()].map(|side| side as usize);
     ColorImage::from_rgba_unmultiplied(size, picture.rgba())
-}
-
-/// The largest of a few fractions of `size` that has at most `pixels`, or else the smallest.
-fn reduced(size: Size, pixels: f64) -> Size {
-    let fits = |divisor: &f64| size.pixels() as f64 / (divisor * divisor) <= pixels;
-    let divisor = DIVISORS.into_iter().find(fits).unwrap_or(DIVISORS[DIVISORS.len() - 1]);
-    let side = |side: u32| (f64::from(side) / divisor).round().max(1.0) as u32;
-    Size::new(side(size.width()), side(size.height())).unwrap_or(size)
 }
 
 impl Frames {
@@ -184,8 +172,8 @@ impl Frames {
             }
             _ => match self.cost {
                 Some(cost) if !gesture && cost * size.pixels() as f64 <= PATIENCE => size,
-                Some(cost) => reduced(size, MOVING / cost),
-                None => reduced(size, FIRST_PIXELS),
+                Some(cost) => size.reduced(MOVING / cost),
+                None => size.first_preview(),
             },
         };
         self.worker.forget();
