@@ -10,7 +10,7 @@ use crate::source::report;
 use crate::{Progress, Region, Result};
 use brick_codec::{Encoder, Symbols};
 use rayon::prelude::*;
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 /// The encoded bricks of a box, x fastest.
 pub(super) struct Strip {
@@ -129,37 +129,45 @@ pub(super) fn assemble(header: &Header, index: u64, strips: &[&Strip]) -> Vec<u8
 /// A chunk's labels, in rising order as unsigned numbers.
 struct LabelTable {
     labels: Vec<u64>,
-    /// Quicker than a search, but left empty where it would take much memory.
-    indices: HashMap<u64, u32, foldhash::fast::RandomState>,
+    /// Splits the range of the labels into equal stretches, and says where each starts among them.
+    /// Noise has millions of labels, and a search over all of them would miss the cache throughout.
+    stretches: Vec<u32>,
+    shift: u32,
 }
 
 impl LabelTable {
+    /// Up to this many labels, repeats are dropped as they come rather than by sorting them all.
     const MAX_HASHED: usize = 1 << 20;
 
     fn new(entries: impl Iterator<Item = u64> + Clone, count: usize) -> Self {
-        let mut indices = HashMap::default();
-        let few = entries.clone().all(|label| {
-            indices.insert(label, 0);
-            indices.len() <= Self::MAX_HASHED
-        });
-        let mut labels = Vec::with_capacity(if few { indices.len() } else { count });
+        let mut seen = HashSet::<u64, foldhash::fast::RandomState>::default();
+        let few =
+            entries.clone().all(|label| !seen.insert(label) || seen.len() <= Self::MAX_HASHED);
+        let mut labels = Vec::with_capacity(if few { seen.len() } else { count });
         if few {
-            labels.extend(indices.keys());
+            labels.extend(seen)
         } else {
-            indices = HashMap::default();
-            labels.extend(entries);
+            labels.extend(entries)
         }
         labels.sort_unstable();
         labels.dedup();
-        if few {
-            indices.extend(labels.iter().copied().zip(0..));
+
+        let (first, range) = (labels[0], labels[labels.len() - 1] - labels[0]);
+        let shift = (range | 1).ilog2().saturating_sub(labels.len().min(Self::MAX_HASHED).ilog2());
+        let mut stretches = Vec::new();
+        for (index, label) in (0..).zip(&labels) {
+            stretches.resize(((label - first) >> shift) as usize + 1, index);
         }
-        Self { labels, indices }
+        stretches.push(labels.len() as u32);
+        Self { labels, stretches, shift }
     }
 
     fn index_of(&self, label: u64) -> u32 {
-        let search = || self.labels.partition_point(|&other| other < label) as u32;
-        self.indices.get(&label).copied().unwrap_or_else(search)
+        let stretch = ((label - self.labels[0]) >> self.shift) as usize;
+        let (start, end) = (self.stretches[stretch], self.stretches[stretch + 1]);
+        start
+            + self.labels[start as usize..end as usize].partition_point(|&other| other < label)
+                as u32
     }
 }
 
