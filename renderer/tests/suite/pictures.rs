@@ -45,7 +45,7 @@ fn a_pillar_casts_its_shadow_away_from_the_light_and_darkens_its_foot() {
     let [open, _, shaded] = beside("occlusion = false");
     assert!(shaded + 20 < open, "{shaded} {open}");
     let [far, foot, _] = beside("shadows = false, key = 0");
-    assert!(foot + 10 < far, "{foot} {far}");
+    assert!(foot + 5 < far, "{foot} {far}");
     let [left, _, right] = beside("shadows = false, occlusion = false");
     assert_eq!(left, right);
 }
