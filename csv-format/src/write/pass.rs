@@ -14,6 +14,9 @@ use std::collections::BTreeMap;
 /// so that tiles can be wider than a chunk.
 const BATCH_BYTES: u64 = 64 << 20;
 
+/// Up to this size, the sample touches most blocks of a source, and their symbols mostly fit in memory.
+const MAX_READ_ONCE: u64 = 1 << 28;
+
 /// A source whose tables are trained.
 pub(super) struct Pass<'a> {
     pub header: Header,
@@ -37,7 +40,8 @@ impl<'a> Pass<'a> {
             let tile = part.cells(tiles.shape).start();
             by_tile.entry(whole.cells(tiles.shape).index_of(tile)).or_default().push(part);
         }
-        let to_read = |parts: &Vec<Region>| match tiles.in_order {
+        let read_once = tiles.is_packed && whole.voxels() <= MAX_READ_ONCE;
+        let to_read = |parts: &Vec<Region>| match tiles.in_order || read_once {
             true => Some(
                 whole.intersect(Region::cell(parts[0].cells(tiles.shape).start(), tiles.shape)),
             ),
@@ -46,7 +50,9 @@ impl<'a> Pass<'a> {
         let counter = Counter::new(options);
         tiles.map(&by_tile.into_values().collect::<Vec<_>>(), to_read, |parts, voxels| {
             report(progress, Region::whole([0; 3]))?;
-            parts.par_iter().try_for_each(|&part| counter.add(voxels, part))
+            parts.par_iter().try_for_each(|&part| counter.add(voxels, part))?;
+            let rows = voxels.region.tiles([512, 64, 64]).take_while(|_| read_once);
+            rows.collect::<Vec<_>>().into_par_iter().try_for_each(|row| counter.keep(voxels, row))
         })?;
         let sampled = started.elapsed();
         let trained = counter.finish(&sample);

@@ -44,10 +44,10 @@ impl Sample {
     }
 }
 
-/// The symbols of sampled bricks, by position, so that the second pass need not find them again.
+/// The symbols of bricks that the first pass saw, by position, so that the second pass need not find them again.
 pub(super) type Kept = HashMap<[u64; 3], Symbols>;
 
-const MAX_KEPT_BYTES: usize = 48 << 20;
+const MAX_KEPT_BYTES: usize = 96 << 20;
 
 /// Gathers statistics from any number of threads.
 pub(super) struct Counter<'a> {
@@ -78,13 +78,31 @@ impl<'a> Counter<'a> {
 
     /// Counts the bricks of `region`, which `voxels` holds.
     pub fn add(&self, voxels: &Loaded<'_>, region: Region) -> Result<()> {
+        self.analyze(voxels, region, true)
+    }
+
+    /// Keeps the symbols of `region` without counting them, as far as there is room.
+    pub fn keep(&self, voxels: &Loaded<'_>, region: Region) -> Result<()> {
+        self.analyze(voxels, region, false)
+    }
+
+    fn analyze(&self, voxels: &Loaded<'_>, region: Region, counted: bool) -> Result<()> {
         let Options { brick, coding } = *self.options;
         let new =
             || (Encoder::new(brick, coding), Symbols::default(), Statistics::new(brick, coding));
+        let needless = |position| {
+            let tally = lock(&self.tally);
+            tally.bytes > MAX_KEPT_BYTES || tally.kept.contains_key(&position)
+        };
         self.workers.with(new, |(encoder, symbols, statistics)| {
             for position in region.cells([brick.side().into(); 3]).positions() {
+                if !counted && needless(position) {
+                    continue;
+                }
                 encoder.analyze(&voxels.brick(position, brick)?, symbols)?;
-                statistics.add(symbols);
+                if counted {
+                    statistics.add(symbols);
+                }
                 let mut tally = lock(&self.tally);
                 tally.bytes += symbols.memory() + size_of::<Symbols>();
                 tally.bricks += 1;

@@ -40,6 +40,8 @@ pub(super) struct Tiles<'a> {
     pub shape: [u64; 3],
     /// Whether the source has to be read in slabs of rising z.
     pub in_order: bool,
+    /// Whether it has to decode blocks, so that reading it twice is dear.
+    pub is_packed: bool,
     buffers: Pool<Vec<u8>>,
 }
 
@@ -59,7 +61,7 @@ impl<'a> Tiles<'a> {
         if in_order {
             shape[2] = side;
         }
-        Self { source, shape, in_order, buffers: Pool::default() }
+        Self { source, shape, in_order, is_packed: block != [1; 3], buffers: Pool::default() }
     }
 
     /// Runs `work` on each item with the voxels of its region, or with none if it has none.

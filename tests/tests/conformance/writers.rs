@@ -88,7 +88,7 @@ fn a_stream_is_read_in_rising_slabs_at_most_twice() {
     let file = on_threads(3, || compress(&source, &options)).unwrap();
     let reads = source.reads.lock().unwrap().clone();
     assert!(reads.iter().all(|slab| slab.shape()[..2] == [130, 40] && slab.shape()[2] <= 32));
-    assert_eq!(reads.windows(2).filter(|pair| pair[1].start()[2] < pair[0].end()[2]).count(), 1);
+    assert!(reads.windows(2).filter(|pair| pair[1].start()[2] < pair[0].end()[2]).count() <= 1);
     assert!(file == by_chunks(&source.inner, &options));
     assert!(
         *Reader::from_bytes(file).unwrap().decompress().unwrap()
