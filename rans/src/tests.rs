@@ -83,7 +83,7 @@ proptest! {
             prop_assert_eq!(reader.continue_in(&second), Ok(()));
             for batch in items[split..].chunks(19) {
                 let mut symbols = Vec::new();
-                let table = |_: &_, round: usize, lane| &tables[batch.get(8 * round + lane).map_or(0, |item| item.1.into())];
+                let table = |_: &Vec<u8>, round: usize, lane: usize| &tables[batch.get(8 * round + lane).map_or(0, |item: &(u8, u16)| usize::from(item.1))];
                 let done = |all: &mut Vec<u8>, _, eight| all.extend(eight);
                 dispatch!(level, simd => reader.read_rounds(simd, batch.len(), &mut symbols, table, done));
                 let expected = batch.iter().map(|item| item.0).chain(std::iter::repeat(0));
