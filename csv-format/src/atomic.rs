@@ -27,11 +27,10 @@ impl AtomicFile {
         if !overwrite && path.symlink_metadata().is_ok() {
             return Err(Error::Exists(path.to_owned()));
         }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let temporary = tempfile::Builder::new()
             .prefix(&format!(".csvol-{}-", std::process::id()))
             .suffix(".part")
-            .make_in(folder.unwrap_or(Path::new(".")), |name| {
+            .make_in(folder_of(path), |name| {
                 File::options().read(true).write(true).create_new(true).open(name)
             })
             .map_err(failed)?;
@@ -47,6 +46,7 @@ impl AtomicFile {
     }
 
     /// Its temporary name, for libraries that open files themselves.
+    #[doc(hidden)]
     pub fn temporary_path(&self) -> &Path {
         self.temporary.path()
     }
@@ -60,9 +60,16 @@ impl AtomicFile {
         } else {
             temporary.persist_noclobber(&destination)
         };
-        renamed.map(drop).map_err(|failure| match failure.error.kind() {
-            ErrorKind::AlreadyExists => Error::Exists(destination),
+        renamed.map_err(|failure| match failure.error.kind() {
+            ErrorKind::AlreadyExists => Error::Exists(destination.clone()),
             _ => Error::io("write", &destination, failure.error),
-        })
+        })?;
+        // The name has to outlast a power cut too. Some systems cannot flush a folder.
+        let _ = File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());
+        Ok(())
     }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

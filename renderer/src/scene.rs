@@ -3,9 +3,14 @@ use crate::{Camera, Color, Error, Result, Size, Transfer};
 use csv_format::Region;
 use serde::{Deserialize, Serialize};
 use std::fmt::{self, Display};
+use std::fs::File;
+use std::io::Read;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::str::FromStr;
+
+/// Room for the styles of several million labels.
+const MAX_BYTES: u64 = 256 << 20;
 
 /// All that decides a picture but the volume. Its file form is TOML, in which every key is optional.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,8 +59,16 @@ impl Scene {
     /// Reads a scene file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let text = std::fs::read_to_string(path)
+        let mut text = String::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_string(&mut text))
             .map_err(|cause| csv_format::Error::io("read the scene", path, cause))?;
+        if text.len() as u64 > MAX_BYTES {
+            let path = path.display();
+            return Err(Error::Invalid(format!(
+                "{path} is too large for a scene: the limit is 256 MiB"
+            )));
+        }
         Self::from_toml(&crate::colors::anchor(text, path))
             .map_err(|error| Error::Invalid(format!("the scene {}: {error}", path.display())))
     }

@@ -127,7 +127,7 @@ pub(crate) fn place_axes(array: &mut Array, sizes: &[f64], origins: &[f64]) {
         chosen.retain(|&axis| array.axes[axis].role != crate::array::Role::Other);
     }
     // Unnamed channels come first or last; they are shorter than the axis at the other end.
-    while chosen.len() > sizes.len() && sizes.len() == 3 {
+    while (4..=crate::limits::AXES).contains(&chosen.len()) && sizes.len() == 3 {
         let last = chosen.len() - 1;
         let fastest_is_shorter = array.axes[chosen[0]].len < array.axes[chosen[last]].len;
         chosen.remove(if fastest_is_shorter { 0 } else { last });

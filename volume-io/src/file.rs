@@ -60,6 +60,23 @@ impl Input {
         Ok(bytes)
     }
 
+    /// The whole file, which holds text.
+    pub fn text(&self) -> Result<String> {
+        if self.len > crate::limits::TEXT_BYTES {
+            bail!("{} is too large for a description: the limit is 1 GiB", self.path.display());
+        }
+        self.bytes(0, self.len).map(crate::text::decode)
+    }
+
+    /// A block that unpacks to at most `unpacked` bytes, and so cannot be much longer than that.
+    pub fn block(&self, offset: u64, len: u64, unpacked: u64) -> Result<Vec<u8>> {
+        self.check(offset, len)?;
+        if len / 4 > unpacked.saturating_add(1 << 20) {
+            bail!("the data is damaged: it has {len} bytes for a block of at most {unpacked}");
+        }
+        self.bytes(offset, len)
+    }
+
     /// The first bytes, `len` of them unless there are fewer.
     pub fn head(&self, len: u64) -> Result<Vec<u8>> {
         self.bytes(0, len.min(self.len))

@@ -36,6 +36,7 @@ mod format;
 mod geometry;
 mod intensity;
 mod kind;
+mod limits;
 mod open;
 mod options;
 mod pull;
@@ -53,5 +54,7 @@ pub use intensity::intensity_warning;
 pub use open::{input_files, open};
 pub use options::{OpenOptions, Select, WriteOptions};
 pub use synth::Generator;
-pub use tables::{Table, TableRow, read_remap};
+pub use tables::read_remap;
+#[doc(hidden)]
+pub use tables::{Table, TableRow};
 pub use write::write;

@@ -1,10 +1,9 @@
 //! The outline of an XML document: elements and attributes, and where their text is.
 
+use crate::limits::XML_DEPTH;
 use csv_format::Result;
 use quick_xml::events::{BytesStart, Event};
 use std::io::BufRead;
-
-const DEEPEST: usize = 64;
 
 #[derive(Default)]
 pub(crate) struct Element {
@@ -27,7 +26,9 @@ impl Element {
         loop {
             markup.clear();
             let closed = match reader.read_event_into(&mut markup).map_err(damaged)? {
-                Event::Start(_) if open.len() == DEEPEST => bail!("its XML is nested too deeply"),
+                Event::Start(_) if open.len() == XML_DEPTH => {
+                    bail!("its XML is nested more than {XML_DEPTH} deep")
+                }
                 Event::Start(tag) => {
                     open.push(Self::new(&tag)?);
                     None

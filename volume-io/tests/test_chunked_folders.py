@@ -23,7 +23,7 @@ def store(path, driver, array, first=None, **spec):
 @pytest.mark.parametrize(
     "options",
     [
-        {"compressors": None, "order": "F"},
+        {"compressors": None},
         {"compressors": numcodecs.Zlib(), "chunk_key_encoding": {"name": "v2", "separator": "/"}},
         {
             "compressors": numcodecs.GZip(),
@@ -72,6 +72,20 @@ def test_zarr_3_codecs(csvol, labels, tmp_path, options):
     zarr.create_array(tmp_path / "a", data=labels("i8"), chunks=(4, 8, 16), **options)
     csvol.check(tmp_path / "a", labels("i8"))
     csvol.check(tmp_path / "a" / "zarr.json", labels("i8"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"zarr_format": 2, "order": "F"}, {"filters": codecs.TransposeCodec(order=(2, 1, 0))}],
+    ids=str,
+)
+def test_x_is_the_first_axis_in_fortran_order(csvol, labels, tmp_path, options):
+    attributes = {"resolution": [4, 5, 40]}
+    zarr.create_array(tmp_path, data=labels(), chunks=(4, 8, 16), attributes=attributes, **options)
+    csvol.check(tmp_path, labels().T)
+    csvol.check_place(tmp_path, [4, 5, 40])
+    zarr.open_array(tmp_path).attrs["axis_names"] = ["z", "y", "x"]
+    csvol.check(tmp_path, labels())
 
 
 def test_a_nested_store_that_does_not_say_so(csvol, labels, tmp_path):

@@ -1,6 +1,7 @@
 import json
 
 import h5py
+import hdf5plugin
 import numpy as np
 import pytest
 
@@ -34,6 +35,12 @@ def save(path, array, name="data", libver=None, **options):
 def test_layouts(csvol, labels, tmp_path, options, libver):
     array = labels("u4") >> 8
     csvol.check(save(tmp_path / "a.h5", array, "deep/er/seg", libver, **options), array)
+
+
+@pytest.mark.parametrize("name", ["Blosc", "BZip2", "LZ4", "Zstd"])
+def test_plugin_filters(csvol, labels, tmp_path, name):
+    options = {"chunks": (8, 16, 16), **getattr(hdf5plugin, name)()}
+    csvol.check(save(tmp_path / "a.h5", labels(), **options), labels())
 
 
 @pytest.mark.parametrize("chunks", [None, True])

@@ -116,6 +116,15 @@ def test_tiff_series(csvol, labels, tmp_path, ome, name):
     csvol.check(tmp_path / "a.tif", labels()[:5], "--dataset", name)
 
 
+def test_tiff_with_one_large_strip_for_each_plane(csvol, labels, tmp_path):
+    array = labels("u1", (2, 2075, 2100))
+    options = {"photometric": "minisblack", "rowsperstrip": 2075, "metadata": None}
+    tifffile.imwrite(tmp_path / "pages.tif", array, **options)
+    csvol.check(tmp_path / "pages.tif", array)
+    tifffile.imwrite(tmp_path / "planes.tif", array, planarconfig="separate", **options)
+    csvol.check(tmp_path / "planes.tif", array[1], "--select", "c=1")
+
+
 def test_tiff_appended_page_by_page(csvol, labels, tmp_path):
     for plane in labels():
         tifffile.imwrite(tmp_path / "a.tif", plane, append=True)

@@ -1,7 +1,9 @@
 //! Runs the test suites and the benchmarks.
 //!
-//! This crate only starts other programs. Subcommands that link the project are in `suites/`.
+//! This crate only starts other programs. Subcommands that link the project are in `suites/`
+//! and `fuzz/`.
 
+mod fuzz;
 mod shell;
 mod venv;
 mod vulkan;
@@ -19,16 +21,22 @@ Usage: cargo xtask COMMAND
   lint                           rustfmt, clippy, ruff and mypy
   bench [--data DIR] [--json]    Sizes and speeds beside other codecs; see `bench --help`
   render-test [--bless]          Pictures against a naive raycaster and against stored ones
+  fuzz [--seconds N] [TARGET...] Feed damaged input to every decoder and parser, for ten minutes
+                                 each. It needs a C++ compiler
 
 CSVOL_SHARED names a folder of real volumes for the tests; PYTHON names Python 3.11 or later.";
 
 fn main() -> ExitCode {
+    if env::var_os(fuzz::WRAPPING).is_some() {
+        return fuzz::compile(env::args_os().skip(1));
+    }
     let args: Vec<String> = env::args().skip(1).collect();
     let args: Vec<&str> = args.iter().map(String::as_str).collect();
     let outcome = match args[..] {
         ["test"] => test(&PARTS),
         ["test", ref parts @ ..] if parts.iter().all(|part| PARTS.contains(part)) => test(parts),
         ["lint"] => lint(),
+        ["fuzz", ref args @ ..] if !args.contains(&"--help") => fuzz::fuzz(args),
         ["bench" | "render-test", ..] => suite(&args),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
@@ -102,6 +110,7 @@ fn lint() -> Result {
             "clippy",
             "--workspace",
             "--all-targets",
+            "--features=xtask-fuzz/driver",
             "--",
             "-D",
             "warnings",

@@ -2,6 +2,7 @@
 
 use crate::volumes::*;
 use csv_format::*;
+use csvol_tests::reseal;
 use std::collections::HashMap;
 
 /// Two chunks, with constant bricks and all header sections.
@@ -51,44 +52,6 @@ fn a_file_with_any_bit_flipped_is_refused() {
             assert!(reader.remap(&HashMap::new(), &mut Vec::new()).is_err(), "{coding}, bit {bit}");
         }
     }
-}
-
-fn varint(file: &[u8], at: &mut usize) -> Option<usize> {
-    let len = file.get(*at..)?.iter().take(4).position(|&byte| byte < 0x80)? + 1;
-    *at += len;
-    Some(file[*at - len..*at].iter().rev().fold(0, |sum, byte| sum << 7 | usize::from(byte & 0x7f)))
-}
-
-/// Makes the checksums fit again, as far as the framing can be followed.
-fn reseal(file: &mut [u8]) -> Option<()> {
-    let put = |file: &mut [u8], at: usize, checksum: u32| {
-        file.get_mut(at..at + 4).map(|place| place.copy_from_slice(&checksum.to_le_bytes()))
-    };
-    let mut at = 12;
-    at += varint(file, &mut at)?;
-    let header = crc32c::crc32c(file.get(..at)?);
-    put(file, at, header)?;
-    at += 4;
-    for chunk in 0..2u64 {
-        let (start, mut sections) = (at, Vec::new());
-        for _ in 0..5 {
-            let len = varint(file, &mut at)?;
-            if len > 0 {
-                sections.push((at, len));
-                at += 4;
-            }
-        }
-        let end = at;
-        at += 4;
-        for (place, len) in sections {
-            put(file, place, crc32c::crc32c(file.get(at..at + len)?))?;
-            at += len;
-        }
-        let covered =
-            [&header.to_le_bytes()[..], &chunk.to_le_bytes(), file.get(start..end)?].concat();
-        put(file, end, crc32c::crc32c(&covered))?;
-    }
-    Some(())
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use crate::Select;
 use crate::error::listed;
+use crate::limits::AXES;
 use csv_format::{MemoryOrder, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,6 +91,9 @@ pub(crate) struct Choice {
 /// Applies `selections` to `axes`, which come fastest first. Users number them in `order`.
 pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -> Result<Choice> {
     let rank = axes.len();
+    if rank > AXES {
+        bail!("it has {rank} axes; the limit is {AXES}");
+    }
     let number = |axis: usize| if order == MemoryOrder::C { rank - 1 - axis } else { axis };
     let name = |axis: usize| match axes[axis].name.as_str() {
         "" => number(axis).to_string(),

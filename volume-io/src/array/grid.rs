@@ -2,13 +2,11 @@
 
 use super::{Array, Axis, Canvas, Element, Store, View, cache, region_at, strides};
 use crate::error::product;
+use crate::limits;
 use csv_format::{Region, Result};
 use rayon::prelude::*;
 use std::array::from_fn;
 use std::sync::Arc;
-
-/// No format's own library writes larger blocks.
-const MAX_BLOCK_BYTES: u64 = 4 << 30;
 
 /// Decodes blocks by their position in the grid, fastest axis first.
 ///
@@ -53,8 +51,8 @@ impl<B: Blocks + 'static> Grid<B> {
         if block.len() != axes.len() || bytes == 0 {
             bail!("the chunk shape {block:?} does not fit an array of {} axes", axes.len());
         }
-        if bytes > MAX_BLOCK_BYTES {
-            bail!("its chunks of {bytes} bytes are too large; the limit is 4 GiB");
+        if bytes > limits::BLOCK_BYTES {
+            bail!("its chunks of {bytes} bytes are too large; the limit is 16 GiB");
         }
         let store = Self { blocks, block, size: element.size(), cache: cache::Share::new() };
         Ok(Array::new(axes, element, store))

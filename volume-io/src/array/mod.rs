@@ -39,6 +39,9 @@ pub(crate) struct Array {
     pub order: MemoryOrder,
     /// Whether the volume remembers the rank and order, as it does for NumPy's formats.
     pub keeps_layout: bool,
+    /// Whether its values lie the other way round, the last of `axes` fastest. That one is then x,
+    /// unless the file names its axes.
+    pub column_major: bool,
     pub element: Element,
     pub geometry: Geometry,
     pub segments: Vec<Segment>,
@@ -53,6 +56,7 @@ impl Array {
             axes,
             order: MemoryOrder::C,
             keeps_layout: false,
+            column_major: false,
             element,
             geometry: Geometry::default(),
             segments: Vec::new(),
@@ -68,7 +72,11 @@ impl Array {
 
     /// The volume that `options` pick from it.
     pub fn into_volume(self, path: &Path, options: &OpenOptions) -> Result<Volume> {
-        let axes::Choice { free, first } = axes::choose(&self.axes, self.order, &options.select)?;
+        let axes::Choice { mut free, first } =
+            axes::choose(&self.axes, self.order, &options.select)?;
+        if self.column_major && self.axes.iter().all(|axis| axis.role != Role::Space) {
+            free.reverse();
+        }
         let label_type = options.label_type.unwrap_or(self.element.label_type());
         let mut dims: Vec<u64> = free.iter().map(|&axis| self.axes[axis].len).collect();
         if self.order == MemoryOrder::C {

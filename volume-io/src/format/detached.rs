@@ -3,14 +3,12 @@
 use crate::array::{Array, Axis, Element, Flat};
 use crate::error::{Within, product, undecodable};
 use crate::file::Input;
+use crate::limits::{LINE_BYTES, TEXT_BYTES};
 use crate::stream::{self, Data, Reader};
 use crate::text::{self, Batches};
 use csv_format::Result;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
-
-const LONGEST_LINE: u64 = 16 << 20;
-const MOST_FILES: u64 = 1 << 24;
 
 /// The lines of a header.
 pub(super) struct Lines {
@@ -26,12 +24,15 @@ impl Lines {
 
     pub fn next(&mut self) -> Result<Option<String>> {
         let mut line = Vec::new();
-        let read = self.reader.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line);
+        let read = self.reader.by_ref().take(LINE_BYTES).read_until(b'\n', &mut line);
         let len = read.map_err(undecodable)? as u64;
-        if len == LONGEST_LINE {
+        if len == LINE_BYTES {
             bail!("its header is damaged: the line at byte {} does not end", self.offset);
         }
         self.offset += len;
+        if self.offset > TEXT_BYTES {
+            bail!("its header is too long: the limit is 1 GiB");
+        }
         let line = text::decode(line);
         Ok((len > 0).then(|| line.trim_end_matches(['\r', '\n']).to_owned()))
     }
@@ -40,31 +41,38 @@ impl Lines {
 /// The files that a header's field names: one, a `LIST` of the lines left, or a numbered pattern.
 pub(super) fn data_files(field: &str, header: &Path, lines: &mut Lines) -> Result<Vec<PathBuf>> {
     let words: Vec<&str> = field.split_whitespace().collect();
-    let mut names = Vec::new();
+    // The first missing file ends the list, however many a pattern stands for.
+    let find = |name: &str| {
+        let path = header.with_file_name("").join(name);
+        Input::open(&path).map(|_| path)
+    };
     if words.first() == Some(&"LIST") {
+        let mut files = Vec::new();
         while let Some(line) = lines.next()? {
-            names.extend(Some(line.trim().to_owned()).filter(|name| !name.is_empty()));
+            files.extend(Some(line.trim()).filter(|name| !name.is_empty()).map(find).transpose()?);
         }
+        Ok(files)
+    } else if let Some(names) = numbered(&words) {
+        names.map(|name| find(&name)).collect()
     } else {
-        names = numbered(&words).unwrap_or_else(|| vec![field.to_owned()]);
+        find(field).map(|file| vec![file])
     }
-    Ok(names.iter().map(|name| header.with_file_name("").join(name)).collect())
 }
 
 /// The names that `slice%03d.raw FIRST LAST STEP` stands for.
-fn numbered(words: &[&str]) -> Option<Vec<String>> {
+fn numbered(words: &[&str]) -> Option<impl Iterator<Item = String>> {
     let number = |at: usize| words.get(at)?.parse::<i32>().ok().map(i64::from);
     let (before, rest) = words.first()?.split_once('%')?;
     let (width, after) = rest.split_once(['d', 'i', 'u'])?;
     let zeros = width.starts_with(['0', '.']);
     let width = usize::from(width.trim_start_matches('.').parse::<u8>().unwrap_or(0));
     let (first, last, step) = (number(1)?, number(2)?, number(3).unwrap_or(1));
-    let count = u64::try_from((last - first).checked_div(step)? + 1).ok()?;
-    let name = |index: i64| match first + index * step {
+    let count = (last - first).checked_div(step)? + 1;
+    let name = move |index: i64| match first + index * step {
         n if zeros => format!("{before}{n:0width$}{after}"),
         n => format!("{before}{n:width$}{after}"),
     };
-    (count <= MOST_FILES).then(|| (0..count as i64).map(name).collect())
+    (count >= 0).then(|| (0..count).map(name))
 }
 
 #[derive(Clone, Copy, PartialEq)]

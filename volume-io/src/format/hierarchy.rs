@@ -5,20 +5,19 @@ use crate::array::Array;
 use crate::dataset::{self, Dataset};
 use crate::error::Within;
 use crate::file::{self, Input};
-use crate::{OpenOptions, attributes};
+use crate::{OpenOptions, attributes, limits};
 use csv_format::Result;
 use serde_json::Value;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-const DEEPEST: u32 = 12;
 /// How far a folder that says nothing of itself is searched.
 const DEEPEST_UNMARKED: u32 = 3;
 
 /// The JSON in a file, or null if there is no such file.
 pub(super) fn read_json(path: &Path) -> Result<Value> {
     let Some(input) = Input::open_if_present(path)? else { return Ok(Value::Null) };
-    let text = crate::text::decode(input.bytes(0, input.len())?);
+    let text = input.text()?;
     let text = text.trim_start_matches('\u{feff}');
     // Python writes these words, which JSON does not have.
     let tamed = || {
@@ -145,7 +144,11 @@ pub(crate) fn open(root: &Path, marked: bool, options: &OpenOptions) -> Result<O
     let start = places.into_iter().find(|name| root.join(name).is_dir());
     let mut search = Search::default();
     let name = start.as_deref().unwrap_or("");
-    search.visit(&root.join(name), name, if marked { DEEPEST } else { DEEPEST_UNMARKED })?;
+    search.visit(
+        &root.join(name),
+        name,
+        if marked { limits::GROUP_DEPTH } else { DEEPEST_UNMARKED },
+    )?;
     let mut found = search.found;
     if found.is_empty() && !marked {
         return Ok(None);

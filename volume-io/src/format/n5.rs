@@ -57,7 +57,8 @@ pub(super) fn downsample(array: &mut Array, attributes: &Value) {
 
 impl Files {
     fn read(&self, input: &Input, position: &[u64]) -> Result<Block> {
-        let bytes = input.bytes(0, input.len())?;
+        let most = product(self.block.iter().copied()) * self.size as u64;
+        let bytes = input.block(0, input.len(), most)?;
         let rank = position.len();
         // The second mode adds the number of values, which for numbers the shape implies.
         let mode = bytes.get(..2).map_or(0, |mode| unsigned(mode, true));

@@ -1,6 +1,7 @@
 //! From the bytes of a file to rows of cells.
 
 use super::TableRow;
+use crate::limits::TEXT_BYTES;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use csv_format::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -8,15 +9,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-/// Far above any table, and below the volumes that might be passed in its place.
-const MAX_BYTES: u64 = 1 << 30;
-
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
     let failed = |cause| Error::io("read", path, cause);
     let (file, mut bytes) = (File::open(path).map_err(failed)?, Vec::new());
     let stated = file.metadata().map_err(failed)?.len();
-    if stated > MAX_BYTES
-        || file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(failed)? as u64 > MAX_BYTES
+    if stated > TEXT_BYTES
+        || file.take(TEXT_BYTES + 1).read_to_end(&mut bytes).map_err(failed)? as u64 > TEXT_BYTES
     {
         let path = path.display();
         return Err(Error::Invalid(format!("{path} is too large for a table: the limit is 1 GiB")));

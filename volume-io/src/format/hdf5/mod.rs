@@ -7,6 +7,7 @@ pub(crate) use write::write;
 use crate::array::{Array, Axis, Block, Blocks, Element, Grid, Number, Store, View};
 use crate::dataset::{self, Dataset};
 use crate::error::{Within, buffer, product};
+use crate::limits::{GROUP_DEPTH, PARTS};
 use crate::{OpenOptions, attributes};
 use csv_format::{LabelType, Region, Result};
 use rust_hdf5::dataset::FillValue;
@@ -14,6 +15,7 @@ use rust_hdf5::format::messages::filter;
 use rust_hdf5::{ByteOrder, DatatypeMessage, FilterPipeline, H5Dataset, H5File, H5Group};
 use rust_hdf5::{H5Type, Hdf5Error, LinkClass};
 use serde_json::Value;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 fn unreadable(cause: impl std::fmt::Display) -> csv_format::Error {
@@ -61,19 +63,22 @@ fn find(file: &H5File, links: Vec<String>, options: &OpenOptions) -> Result<(Str
 struct Links {
     names: Vec<String>,
     files: Vec<PathBuf>,
+    groups: usize,
 }
 
 impl Links {
     fn collect(&mut self, group: &H5Group, path: &Path, depth: u32) {
-        const DEEPEST: u32 = 16;
-        let groups = group.group_names().unwrap_or_default();
+        self.groups += 1;
+        // Hard links can form cycles.
+        let may_descend = |links: &Self| depth < GROUP_DEPTH && links.groups < PARTS;
+        let groups: HashSet<_> = group.group_names().unwrap_or_default().into_iter().collect();
         for name in group.link_names().unwrap_or_default() {
             match group.link_class(&name) {
                 Ok(LinkClass::External { file, .. }) => {
                     self.names.push(format!("{}/{name}", group.name()).trim_matches('/').into());
                     self.files.push(path.with_file_name("").join(file));
                 }
-                Ok(LinkClass::Hard) if depth < DEEPEST && groups.contains(&name) => {
+                Ok(LinkClass::Hard) if may_descend(self) && groups.contains(&name) => {
                     group
                         .group(&name)
                         .iter()

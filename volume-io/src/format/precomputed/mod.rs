@@ -95,7 +95,7 @@ impl Scale {
             else {
                 continue;
             };
-            let bytes = input.bytes(0, input.len())?;
+            let bytes = input.block(0, input.len(), limit)?;
             // A copy from a bucket keeps the gzip that was its content encoding, but not the name.
             let is_raw = self.blocks.is_none() && input.len() == len;
             let gzipped =

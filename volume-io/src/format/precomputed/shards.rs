@@ -76,7 +76,7 @@ impl Shards {
                 .minishards
                 .get((shard, minishard), || self.index(&input, minishard).map(Arc::new))?;
             let Some(&(offset, len)) = index.get(&id) else { return Ok(None) };
-            let bytes = input.bytes(offset, len)?;
+            let bytes = input.block(offset, len, limit)?;
             Ok(Some(if self.gzipped_data { Codec::Deflate.decode(&bytes, limit)? } else { bytes }))
         };
         read().within(name)
@@ -96,7 +96,8 @@ impl Shards {
         if start == end {
             return Ok(Minishard::new());
         }
-        let mut bytes = input.bytes(base.saturating_add(start), end.wrapping_sub(start))?;
+        let mut bytes =
+            input.block(base.saturating_add(start), end.wrapping_sub(start), LARGEST_INDEX)?;
         if self.gzipped_index {
             bytes = Codec::Deflate.decode(&bytes, LARGEST_INDEX)?;
         }

@@ -106,7 +106,8 @@ impl Directory {
             };
             (number(&entry[..2]) as u16, Field { kind, count, place, big_endian })
         };
-        let (mut all, mut seen) = (Vec::new(), HashSet::new());
+        // Directories that overlap use up more bytes than the file has.
+        let (mut all, mut seen, mut unused) = (Vec::new(), HashSet::new(), input.len());
         let mut offset = number(&input.bytes(word as u64, word as u64)?);
         while offset != 0 {
             let read = || {
@@ -114,7 +115,11 @@ impl Directory {
                 if count > 4096 || !seen.insert(offset) {
                     bail!("its directory is damaged");
                 }
-                input.bytes(offset + count_len, count * entry_len as u64 + word as u64)
+                let bytes =
+                    input.bytes(offset + count_len, count * entry_len as u64 + word as u64)?;
+                let left = unused.checked_sub(bytes.len() as u64);
+                unused = left.ok_or_else(|| invalid!("its directory overlaps the others"))?;
+                Ok(bytes)
             };
             let bytes = { read }().within(format_args!("page {}", all.len()))?;
             let (entries, next) = bytes.split_at(bytes.len() - word);

@@ -5,10 +5,11 @@ use crate::array::{Axis, strides};
 use crate::dataset::{self, Dataset};
 use crate::error::{Within, product};
 use crate::file::Input;
+use crate::limits::PARTS;
 use crate::xml::Element;
 use crate::{OpenOptions, geometry};
 use csv_format::{Geometry, LabelType, Result, VolumeInfo};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 pub(super) fn is_description(text: &str) -> bool {
@@ -32,9 +33,9 @@ pub(super) fn stack(path: &Path, tiff: &Tiff, xml: &str, options: &OpenOptions) 
         root = Element::parse(read_companion(companion)?.as_bytes(), "")
             .within(companion.display())?;
     }
-    let mut all: Vec<Dataset<&Element>> = Vec::new();
+    let (mut all, mut names) = (Vec::new(), HashSet::new());
     for (index, (image, item)) in images(&root).enumerate() {
-        let name = image.get("Name").filter(|name| all.iter().all(|earlier| earlier.name != *name));
+        let name = image.get("Name").filter(|name| names.insert(*name));
         let name = name.map_or(index.to_string(), str::to_owned);
         all.push(Dataset { name, dims: Vec::new(), item });
     }
@@ -50,7 +51,7 @@ fn read_companion(path: &Path) -> Result<String> {
     let input = Input::open(path)?;
     match input.head(2)?.as_slice() {
         b"II" | b"MM" => Tiff::read(input)?.description(0),
-        _ => Ok(crate::text::decode(input.bytes(0, input.len())?)),
+        _ => input.text(),
     }
 }
 
@@ -74,6 +75,9 @@ fn planes(
     axes: &[Axis],
 ) -> Result<(Vec<Plane>, Vec<PathBuf>)> {
     let total = product(axes.iter().map(|axis| axis.len));
+    if total > PARTS as u64 {
+        bail!("its OME description gives {total} planes; the limit is {PARTS}");
+    }
     let strides = strides(axes.iter().map(|axis| axis.len), 1);
     let whole_file = Element::default();
     let mut runs: Vec<&Element> = pixels.children("TiffData").collect();
@@ -86,7 +90,7 @@ fn planes(
     let is_alone = runs.iter().all(|run| file_of(run) == file_of(runs[0]))
         && (own.directories.len() as u64 >= total || file_of(runs[0]).is_none());
 
-    let (mut planes, mut files) = (BTreeMap::new(), vec![path.to_owned()]);
+    let (mut planes, mut files, mut placed) = (BTreeMap::new(), vec![path.to_owned()], 0);
     let mut other: Option<(usize, Tiff)> = None;
     for run in runs {
         let file =
@@ -108,6 +112,10 @@ fn planes(
         let count = count.unwrap_or(if page.is_some() { 1 } else { tiff.directories.len() });
         for (plane, page) in (first..total).zip(page.unwrap_or(0)..usize::MAX).take(count) {
             planes.insert(plane, (index, tiff.page(page)?));
+            placed += 1;
+            if placed > 2 * total {
+                bail!("its OME description places its planes several times over");
+            }
         }
     }
     if let Some(missing) = (0..total).find(|plane| !planes.contains_key(plane)) {

@@ -7,6 +7,9 @@ use crate::error::{buffer, product};
 use crate::file::Input;
 use csv_format::Result;
 
+const LARGE_STRIP: u64 = 1 << 22;
+const ROWS: u64 = 32;
+
 /// What all pages of a volume must share.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Layout {
@@ -32,6 +35,8 @@ pub(super) struct Page {
     predictor: u64,
     lowest_bit_first: bool,
     tiled: bool,
+    /// Whether each plane is one large uncompressed strip, which is read a few rows at a time.
+    by_rows: bool,
     offsets: Field,
     lens: Option<Field>,
 }
@@ -56,7 +61,7 @@ impl Page {
         let Some(offsets) = offsets.filter(|_| !shape.contains(&0) && !block.contains(&0)) else {
             bail!("it has no pixels")
         };
-        let block = [inner, block[0], block[1], block[2], 1];
+        let mut block = [inner, block[0], block[1], block[2], 1];
         let needed = product(shape.into_iter().zip(block).map(|(len, block)| len.div_ceil(block)));
         if offsets.count < needed {
             bail!("it lists {} strips or tiles, but its size takes {needed}", offsets.count);
@@ -77,9 +82,16 @@ impl Page {
             bail!("its predictor {predictor} is not supported");
         }
         let element = Element::new(number, directory.big_endian || bits % 8 != 0);
+        let compression = compression(get(tag::COMPRESSION, 1)?)?;
+        let large = product(block) > LARGE_STRIP && block[2] == height;
+        let by_rows = large && !tiled && compression == Compression::None;
+        if by_rows {
+            block[2] = ROWS;
+        }
         Ok(Self {
             layout: Layout { shape, block, bits: bits as u32, element },
-            compression: compression(get(tag::COMPRESSION, 1)?)?,
+            compression,
+            by_rows,
             predictor,
             lowest_bit_first: get(tag::FILL_ORDER, 1)? == 2,
             tiled,
@@ -106,14 +118,19 @@ impl Page {
             true => full,
             false => row_bytes * block[2].min(shape[2] - position[2] * block[2]),
         };
-        let offset = self.offsets.integer(input, index)?;
-        let len = self.lens.map_or(Ok(needed), |lens| lens.integer(input, index))?;
+        let (index, skipped) = match self.by_rows {
+            true => (index / shape[2].div_ceil(block[2]), position[2] * full),
+            false => (index, 0),
+        };
+        let offset = self.offsets.integer(input, index)?.saturating_add(skipped);
+        let stated = self.lens.map(|lens| lens.integer(input, index)).transpose()?;
+        let len = stated.map_or(needed, |len| len.saturating_sub(skipped));
         if (offset, len) == (0, 0) && self.tiled {
             // GDAL and tifffile leave out empty tiles.
             return buffer(product(block) * element.size() as u64);
         }
         let len = if self.compression == Compression::None { len.min(needed) } else { len };
-        let mut stored = input.bytes(offset, len)?;
+        let mut stored = input.block(offset, len, full)?;
         if self.lowest_bit_first {
             stored.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
         }

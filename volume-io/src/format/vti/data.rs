@@ -5,15 +5,13 @@ use crate::array::{Axis, Element, Number, unsigned};
 use crate::codec::Codec;
 use crate::error::{product, undecodable};
 use crate::file::Input;
+use crate::limits::BLOCK_BYTES;
 use crate::stream::{self, Data, Reader};
 use crate::text::{self, Batches};
 use crate::xml;
 use base64::Engine;
 use csv_format::Result;
 use std::io::{self, BufRead, BufReader, Read};
-
-/// VTK's default is 32 KiB.
-const LARGEST_BLOCK: u64 = 1 << 32;
 
 /// The array's data, where in that its values start, and their type.
 pub(super) fn open(
@@ -111,7 +109,7 @@ impl Binary {
     /// The unpacked and packed size of each block. The reader is left at the first block.
     fn blocks(&self, reader: &mut Reader) -> Result<Vec<(u64, u64)>> {
         let (count, size, last) = (self.word(reader)?, self.word(reader)?, self.word(reader)?);
-        if size > LARGEST_BLOCK || last > size {
+        if size > BLOCK_BYTES || last > size {
             bail!("its header is damaged: it claims blocks of {size} and {last} bytes");
         }
         let last = if last == 0 { size } else { last };

@@ -4,12 +4,13 @@ mod data;
 
 use crate::array::{Array, Axis, Canvas, Flat, Store, View, region_at, relative};
 use crate::dataset::{self, Dataset};
-use crate::error::{Within, buffer};
+use crate::error::{Within, buffer, product};
 use crate::file::Input;
 use crate::xml::Element;
 use crate::{OpenOptions, geometry};
 use csv_format::{Geometry, MemoryOrder, Region, Result};
 use std::array::from_fn;
+use std::collections::{BTreeSet, HashSet};
 use std::io::BufReader;
 
 /// Arrays that VTK keeps for itself.
@@ -61,11 +62,11 @@ pub(crate) fn open(input: &Input, options: &OpenOptions) -> Result<Array> {
 }
 
 fn datasets(piece: &Element, options: &OpenOptions) -> Vec<Dataset<Choice>> {
-    let mut all: Vec<Dataset<Choice>> = Vec::new();
+    let (mut all, mut names) = (Vec::new(), HashSet::new());
     for section in ["PointData", "CellData"] {
         for (index, array) in arrays(piece, section).enumerate() {
             let mut name = array.get("Name").unwrap_or("unnamed").to_owned();
-            if all.iter().any(|earlier| earlier.name == name) {
+            if !names.insert(name.clone()) {
                 name = format!("{section}/{index}/{name}");
             }
             let wanted = options.dataset.as_ref() == Some(&name);
@@ -116,8 +117,11 @@ impl Pieces {
         // A gap would start at the volume's corner or just past a piece along some axis.
         let [xs, ys, zs] = from_fn(|axis| {
             let ends = pieces.iter().map(|(place, _)| place.end()[axis]).chain([0]);
-            ends.filter(|&end| end < shape[axis]).collect::<std::collections::BTreeSet<_>>()
+            ends.filter(|&end| end < shape[axis]).collect::<BTreeSet<_>>()
         });
+        if product([xs.len(), ys.len(), zs.len(), pieces.len()].map(|len| len as u64)) > 1 << 28 {
+            bail!("its {} pieces are too many; the limit is 16,384 in a grid", pieces.len());
+        }
         for (&x, &y) in xs.iter().flat_map(|x| ys.iter().map(move |y| (x, y))) {
             let covered = |&z: &u64| {
                 pieces.iter().any(|it| !it.0.intersect(region_at([x, y, z], [1; 3])).is_empty())

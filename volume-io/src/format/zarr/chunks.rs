@@ -46,11 +46,12 @@ impl Span {
         Ok(Self { whole: self.whole.clone(), start: self.start + start, len })
     }
 
-    fn bytes(&self) -> Result<Vec<u8>> {
-        match &self.whole {
-            Whole::File(input) => input.bytes(self.start, self.len),
-            Whole::Memory(all) => Ok(all[self.start as usize..][..self.len as usize].to_vec()),
-        }
+    /// Its bytes with the steps of `chain` undone.
+    fn unpack(&self, chain: &Chain) -> Result<Vec<u8>> {
+        chain.unpack(match &self.whole {
+            Whole::File(input) => input.block(self.start, self.len, chain.limit())?,
+            Whole::Memory(all) => all[self.start as usize..][..self.len as usize].to_vec(),
+        })
     }
 }
 
@@ -62,12 +63,12 @@ struct OpenShard {
 impl OpenShard {
     fn new(mut span: Span, chain: &Chain, shard: &Shard) -> Result<Self> {
         if !chain.steps.is_empty() {
-            let all = chain.unpack(span.bytes()?)?;
+            let all = span.unpack(chain)?;
             span = Span { len: all.len() as u64, start: 0, whole: Whole::Memory(Arc::new(all)) };
         }
         let len = shard.index.len().saturating_add(4 * shard.index.steps.len() as u64);
         let start = if shard.index_first { 0 } else { span.len.saturating_sub(len) };
-        let index = shard.index.unpack(span.part(start, len)?.bytes()?).within("its index")?;
+        let index = span.part(start, len)?.unpack(&shard.index).within("its index")?;
         Ok(Self { span, index })
     }
 
@@ -125,7 +126,7 @@ impl Chunks {
             return Ok(Block::filled(&self.fill, voxel.len()));
         };
         let leaf = self.chain.leaf();
-        let block = Block::dense(leaf.unpack(span.bytes()?)?, &leaf.shape, self.fill.len())?;
+        let block = Block::dense(span.unpack(leaf)?, &leaf.shape, self.fill.len())?;
         Ok(Block { strides: leaf.strides().into_iter().rev().collect(), ..block })
     }
 }

@@ -126,14 +126,18 @@ impl Chain {
         strides
     }
 
-    /// Undoes the steps.
-    pub fn unpack(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {
+    /// The most that undoing a step may give.
+    pub fn limit(&self) -> u64 {
         // What lies between two steps, or in a shard, may be somewhat larger than the values.
         let exact = self.steps.len() == 1 && self.shard.is_none();
         let index = self.shard.as_ref().map_or(0, |shard| shard.index.len());
         let roomy = product([self.len().saturating_add(index), 4]).saturating_add(4096);
-        let limit = if exact { self.len() } else { roomy };
-        self.steps.iter().rev().try_fold(bytes, |bytes, step| step.undo(bytes, limit))
+        if exact { self.len() } else { roomy }
+    }
+
+    /// Undoes the steps.
+    pub fn unpack(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {
+        self.steps.iter().rev().try_fold(bytes, |bytes, step| step.undo(bytes, self.limit()))
     }
 }
 

@@ -10,6 +10,7 @@ pub(crate) use write::write;
 
 use crate::array::{Array, Axis, Element, Grid, Number};
 use crate::attributes::{self, integers};
+use crate::limits::AXES;
 use chunks::Chunks;
 use codecs::{Chain, Step};
 use csv_format::Result;
@@ -23,7 +24,10 @@ struct Keys {
 }
 
 fn dims(metadata: &Value, field: &str) -> Result<Vec<u64>> {
-    integers(&metadata[field]).ok_or_else(|| invalid!("its metadata lacks a valid {field}"))
+    match integers(&metadata[field]) {
+        Some(dims) if dims.len() > AXES => bail!("its {field} has more than {AXES} axes"),
+        dims => dims.ok_or_else(|| invalid!("its metadata lacks a valid {field}")),
+    }
 }
 
 pub(super) fn open_v2(folder: &Path, metadata: &Value) -> Result<Array> {
@@ -89,7 +93,12 @@ fn array(folder: &Path, metadata: &Value, keys: Keys, chain: Chain) -> Result<Ar
     let Some(fill) = fill_value(&metadata["fill_value"], element) else {
         bail!("its fill value {} does not fit its type", metadata["fill_value"])
     };
-    Grid::array(axes, element, block, Chunks::new(folder, keys, chain, fill))
+    if !["/", "."].contains(&keys.separator.as_str()) {
+        bail!("its chunk key separator {:.20?} is not supported", keys.separator);
+    }
+    let column_major = chain.leaf().order.iter().rev().is_sorted();
+    let array = Grid::array(axes, element, block, Chunks::new(folder, keys, chain, fill))?;
+    Ok(Array { column_major, ..array })
 }
 
 /// The stored bytes of the value that absent chunks hold.

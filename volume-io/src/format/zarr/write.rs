@@ -3,9 +3,9 @@ use crate::attributes::{self, zyx};
 use crate::{WriteOptions, pull};
 use csv_format::{Error, LabelType, Progress, Result, Source, VolumeInfo};
 use serde_json::{Value, json};
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::Path;
-use std::{fs, io};
-use tempfile::TempDir;
 
 const LEVEL: i32 = 3;
 
@@ -21,12 +21,20 @@ pub(crate) fn write(
     check_replaceable(path, options.overwrite)?;
     let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
     let prefix = format!(".csvol-{}-", std::process::id());
-    let staging =
-        TempDir::with_prefix_in(prefix, parent.unwrap_or(Path::new("."))).map_err(failed)?;
+    let staging = tempfile::Builder::new()
+        .prefix(&prefix)
+        .suffix(".part")
+        .tempdir_in(parent.unwrap_or(Path::new(".")))
+        .map_err(failed)?;
+    let replaces = path.symlink_metadata().is_ok();
     let root = staging.path().join("new");
     let put = |name: &str, bytes: &[u8]| {
         let file = root.join(name);
-        fs::create_dir_all(file.parent().unwrap_or(&root)).and_then(|()| fs::write(&file, bytes))
+        fs::create_dir_all(file.parent().unwrap_or(&root))?;
+        let mut file = File::create(file)?;
+        file.write_all(bytes)?;
+        // Waiting for the disk is slow with so many files, but an earlier store depends on it.
+        if replaces { file.sync_all() } else { Ok(()) }
     };
 
     let info = source.info();
@@ -47,23 +55,28 @@ pub(crate) fn write(
             .map_err(failed)
     })?;
 
-    // A folder cannot be renamed over another, so the old one steps aside, and back on a failure.
     check_replaceable(path, options.overwrite)?;
-    let old = staging.path().join("old");
-    let replaces = path.symlink_metadata().is_ok();
-    if replaces {
-        fs::rename(path, &old).map_err(failed)?;
-    }
-    fs::rename(&root, path).map_err(|cause| {
-        if replaces && fs::rename(&old, path).is_err() {
-            let kept = staging.keep().join("old");
-            return failed(io::Error::other(format!(
-                "{cause}; the old one is in {}",
-                kept.display()
-            )));
+    if path.symlink_metadata().is_ok() { replace(&root, path) } else { fs::rename(&root, path) }
+        .map_err(failed)
+}
+
+/// Puts `new` in the place of `old`, which a plain rename cannot do with folders.
+fn replace(new: &Path, old: &Path) -> io::Result<()> {
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        if renameat_with(CWD, new, CWD, old, RenameFlags::EXCHANGE).is_ok() {
+            return Ok(());
         }
-        failed(cause)
-    })
+    }
+    // The old one steps aside under a name that nothing clears away, and back on a failure.
+    let aside = old.with_added_extension(format!("old-{}", std::process::id()));
+    fs::rename(old, &aside)?;
+    fs::rename(new, old).map_err(|cause| match fs::rename(&aside, old) {
+        Ok(()) => cause,
+        Err(_) => io::Error::other(format!("{cause}; the old one is in {}", aside.display())),
+    })?;
+    fs::rename(aside, new)
 }
 
 /// Replacing a folder removes all that is in it, so it must be one that a user means to replace.

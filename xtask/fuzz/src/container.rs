@@ -1,0 +1,78 @@
+//! Damaged `.csvol` files.
+
+use csv_format::{Error, Plan, Reader, Region, Source};
+use renderer::{Device, Renderer, Scene, Size};
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::LazyLock;
+
+/// Larger volumes are opened but not decoded, which would only take time.
+const MAX_VOXELS: u64 = 1 << 19;
+
+pub(crate) static FROZEN: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/frozen");
+    crate::seeds::files_below(&folder).iter().map(|path| std::fs::read(path).unwrap()).collect()
+});
+
+fn level(file: Vec<u8>, lod: u32) -> Result<(csv_format::VolumeInfo, Vec<u8>), Error> {
+    let view = Reader::from_bytes(file)?.view(lod, None)?;
+    Ok((view.info().clone(), view.decompress()?.to_vec()))
+}
+
+/// The input picks a frozen file and edits it. The file is then refused, or reads as it did.
+pub(crate) fn edited(input: &[u8]) {
+    let Some((&[which, lod], edits)) = input.split_first_chunk() else { return };
+    let (sound, lod) = (&FROZEN[usize::from(which) % FROZEN.len()], u32::from(lod % 4));
+    let mut file = sound.clone();
+    for &[kind, low, high, value] in edits.as_chunks().0 {
+        let place = |file: &[u8]| usize::from(u16::from_le_bytes([low, high])) % file.len().max(1);
+        let span = place(&file)..file.len().min(place(&file) + usize::from(value));
+        match kind % 6 {
+            0 => file[span].iter_mut().take(1).for_each(|byte| *byte ^= value),
+            1 => file[span].fill(kind),
+            2 => drop(file.drain(span)),
+            3 => drop(file.splice(span.start..span.start, file[span].to_vec())),
+            4 => file.truncate(span.start),
+            _ => {
+                let other = &FROZEN[usize::from(kind / 6) % FROZEN.len()];
+                file[span.clone()]
+                    .iter_mut()
+                    .zip(&other[place(other)..])
+                    .for_each(|(a, b)| *a = *b);
+            }
+        }
+    }
+    // Enough edits can turn one frozen file into another.
+    if let Ok(found) = level(file.clone(), lod) {
+        assert!(found == level(sound.clone(), lod).unwrap() || FROZEN.contains(&file));
+    }
+}
+
+/// The input is a file whose checksums and index are made to fit, so that the damage gets past them.
+pub(crate) fn resealed(input: &[u8]) {
+    let mut file = input.to_vec();
+    csvol_tests::reseal(&mut file);
+    let _ = Plan::from_bytes(&file).map(|plan| plan.check_chunk(0, &file[plan.to_bytes().len()..]));
+    let Ok(reader) = Reader::from_bytes(file) else { return };
+    let (labels, whole) = (reader.labels(), Region::whole(reader.info().shape));
+    if whole.voxels() > MAX_VOXELS {
+        return;
+    }
+    let (sound, voxels) = (reader.verify(&|_| true).unwrap().is_empty(), reader.decompress());
+    assert_eq!(sound, voxels.is_ok());
+    for lod in 1..=reader.brick_size().levels() {
+        assert!(reader.view(lod, None).and_then(|view| view.decompress()).is_ok() || !sound);
+    }
+    let mut options = renderer::Options::default();
+    options.device = Device::Cpu;
+    let _ = Renderer::new(&reader, &options)
+        .and_then(|mut renderer| renderer.ids(&Scene::default(), Size::new(4, 3)?));
+    let Ok(voxels) = voxels else { return };
+
+    let (labels, stats) = (labels.unwrap(), reader.label_stats(&|_| true).unwrap());
+    assert!(stats.iter().all(|stats| labels.contains(&stats.label)));
+    assert_eq!(stats.iter().map(|stats| stats.voxels).sum::<u64>(), whole.voxels());
+    let mut copy = Vec::new();
+    reader.remap(&HashMap::new(), &mut copy).unwrap();
+    assert!(level(copy, 0).unwrap().1 == *voxels);
+}

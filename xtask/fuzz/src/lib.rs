@@ -1,0 +1,28 @@
+//! The fuzz targets. Each takes any bytes, and panics only where it has found a fault.
+
+mod bricks;
+mod container;
+mod files;
+mod seeds;
+mod text;
+
+pub use seeds::seeds;
+
+/// A name, and what is done with an input.
+pub type Target = (&'static str, fn(&[u8]));
+
+/// Every target. Those of other formats differ in their seeds alone.
+pub const TARGETS: [Target; 12] = [
+    ("container", container::edited),
+    ("sealed", container::resealed),
+    ("bricks", bricks::code),
+    ("numpy-nifti", files::read),
+    ("nrrd-metaimage", files::read),
+    ("tiff-png", files::read),
+    ("vti", files::read),
+    ("zarr", files::read),
+    ("n5-precomputed", files::read),
+    ("hdf5", files::read),
+    ("tables", text::table),
+    ("scenes", text::scene),
+];
