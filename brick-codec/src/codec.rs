@@ -53,12 +53,14 @@ impl Codec {
 
     /// The frequency tables, for decoders elsewhere: none for `nibble`, one for `rans1`, the coarse
     /// and the detail stream's for `rans2`, and the leaves of all trees for `context`.
+    #[doc(hidden)]
     pub fn tables(&self) -> &[Table] {
         self.0.tables.get_or_init(|| self.0.forest.tables(self.0.coding))
     }
 
     /// For each tree of the context coding, the index in [`tables`](Self::tables) of each context's
     /// table. The other codings have none.
+    #[doc(hidden)]
     pub fn context_maps(&self) -> &[[u16; 1 << 16]] {
         self.0.maps.get_or_init(|| {
             let mut maps =

@@ -65,6 +65,19 @@ impl Decoded {
         }
     }
 
+    /// The positions of one row, if each takes one byte: that is, for a palette of 2 to 256 entries
+    /// on any level but the root's.
+    ///
+    /// # Panics
+    /// If the row lies outside the [`extent`](Self::extent).
+    #[inline]
+    #[doc(hidden)]
+    pub fn byte_row(&self, y: usize, z: usize) -> Option<&[u8]> {
+        let [width, height, depth] = self.extent;
+        assert!(y < height && z < depth, "the row lies outside the brick");
+        (self.plane_count == 1).then(|| &self.planes[0][self.offset([0, y, z])..][..width])
+    }
+
     /// Gives the palette's labels, for [`write_labels`](Self::write_labels).
     pub fn set_palette(&mut self, labels: impl IntoIterator<Item = u64>) {
         self.paints.set(labels.into_iter().chain(std::iter::repeat(0)).take(self.palette_len));
@@ -72,6 +85,7 @@ impl Decoded {
 
     /// Hints that slice `z` is about to be written.
     #[inline]
+    #[doc(hidden)]
     pub fn prefetch(&self, z: usize) {
         let start = self.offset([0, 0, z]);
         for plane in &self.planes[..self.plane_count] {

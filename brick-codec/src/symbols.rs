@@ -28,6 +28,7 @@ impl Symbols {
     }
 
     /// The bytes that a copy takes in memory.
+    #[doc(hidden)]
     pub fn memory(&self) -> usize {
         let stream = |i: usize| self.nibbles[i].len() + size_of_val(&self.decisions[i][..]);
         size_of_val(&self.palette[..]) + stream(COARSE) + stream(DETAIL)
@@ -35,6 +36,7 @@ impl Symbols {
 
     /// How often the paper's operations occur: R<sub>p</sub>, R<sub>x</sub>, R<sub>y</sub>,
     /// R<sub>z</sub>, P<sub>0</sub>, P<sub>δ</sub> and P<sub>a</sub>. The context coding has none.
+    #[doc(hidden)]
     pub fn operation_counts(&self) -> [u64; 7] {
         let mut counts = [0; 7];
         let mut nibbles = self.nibbles.iter().flatten();

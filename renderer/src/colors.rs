@@ -62,6 +62,7 @@ impl Attribute {
     }
 
     /// Its least value above zero, where a logarithmic scale starts.
+    #[doc(hidden)]
     pub fn least_positive(&self) -> Option<f64> {
         self.least_positive
     }

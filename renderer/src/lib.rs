@@ -46,8 +46,8 @@ pub use color::Color;
 pub use colors::{Attribute, ColorBy, ColorMap, LabelTable, Legend};
 pub use error::{Error, Result};
 #[cfg(feature = "baseline")]
+#[doc(hidden)]
 pub use gpu::baseline::Baseline;
-pub use gpu_cache::{Gpu, wgpu};
 pub use labels::LabelSet;
 pub use options::{Device, Options, Stats};
 pub use picture::{Picture, Size};

@@ -51,11 +51,14 @@ pub struct Options {
     /// it. The CPU always works that way.
     pub stream_detail: bool,
     /// Whether a window that streams also uploads the detail near the camera before it is asked for.
+    #[doc(hidden)]
     pub upload_ahead: bool,
     /// A limit on the size of one GPU buffer of compressed data, below the device's own.
+    #[doc(hidden)]
     pub page_bytes: Option<u64>,
     /// Whether a window on an adapter that runs on the CPU waits after each stage, to time it.
     /// lavapipe's own timestamps miss most of a pass.
+    #[doc(hidden)]
     pub time_stages: bool,
 }
 

@@ -26,12 +26,14 @@ impl Size {
     }
 
     /// The size of a window's first picture, for which there is no frame time to go by.
+    #[doc(hidden)]
     pub fn first_preview(self) -> Self {
         self.reduced(40_000.0)
     }
 
     /// The largest of a few fractions of the size that has at most `pixels`, or else an eighth.
     /// There are few, so that the level of detail does not flicker from frame to frame.
+    #[doc(hidden)]
     pub fn reduced(self, pixels: f64) -> Self {
         let fits = |divisor: &f64| self.pixels() as f64 / (divisor * divisor) <= pixels;
         let divisor = [1.0, 1.5, 2.0, 3.0, 4.0, 6.0].into_iter().find(fits).unwrap_or(8.0);
@@ -99,11 +101,6 @@ impl Picture {
     /// Four bytes a pixel, row by row from the top: sRGB and an alpha that is not premultiplied.
     pub fn rgba(&self) -> &[u8] {
         &self.rgba
-    }
-
-    /// The same bytes, to draw on.
-    pub fn rgba_mut(&mut self) -> &mut [u8] {
-        &mut self.rgba
     }
 
     /// The bytes of a PNG file, which has an alpha channel only if some pixel needs one.

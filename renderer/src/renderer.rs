@@ -9,7 +9,7 @@ use crate::{
 };
 use csv_format::{Progress, Reader, Region, VolumeInfo};
 use glam::DVec3;
-use gpu_cache::{Gpu, wgpu};
+use gpu_cache::Gpu;
 use rayon::prelude::*;
 use std::fmt;
 use std::time::Instant;
@@ -72,7 +72,8 @@ impl Renderer {
         Self::open(reader, gpu.as_ref(), options)
     }
 
-    /// Like [`new`](Self::new), with a device that is open already, such as a window's.
+    /// Like [`new`](Self::new), with a device that is open already.
+    #[doc(hidden)]
     pub fn with_gpu(reader: &Reader, gpu: &Gpu, options: &Options) -> Result<Self> {
         let wanted = match options.device {
             Device::Auto => !gpu.is_software(),
@@ -325,6 +326,7 @@ impl Renderer {
     }
 
     /// Makes the next [`draw`](Self::draw) begin a new picture, as if the scene had changed.
+    #[doc(hidden)]
     pub fn restart(&mut self) {
         self.backoff.view_changed();
         self.film.iter_mut().for_each(|(_, samples)| *samples = 0);
@@ -332,6 +334,7 @@ impl Renderer {
     }
 
     /// Forgets all decoded bricks, as if the volume had just been opened.
+    #[doc(hidden)]
     pub fn clear_cache(&mut self) -> Result<()> {
         self.wait()?;
         self.restart();
@@ -341,11 +344,13 @@ impl Renderer {
     }
 
     /// Makes a GPU rebuild its cache after the next march, as it does when fragments fill it.
+    #[doc(hidden)]
     pub fn rebuild_cache(&mut self) {
         self.gpu.iter_mut().for_each(|backend| backend.cache().rebuild());
     }
 
-    /// The window's picture so far. On a GPU this blocks to read it back.
+    /// The window's picture so far. On a GPU this blocks for the last frame, but not for the bricks
+    /// that it asked for.
     pub fn picture(&mut self) -> Result<Picture> {
         let picture = match (&self.gpu, &self.film, &self.drawn) {
             (Some(backend), ..) => backend.picture()?,
@@ -360,12 +365,6 @@ impl Renderer {
             _ => None,
         };
         picture.ok_or_else(|| Error::Invalid("nothing has been drawn yet".into()))
-    }
-
-    /// On a GPU, the window's picture as an `Rgba8Unorm` texture that holds sRGB values. A change of
-    /// size makes a new texture.
-    pub fn texture(&self) -> Option<&wgpu::Texture> {
-        self.gpu.as_ref()?.texture()
     }
 
     /// What the last finished frame or still took.

@@ -4,7 +4,8 @@ use crate::app::App;
 use crate::egui::{self, ColorImage, ViewportCommand};
 use crate::{Error, Options};
 use eframe::egui_wgpu::WgpuSetup;
-use renderer::{Color, Device, wgpu};
+use eframe::wgpu;
+use renderer::{Color, Device};
 use std::sync::{Arc, OnceLock};
 
 type Shot = Arc<OnceLock<Result<Arc<ColorImage>, String>>>;

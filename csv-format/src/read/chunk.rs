@@ -3,7 +3,6 @@ use crate::bytes::Cursor;
 use crate::frame::{Directory, Section, palette_bits, read_labels};
 use crate::{Region, Result};
 use brick_codec::{Decoded, Decoder, Encoded};
-use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -118,31 +117,8 @@ impl Chunk {
         self.part(brick, 2).len()
     }
 
-    /// Decodes a level of a brick as positions in its palette: a cube, x fastest, whose side is the
-    /// brick's halved `lod` times. Nodes outside the volume get 0.
-    pub fn decode_indices(
-        &self,
-        decoder: &mut Decoder,
-        brick: usize,
-        lod: u32,
-        out: &mut [u32],
-    ) -> Result<()> {
-        thread_local!(static DECODED: RefCell<Decoded> = RefCell::default());
-        DECODED.with_borrow_mut(|decoded| {
-            self.decode(decoder, brick, lod, decoded)?;
-            let needed = (self.storage.header.brick_shape()[0] as usize >> lod).pow(3);
-            if out.len() < needed {
-                return Err(crate::Error::Invalid(format!(
-                    "level {lod} has {needed} nodes, not {}",
-                    out.len()
-                )));
-            }
-            decoded.positions(out);
-            Ok(())
-        })
-    }
-
-    pub(super) fn decode(
+    /// Decodes a level of a brick, with a decoder for the file's [codec](crate::Reader::codec).
+    pub fn decode(
         &self,
         decoder: &mut Decoder,
         brick: usize,

@@ -128,6 +128,7 @@ impl Reader {
 
     /// Lets the system drop the mapped pages that were read so far. Reads do this by themselves
     /// now and then, so that a large file does not fill the resident set.
+    #[doc(hidden)]
     pub fn release_pages(&self) {
         self.0.storage.release_pages();
     }

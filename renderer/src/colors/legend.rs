@@ -35,6 +35,7 @@ impl Legend {
     }
 
     /// The pixels that [`draw`](Self::draw) puts on a picture of this size, and their corner there.
+    #[doc(hidden)]
     pub fn picture(&self, within: Size) -> Option<(Picture, [u32; 2])> {
         let em = (within.height().min(within.width()) as f32 / 44.0).clamp(13.0, 200.0).round();
         let font = FontRef::try_from_slice(epaint_default_fonts::UBUNTU_LIGHT).ok()?;

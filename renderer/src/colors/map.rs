@@ -89,6 +89,7 @@ impl ColorBy {
     }
 
     /// The values at the map's start and end.
+    #[doc(hidden)]
     pub fn ends(&self, attribute: &Attribute) -> [f64; 2] {
         let [least, most] = attribute.range();
         let least = attribute.least_positive().filter(|_| self.log).unwrap_or(least);

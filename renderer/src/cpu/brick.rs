@@ -1,5 +1,6 @@
 //! One decoded brick, and what a transfer function makes of it.
 
+use brick_codec::Decoded;
 use glam::UVec3;
 use std::sync::Arc;
 use wide::i32x4;
@@ -14,15 +15,24 @@ pub(super) struct Positions {
 }
 
 impl Positions {
-    pub fn pack(positions: &[u32], palette: usize) -> Self {
-        let width = u32::from(palette > 1 << 8) + u32::from(palette > 1 << 16);
-        let mut bytes = Vec::with_capacity((positions.len() << width) + 3);
-        match width {
-            0 => bytes.extend(positions.iter().map(|&position| position as u8)),
-            1 => bytes.extend(positions.iter().flat_map(|&p| (p as u16).to_le_bytes())),
-            _ => bytes.extend(positions.iter().flat_map(|position| position.to_le_bytes())),
+    /// Of a cube whose side has this logarithm.
+    pub fn new(decoded: &Decoded, side: u32, palette: usize) -> Self {
+        let (width, count) =
+            (u32::from(palette > 1 << 8) + u32::from(palette > 1 << 16), 1 << (3 * side));
+        let mut bytes = vec![0; (count << width) + 3];
+        if width == 0 {
+            let [_, height, depth] = decoded.extent();
+            for (y, z) in (0..depth).flat_map(|z| (0..height).map(move |y| (y, z))) {
+                let row = decoded.byte_row(y, z).unwrap_or_default();
+                bytes[(z << side | y) << side..][..row.len()].copy_from_slice(row);
+            }
+        } else {
+            let mut positions = vec![0; count];
+            decoded.positions(&mut positions);
+            for (bytes, position) in bytes.chunks_exact_mut(1 << width).zip(positions) {
+                bytes.copy_from_slice(&position.to_le_bytes()[..1 << width]);
+            }
         }
-        bytes.extend([0; 3]);
         Self { bytes: bytes.into(), width, mask: u32::MAX >> (32 - (8 << width)) }
     }
 
@@ -63,28 +73,35 @@ pub(super) fn index(node: UVec3, side: u32) -> usize {
 /// Marks a cube of several colours. No colour has it, since all hidden ones are 0.
 pub(super) const MIXED: u32 = 1;
 
-/// Halves a cube of colours along each axis.
-fn merge(side: u32, color: impl Fn(usize) -> u32) -> Vec<u32> {
-    let (half, row, slice) = (1 << side >> 1, 1 << side, 1 << (2 * side));
-    let mut merged = Vec::with_capacity(half * half * half);
-    for start in (0..half * half).map(|i| (i / half * slice + i % half * row) * 2) {
-        merged.extend((0..half).map(|x| {
-            let first = color(start + 2 * x);
-            let rest = [1, row, row + 1, slice, slice + 1, slice + row, slice + row + 1];
-            let differs =
-                rest.iter().fold(0, |sum, step| sum | color(start + 2 * x + step) ^ first);
-            if differs == 0 { first } else { MIXED }
-        }));
+/// A colour, or a small number that stands for one. Hidden is 0 and [`MIXED`] is 1 either way.
+pub(super) trait Shade: Copy + PartialEq + From<u8> {}
+
+impl Shade for u8 {}
+impl Shade for u32 {}
+
+/// Halves a cube of colours along each axis. Each step runs over whole slices, and so in vectors.
+fn merge<T: Shade>(colors: &[T], side: u32) -> Vec<T> {
+    let join = |a: T, b: T| if a == b { a } else { T::from(MIXED as u8) };
+    let (row, slice) = (1 << side, 1 << (2 * side));
+    let (mut merged, mut flat) = (Vec::with_capacity(colors.len() / 8), Vec::with_capacity(slice));
+    for (lower, upper) in colors.chunks_exact(2 * slice).map(|two| two.split_at(slice)) {
+        flat.clear();
+        flat.extend(lower.iter().zip(upper).map(|(&a, &b)| join(a, b)));
+        for (near, far) in flat.chunks_exact(2 * row).map(|two| two.split_at(row)) {
+            let pairs = near.as_chunks().0.iter().zip(far.as_chunks().0);
+            merged.extend(pairs.map(|(&[a, b], &[c, d])| join(join(a, c), join(b, d))));
+        }
     }
     merged
 }
 
 /// For each of a cube of `colors`, how often the aligned cube round it can double and keep one
 /// colour, plus one; 0 for one that is [`MIXED`] itself.
-pub(super) fn uniform_cubes(colors: &[u32], side: u32) -> Vec<u8> {
-    let mut cubes: Vec<u8> = colors.iter().map(|&color| u8::from(color != MIXED)).collect();
+pub(super) fn uniform_cubes<T: Shade>(colors: &[T], side: u32) -> Vec<u8> {
+    let mixed = T::from(MIXED as u8);
+    let mut cubes: Vec<u8> = colors.iter().map(|&color| u8::from(color != mixed)).collect();
     if side > 0 {
-        let above = uniform_cubes(&merge(side, |index| colors[index]), side - 1);
+        let above = uniform_cubes(&merge(colors, side), side - 1);
         for (row, cubes) in cubes.chunks_exact_mut(1 << side).enumerate() {
             let (y, z) = (row & ((1 << side) - 1), row >> side);
             let above = &above[index(UVec3::new(0, y as u32, z as u32) >> 1, side - 1)..];
@@ -96,6 +113,24 @@ pub(super) fn uniform_cubes(colors: &[u32], side: u32) -> Vec<u8> {
     cubes
 }
 
+/// The field `cubes` of a brick whose nodes have these colours.
+fn cell_cubes<T: Shade>(nodes: &[T], side: u32, level: u32) -> Box<[u8]> {
+    let cells = if side == 0 { vec![T::from(MIXED as u8)] } else { merge(nodes, side) };
+    (uniform_cubes(&cells, side.saturating_sub(CELL)).into_iter().zip(cells))
+        .map(|(cube, color)| (cube + level as u8) | if color == T::from(0) { HIDDEN } else { 0 })
+        .collect()
+}
+
+/// A byte for each palette position that tells its colour from the others, if there are few enough.
+fn shades(colors: &[u32]) -> Option<[u8; 256]> {
+    let mut shades = [0; 256];
+    for (shade, &color) in shades[..254].get_mut(..colors.len())?.iter_mut().zip(colors) {
+        let first = colors.iter().position(|&other| other == color)?;
+        *shade = if color == 0 { 0 } else { first as u8 + 2 };
+    }
+    Some(shades)
+}
+
 impl Brick {
     pub fn new(
         positions: Arc<Positions>,
@@ -105,13 +140,14 @@ impl Brick {
         epoch: u64,
     ) -> Self {
         let side = levels - level;
-        let cells = match side {
-            0 => vec![MIXED],
-            _ => merge(side, |index| colors[positions.get(index)]),
+        let count = 1 << (3 * side);
+        let cubes = if let Some(shades) = shades(&colors) {
+            let nodes = positions.bytes[..count].iter().map(|&at| shades[usize::from(at)]);
+            cell_cubes(&nodes.collect::<Vec<u8>>(), side, level)
+        } else {
+            let nodes = (0..count).map(|index| colors[positions.get(index)]);
+            cell_cubes(&nodes.collect::<Vec<u32>>(), side, level)
         };
-        let cubes = (uniform_cubes(&cells, side.saturating_sub(CELL)).into_iter().zip(cells))
-            .map(|(cube, color)| (cube + level as u8) | if color == 0 { HIDDEN } else { 0 })
-            .collect();
         Self { positions, level, epoch, side, colors, cubes }
     }
 
@@ -151,5 +187,20 @@ impl Brick {
     pub fn cube(&self, voxel: UVec3) -> (u32, bool) {
         let cube = self.cubes[index(self.node(voxel) >> CELL, self.side.saturating_sub(CELL))];
         (u32::from(cube & !HIDDEN), cube & HIDDEN != 0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shades_give_the_cubes_that_colours_give() {
+        let colors = [0, 0xff00_0007, 0, 0xff00_0009, 0xff00_0007];
+        let position = |at: usize| (at % 16 / 5 + at / 1100 + usize::from(at == 3000)) % 5;
+        let (shades, nodes) = (shades(&colors).unwrap(), (0..4096).map(position));
+        let plain = cell_cubes(&nodes.clone().map(|at| colors[at]).collect::<Vec<u32>>(), 4, 0);
+        assert_eq!(cell_cubes(&nodes.map(|at| shades[at]).collect::<Vec<u8>>(), 4, 0), plain);
+        assert_eq!(plain[..3], [2 | HIDDEN, 2 | HIDDEN, 0]);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::brick::{Brick, MIXED, Positions, index, uniform_cubes};
 use crate::{Error, Palette, Result};
-use brick_codec::Decoder;
+use brick_codec::{Decoded, Decoder};
 use csv_format::{Chunk, Reader, Region};
 use glam::UVec3;
 use std::collections::VecDeque;
@@ -62,7 +62,7 @@ pub(crate) struct Store {
     epoch: u64,
     frame: u64,
     looks: Vec<OnceLock<Look>>,
-    parsed: Vec<OnceLock<Parsed>>,
+    parsed: Vec<OnceLock<Box<Parsed>>>,
     pub budget: u64,
     pub(super) used: AtomicU64,
     /// The chunk and brick of every filled slot, in the order that eviction visits them.
@@ -204,10 +204,12 @@ impl Store {
     }
 
     fn keep(&self, at: usize, chunk: Chunk) -> &Parsed {
-        self.parsed[at].get_or_init(|| Parsed {
-            grid: small(chunk.region().shape().map(|side| side.div_ceil(1 << self.levels))),
-            slots: (0..chunk.brick_count()).map(|_| Mutex::default()).collect(),
-            chunk,
+        self.parsed[at].get_or_init(|| {
+            Box::new(Parsed {
+                grid: small(chunk.region().shape().map(|side| side.div_ceil(1 << self.levels))),
+                slots: (0..chunk.brick_count()).map(|_| Mutex::default()).collect(),
+                chunk,
+            })
         })
     }
 
@@ -279,13 +281,12 @@ impl Store {
         level: u32,
         scratch: &mut Scratch,
     ) -> Result<Positions> {
-        let (decoder, positions) =
-            scratch.0.get_or_insert_with(|| (Decoder::new(self.reader.codec()), Vec::new()));
-        positions.resize(1 << (3 * (self.levels - level)), 0);
-        chunk.decode_indices(decoder, brick, level, positions)?;
+        let new = || (Decoder::new(self.reader.codec()), Decoded::default());
+        let (decoder, decoded) = scratch.0.get_or_insert_with(new);
+        chunk.decode(decoder, brick, level, decoded)?;
         self.tally.decoded.fetch_add(1, Relaxed);
-        self.tally.decoded_voxels.fetch_add(positions.len() as u64, Relaxed);
-        Ok(Positions::pack(positions, chunk.palette(brick).len()))
+        self.tally.decoded_voxels.fetch_add(1 << (3 * (self.levels - level)), Relaxed);
+        Ok(Positions::new(decoded, self.levels - level, chunk.palette(brick).len()))
     }
 
     /// Drops bricks until the rest fit the budget, sparing once each that has been used.
@@ -305,4 +306,4 @@ impl Store {
 
 /// One thread's room for decoding, made when it first decodes.
 #[derive(Default)]
-pub(super) struct Scratch(Option<(Decoder, Vec<u32>)>);
+pub(super) struct Scratch(Option<(Decoder, Decoded)>);

@@ -11,7 +11,7 @@ use crate::film::{Film, Tile};
 use crate::shot::Shot;
 use crate::{Options, Palette, Picture, Result, Size, Stats};
 use csv_format::{Progress, Reader};
-use gpu_cache::{Cache, CacheOptions, Frame, Gpu, Report, Streaming, wgpu};
+use gpu_cache::{Cache, CacheOptions, Frame, Gpu, Report, Streaming};
 use march::{Kind, Marcher, Volume};
 use std::time::{Duration, Instant};
 use still::Still;
@@ -26,6 +26,9 @@ pub(crate) struct Backend {
     /// Made by the first draw, since stills do without.
     window: Option<Window>,
     upload_ahead: bool,
+    /// The update that serves the last frame's requests. It is held back until the next call, so
+    /// that reading that frame's picture does not wait for bricks that it does not show.
+    owed: Option<Frame>,
     /// If stages are timed by waiting for them, how long the last update of the cache took.
     update_time: Option<Duration>,
     /// The cache's updates so far, and the last one that says nothing of the window's present level.
@@ -53,6 +56,7 @@ impl Backend {
             cache,
             window: None,
             upload_ahead,
+            owed: None,
             update_time: (options.time_stages && gpu.is_software()).then_some(Duration::ZERO),
             updates: 0,
             stale: 0,
@@ -69,6 +73,7 @@ impl Backend {
     }
 
     pub fn set_palette(&mut self, palette: &Palette) -> Result<()> {
+        self.update()?;
         Ok(self.cache.set_colors(|label| palette.packed(label).to_le_bytes())?)
     }
 
@@ -111,6 +116,7 @@ impl Backend {
         progress: Progress,
         stats: &mut Stats,
     ) -> Result<()> {
+        self.update()?;
         let held = self.bytes();
         stats.streaming = self.cache.is_streaming();
         let mut still = Still::new(&mut self.marcher, &mut self.cache, shot, kind, film.tile)?;
@@ -131,17 +137,22 @@ impl Backend {
         self.window.iter_mut().for_each(Window::restart);
     }
 
-    /// Submits a frame, and the update of the cache that serves its requests.
+    /// Submits a frame.
     pub fn draw(&mut self, shot: &Shot, size: Size) -> Result<()> {
         let waits = self.update_time.is_some();
         let window = self.window.get_or_insert_with(|| Window::new(&self.marcher.gpu, waits));
         window.draw(&mut self.marcher, shot, size)?;
         let mut frame = Frame::default();
         frame.ahead = shot.finest_range().filter(|_| self.upload_ahead);
-        let started = Instant::now();
+        self.owed = Some(frame);
+        Ok(())
+    }
+
+    fn update(&mut self) -> Result<()> {
+        let (Some(frame), started) = (self.owed.take(), Instant::now()) else { return Ok(()) };
         self.cache.update(&frame)?;
         self.updates += 1;
-        if waits {
+        if self.update_time.is_some() {
             self.gpu().wait()?;
             self.update_time = Some(started.elapsed());
         }
@@ -156,6 +167,7 @@ impl Backend {
         backoff: &mut Backoff,
         stats: &mut Stats,
     ) -> Result<()> {
+        self.update()?;
         let gpu_bytes = self.bytes();
         let Some(window) = &mut self.window else { return Ok(()) };
         let report =
@@ -187,10 +199,6 @@ impl Backend {
             self.restart();
         }
         Ok(())
-    }
-
-    pub fn texture(&self) -> Option<&wgpu::Texture> {
-        self.window.as_ref()?.texture()
     }
 
     pub fn picture(&self) -> Result<Option<Picture>> {

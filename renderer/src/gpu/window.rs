@@ -82,10 +82,6 @@ impl Window {
         self.pending.len()
     }
 
-    pub fn texture(&self) -> Option<&wgpu::Texture> {
-        self.target.as_ref().map(|target| &target.texture)
-    }
-
     pub fn bytes(&self) -> u64 {
         self.target.as_ref().map_or(0, |target| target.size.pixels() as u64 * 36)
     }

@@ -6,7 +6,8 @@ mod scenes;
 mod window;
 
 use csv_format::{BrickSize, LabelType, MemorySource, Reader, VolumeInfo};
-use renderer::{Device, Gpu, Options, Picture, Renderer, Scene, Size};
+use gpu_cache::Gpu;
+use renderer::{Device, Options, Picture, Renderer, Scene, Size};
 use std::sync::LazyLock;
 
 const DEVICES: [Device; 2] = [Device::Cpu, Device::Gpu];

@@ -79,6 +79,17 @@ fn new_colours_show_in_one_frame_and_decode_nothing() {
 }
 
 #[test]
+fn a_gpu_hands_over_a_frame_before_it_decodes_for_the_next() {
+    let (mut renderer, scene, size) = (open(&ball_volume(), Device::Gpu), scene(""), size(60, 55));
+    renderer.draw(&scene, size).unwrap();
+    let first = renderer.picture().unwrap();
+    assert_eq!(renderer.stats().bricks_decoded, 0);
+    renderer.wait().unwrap();
+    assert!(renderer.stats().bricks_decoded > 0);
+    assert!(renderer.picture().unwrap().rgba() == first.rgba());
+}
+
+#[test]
 fn a_view_that_outgrows_the_cache_gets_coarser_and_stops_decoding() {
     for device in DEVICES {
         let mut renderer = open_with(&ball_volume(), device, 100 << 10).unwrap();

@@ -2,7 +2,7 @@
 
 use crate::egui::{Context, FullOutput, TexturesDelta};
 use eframe::egui_wgpu::{Renderer, RendererOptions, ScreenDescriptor};
-use renderer::{Gpu, wgpu};
+use gpu_cache::{Gpu, wgpu};
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::LazyLock;

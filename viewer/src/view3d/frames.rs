@@ -32,6 +32,8 @@ pub struct Frame {
     pub stats: Stats,
     pub time: Duration,
     pub device: String,
+    /// Whether it took a new sample, and so shows what one costs.
+    drawn: bool,
     settled: bool,
 }
 
@@ -60,9 +62,12 @@ pub struct Frames {
 
 fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer::Result<Frame> {
     let started = Instant::now();
-    renderer.draw(scene, *size)?;
+    // A GPU decodes the bricks that a frame lacked only now, when that frame is on the screen.
     renderer.wait()?;
+    let drawn = !renderer.is_settled(scene, *size);
+    renderer.draw(scene, *size)?;
     Ok(Frame {
+        drawn,
         picture: renderer.picture()?,
         projection: renderer.projection(scene, *size)?,
         stats: renderer.stats(),
@@ -130,8 +135,10 @@ impl Frames {
                 return true;
             }
         };
-        let cost = frame.time.as_secs_f64() / order.size.pixels() as f64;
-        self.cost = Some(self.cost.map_or(cost, |old| (old * cost).sqrt()));
+        if frame.drawn {
+            let cost = frame.time.as_secs_f64() / order.size.pixels() as f64;
+            self.cost = Some(self.cost.map_or(cost, |old| (old * cost).sqrt()));
+        }
         let settled = frame.settled && !order.preview;
         self.answered = Some((order, !frame.settled));
         let (totals, age) = (&mut self.totals, self.since.elapsed());

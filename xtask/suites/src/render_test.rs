@@ -8,7 +8,8 @@ mod shaded;
 
 use anyhow::{Context, Result, ensure};
 use csv_format::{BrickSize, Coding, MemorySource, Reader, Region, Source, VolumeInfo};
-use renderer::{Device, Gpu, Options, Renderer};
+use gpu_cache::Gpu;
+use renderer::{Device, Options, Renderer};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 

@@ -12,8 +12,8 @@ use super::measure::{Bench, best, on_threads, options, timed};
 use super::report::{Cell, Report};
 use anyhow::{Result, ensure};
 use csv_format::{Coding, Reader, Region, Source};
-use gpu_cache::GpuSource;
-use renderer::{Device, Gpu, LabelSet, Normals, Options, Renderer, Scene, Size, Stats};
+use gpu_cache::{Gpu, GpuSource};
+use renderer::{Device, LabelSet, Normals, Options, Renderer, Scene, Size, Stats};
 use std::sync::LazyLock;
 
 /// The adapter, which the report names once. Without one, a table keeps only its rows for the CPU.
@@ -68,7 +68,7 @@ fn frame(renderer: &mut Renderer, scene: &Scene) -> Result<(f64, Stats)> {
     let (drawn, seconds) = timed(|| -> Result<()> {
         renderer.draw(scene, size()?)?;
         renderer.wait()?;
-        if renderer.texture().is_none() {
+        if renderer.device() == Device::Cpu {
             renderer.picture()?;
         }
         Ok(())

@@ -4,8 +4,9 @@ use super::naive::Raycaster;
 use super::{Setup, Tally, Volume};
 use anyhow::Result;
 use csv_format::{Coding, LabelType, Region, VolumeInfo};
+use gpu_cache::Gpu;
 use rayon::prelude::*;
-use renderer::{Gpu, Scene, Size};
+use renderer::{Scene, Size};
 use volume_io::Generator;
 
 /// A pixel is a tie if its label lies this close to its centre, in pixels.

@@ -1,18 +1,19 @@
 //! Frames that start from an empty cache or a new transfer function.
 
-use super::{adapter, compressed, every, frame, open, paper_scene, settle, size, stages};
+use super::{adapter, compressed, every, frame, open, paper_scene, size, stages};
 use crate::bench::measure::{Bench, timed};
 use crate::bench::report::{Cell, Report};
-use anyhow::Result;
-use csv_format::Coding;
-use renderer::{Renderer, Scene};
+use anyhow::{Result, ensure};
+use csv_format::{Coding, Reader};
+use renderer::{Renderer, Scene, Size};
 
 const COLD: &str = "The paper's test: the cache starts empty and the camera turns by 10° a frame, with the \
     fly-around's picture. A frame's decoding serves the next frame. Shaders are compiled beforehand.";
-const WINDOW: &str = "The default scene at 960×540, from an empty cache, with shaders compiled. As in \
-    the viewer, the first picture is a preview of 240×135, and whole frames follow until the picture has \
-    settled. Then half of the labels are hidden, and the first whole frame that shows it is compared \
-    with the first frame of the same picture drawn again.";
+const WINDOW: &str = "The default scene at 960×540, from an empty cache, with shaders compiled. \
+Frames are drawn as the viewer draws them, and timed until their pixels are in memory. The first \
+picture is a preview of 240×135, and whole frames follow until the picture has settled. Then half of \
+the labels are hidden, and the first whole frame that shows it is compared with the first frame of \
+that picture drawn again once it has settled.";
 
 pub fn cold_start(bench: &mut Bench, report: &mut Report) -> Result<()> {
     let (gpu, reader) = (adapter(report), compressed(bench, Coding::default(), 32)?);
@@ -33,34 +34,60 @@ pub fn cold_start(bench: &mut Bench, report: &mut Report) -> Result<()> {
         }
     }
     for (device, gpu) in gpu.map(|gpu| ("GPU", Some(gpu))).into_iter().chain([("CPU", None)]) {
-        let (mut renderer, mut scene) = (open(&reader, gpu, false)?, Scene::default());
-        chill(&mut renderer, &mut scene)?;
-        let (preview, seconds) = timed(|| {
-            renderer.draw(&scene, size()?.first_preview())?;
-            renderer.wait()?;
-            anyhow::Ok(renderer.picture()?)
-        });
-        let first = preview.map(|_| seconds * 1e3)?;
-        let times = settle(&mut renderer, &scene)?;
-        let settled = first + times.iter().sum::<f64>();
-        scene.transfer.hide = every(&reader, 2, 0)?;
-        let changed = frame(&mut renderer, &scene)?.0;
-        settle(&mut renderer, &scene)?;
-        renderer.restart();
-        let ordinary = frame(&mut renderer, &scene)?.0;
+        let mut renderer = open(&reader, gpu, false)?;
+        let mut best = [f64::INFINITY; 6];
+        for _ in 0..bench.repeats {
+            for (best, time) in best.iter_mut().zip(waits(&mut renderer, &reader)?) {
+                *best = best.min(time);
+            }
+        }
+        let [first, whole, settled, changed, settled_again, ordinary] = best;
         report.table("window", "A window's waits", WINDOW).row([
             name(),
             ("Device", Cell::text(device)),
             ("First picture ms", Cell::number(first)),
-            ("Whole picture ms", Cell::number(first + times[0])),
+            ("Whole picture ms", Cell::number(whole)),
             ("Settled ms", Cell::number(settled)),
             ("First vs settled", Cell::times(first / settled)),
             ("New transfer function ms", Cell::number(changed)),
             ("Ordinary frame ms", Cell::number(ordinary)),
             ("New vs ordinary", Cell::times(changed / ordinary)),
+            ("Settled again ms", Cell::number(settled_again)),
         ]);
     }
     Ok(())
+}
+
+/// The milliseconds that the columns of the window's table give, in their order.
+fn waits(renderer: &mut Renderer, reader: &Reader) -> Result<[f64; 6]> {
+    let mut scene = Scene::default();
+    chill(renderer, &mut scene)?;
+    let first = show(renderer, &scene, size()?.first_preview())?;
+    let whole = first + show(renderer, &scene, size()?)?;
+    let settled = whole + show_until_settled(renderer, &scene)?;
+    scene.transfer.hide = every(reader, 2, 0)?;
+    let changed = show(renderer, &scene, size()?)?;
+    let settled_again = changed + show_until_settled(renderer, &scene)?;
+    renderer.restart();
+    Ok([first, whole, settled, changed, settled_again, show(renderer, &scene, size()?)?])
+}
+
+fn show(renderer: &mut Renderer, scene: &Scene, size: Size) -> Result<f64> {
+    let (shown, seconds) = timed(|| {
+        renderer.wait()?;
+        renderer.draw(scene, size)?;
+        renderer.picture()
+    });
+    Ok(shown.map(|_| seconds * 1e3)?)
+}
+
+fn show_until_settled(renderer: &mut Renderer, scene: &Scene) -> Result<f64> {
+    let mut total = 0.0;
+    while !renderer.is_settled(scene, size()?) {
+        ensure!(total < 1e6, "the picture does not settle");
+        total += show(renderer, scene, size()?)?;
+    }
+    Ok(total)
 }
 
 /// Fixes the camera, compiles the shaders, and empties the cache.
