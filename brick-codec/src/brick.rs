@@ -17,7 +17,7 @@ pub(crate) fn check_extent(extent: Extent, size: BrickSize) -> Result<()> {
     Err(Error::Invalid(format!("a brick of {size} cannot hold {extent:?} voxels")))
 }
 
-/// The voxels of one brick, in place in a larger array. A brick at the volume's edge has fewer
+/// The voxels of one brick or a row of bricks, in place in a larger array. A brick at the volume's edge has fewer
 /// than its side along some axes.
 #[derive(Clone, Copy, Debug)]
 pub struct Voxels<'a> {
@@ -59,6 +59,14 @@ impl<'a> Voxels<'a> {
         let row = extent[0].saturating_mul(size_of::<T>());
         let strides = [row, row.saturating_mul(extent[1])];
         Self::new(bytemuck::cast_slice(labels), size_of::<T>(), extent, strides)
+    }
+
+    /// One brick of a row of them.
+    #[inline]
+    pub(crate) fn brick(&self, index: usize, size: BrickSize) -> Self {
+        let (side, [width, height, depth]) = (size.side() as usize, self.extent);
+        let extent = [side.min(width - index * side), height, depth];
+        Self { bytes: &self.bytes[index * side * self.label_size..], extent, ..*self }
     }
 
     pub(crate) fn label(&self, [x, y, z]: [usize; 3]) -> u64 {

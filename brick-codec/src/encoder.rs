@@ -34,8 +34,27 @@ impl Encoder {
     /// Replaces `symbols` with those of a brick.
     pub fn analyze(&mut self, voxels: &Voxels<'_>, symbols: &mut Symbols) -> Result<()> {
         check_extent(voxels.extent, self.size)?;
-        if !self.tuned.analyze(self.simd, self.coding, voxels, symbols) {
-            plain::analyze(self.size, self.coding, voxels, symbols);
+        self.analyze_row(voxels, std::slice::from_mut(symbols))
+    }
+
+    /// The same for bricks that follow each other along x, with one of `symbols` for each.
+    ///
+    /// Reading a large array in rows of some 512 voxels is much faster than brick by brick.
+    pub fn analyze_row(&mut self, row: &Voxels<'_>, symbols: &mut [Symbols]) -> Result<()> {
+        check_extent(row.brick(0, self.size).extent, self.size)?;
+        let count = row.extent[0].div_ceil(self.size.side() as usize);
+        if count != symbols.len() {
+            return Err(Error::Invalid(format!(
+                "the row has {count} bricks, not {}",
+                symbols.len()
+            )));
+        }
+        self.tuned.load(self.simd, row, count);
+        for (brick, symbols) in symbols.iter_mut().enumerate() {
+            let voxels = row.brick(brick, self.size);
+            if !self.tuned.analyze(self.simd, self.coding, brick, voxels.extent, symbols) {
+                plain::analyze(self.size, self.coding, &voxels, symbols);
+            }
         }
         Ok(())
     }

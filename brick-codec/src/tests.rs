@@ -275,6 +275,31 @@ fn a_brick_with_more_labels_than_two_bytes_count_comes_back() {
 const WORKED: [u8; 16] = [1, 1, 2, 2, 1, 2, 2, 3, 4, 4, 4, 1, 4, 4, 1, 3];
 
 #[test]
+fn a_row_gives_the_symbols_of_its_bricks() {
+    let (size, coding) = (BrickSize::ALL[1], Coding::Context);
+    for simd in simd_levels() {
+        // One encoder, so that each row finds what the last has left. Some bricks outgrow a byte.
+        let mut encoder = Encoder::new(size, coding);
+        encoder.simd = simd;
+        for (label_size, labels, noise) in
+            [(4, 3, 0), (2, 999, 20), (1, 1, 0), (8, 9, 1), (1, 5, 1)]
+        {
+            let (extent, grain, seed) = ([53, 16, 13], 9, labels);
+            let (bytes, strides) =
+                Sample { size, extent, label_size, labels, grain, noise, seed }.bytes();
+            let row = Voxels::new(&bytes, label_size, extent, strides).unwrap();
+            let (mut found, mut expected) = (vec![Symbols::default(); 4], Symbols::default());
+            encoder.analyze_row(&row, &mut found).unwrap();
+            for (brick, found) in found.iter().enumerate() {
+                plain::analyze(size, coding, &row.brick(brick, size), &mut expected);
+                assert!(*found == expected, "{simd:?}, {labels} labels, brick {brick}");
+            }
+            assert!(encoder.analyze_row(&row, &mut found[..3]).is_err());
+        }
+    }
+}
+
+#[test]
 fn a_brick_worked_by_hand_has_these_operations() {
     let voxels = Voxels::dense(&WORKED, [4, 4, 1]).unwrap();
     let written = Written::new(BrickSize::new(8).unwrap(), Coding::Nibble, &voxels, true);

@@ -1,4 +1,4 @@
-use super::Decision;
+use super::{Decision, alphabets};
 use crate::prefetch::prefetch;
 use crate::symbols::{COARSE, DETAIL};
 use crate::{BrickSize, Coding, Symbols};
@@ -8,16 +8,19 @@ use crate::{BrickSize, Coding, Symbols};
 pub struct Statistics {
     pub(crate) size: BrickSize,
     pub(crate) coding: Coding,
-    /// An open-addressed hash table, in which a count of zero marks a free slot. The standard
-    /// one takes three times as long over the millions of symbols of a sample.
-    slots: Vec<(Decision, u32)>,
-    used: usize,
+    /// For each tree and context, the number of its row, or 0 if it has none. A hash table takes
+    /// several times as long over the millions of symbols of a sample.
+    row_of: Vec<u32>,
+    /// Each symbol's count, and the tree and context of each row. Row 0 is not used.
+    rows: Vec<[u32; 16]>,
+    keys: Vec<u32>,
 }
 
 impl Statistics {
     /// The statistics of no bricks.
     pub fn new(size: BrickSize, coding: Coding) -> Self {
-        Self { size, coding, slots: vec![Default::default(); 1 << 10], used: 0 }
+        let row_of = vec![0; alphabets(coding).len() << 16];
+        Self { size, coding, row_of, rows: vec![[0; 16]], keys: vec![0] }
     }
 
     /// Counts a brick's symbols.
@@ -35,23 +38,33 @@ impl Statistics {
     /// Adds the counts of `other`, unless they are of another coding.
     pub fn merge(&mut self, other: &Self) {
         if other.coding == self.coding {
-            // Entries come in the order of their hashes, and would pile up in a smaller table.
-            self.grow_to(other.slots.len());
             other.counts().for_each(|(decision, count)| self.count(decision, count));
         }
     }
 
     /// In no particular order.
     pub(super) fn counts(&self) -> impl Iterator<Item = (Decision, u32)> {
-        self.slots.iter().copied().filter(|&(_, count)| count > 0)
+        self.keys.iter().zip(&self.rows).flat_map(|(&key, row)| {
+            let mut seen = (0..16).fold(0u32, |seen, i| seen | u32::from(row[i] > 0) << i);
+            std::iter::from_fn(move || {
+                let symbol = (seen != 0).then(|| seen.trailing_zeros())?;
+                seen &= seen - 1;
+                Some((Decision(key << 4 | symbol), row[symbol as usize]))
+            })
+        })
     }
 
     fn add_decisions(&mut self, decisions: &[Decision]) {
-        for (i, &decision) in decisions.iter().enumerate() {
-            if let Some(&later) = decisions.get(i + 24) {
-                prefetch(&self.slots, hash(later) & (self.slots.len() - 1));
+        // Both lookups mostly miss the cache, so each is made for many symbols before the next.
+        let mut places = [0; 256];
+        for batch in decisions.chunks(places.len()) {
+            batch.iter().for_each(|one| prefetch(&self.row_of, (one.0 >> 4) as usize));
+            for (place, &decision) in places.iter_mut().zip(batch) {
+                *place = self.place(decision);
+                prefetch(self.rows.as_flattened(), *place);
             }
-            self.count(decision, 1);
+            let counts = self.rows.as_flattened_mut();
+            places[..batch.len()].iter().for_each(|&at| counts[at] = counts[at].saturating_add(1));
         }
     }
 
@@ -61,43 +74,28 @@ impl Statistics {
             for (symbol, count) in (0..).zip(&mut counts) {
                 *count = run.iter().map(|&nibble| u8::from(nibble == symbol)).sum();
             }
-            for (symbol, count) in (0..).zip(counts).filter(|&(_, count)| count > 0) {
+            for (symbol, count) in (0..).zip(counts) {
                 self.count(Decision::new(tree, 0, symbol), count.into());
             }
         }
     }
 
-    #[inline]
     fn count(&mut self, decision: Decision, times: u32) {
-        let mask = self.slots.len() - 1;
-        let mut at = hash(decision);
-        loop {
-            let slot = &mut self.slots[at & mask];
-            if slot.1 == 0 {
-                *slot = (decision, times);
-                self.used += 1;
-                return self.grow_to((2 * self.used).next_power_of_two());
-            }
-            if slot.0 == decision {
-                return slot.1 = slot.1.saturating_add(times);
-            }
-            at += 1;
-        }
+        let place = self.place(decision);
+        let count = &mut self.rows.as_flattened_mut()[place];
+        *count = count.saturating_add(times);
     }
 
-    #[inline(never)]
-    fn grow_to(&mut self, len: usize) {
-        if len > self.slots.len() {
-            let old = std::mem::replace(&mut self.slots, vec![Default::default(); len]);
-            self.used = 0;
-            old.into_iter()
-                .filter(|slot| slot.1 > 0)
-                .for_each(|(one, times)| self.count(one, times));
+    /// Where its count is among those of all rows.
+    #[inline]
+    fn place(&mut self, decision: Decision) -> usize {
+        let row = &mut self.row_of[(decision.0 >> 4) as usize];
+        if *row == 0 {
+            std::hint::cold_path();
+            *row = self.rows.len() as u32;
+            self.rows.push([0; 16]);
+            self.keys.push(decision.0 >> 4);
         }
+        16 * *row as usize + usize::from(decision.symbol())
     }
-}
-
-#[inline]
-fn hash(decision: Decision) -> usize {
-    (u64::from(decision.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize
 }

@@ -2,13 +2,14 @@
 //! meant to keep up with memory.
 
 use super::MAX_LABELS;
-use crate::prefetch::prefetch;
+use crate::prefetch::Sweep;
 use crate::{BrickSize, Voxels};
 use fearless_simd::{Level, dispatch, prelude::*, u8x32, u16x32, u32x16, u64x8};
 
 /// Rows are handled in segments of this many voxels.
 const SEGMENT: usize = 32;
 
+/// The indices of one brick.
 #[derive(Debug)]
 pub(super) struct Indexer {
     /// For each plane, the index of each voxel.
@@ -17,8 +18,36 @@ pub(super) struct Indexer {
     labels: LabelSet,
     /// The voxels of one slice that start a run of equal labels.
     heads: Vec<u16>,
-    /// Whether the last brick needed two planes. If so, the next one likely does.
-    wide: bool,
+    state: State,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum State {
+    /// Labels of one byte are their own indices. So far, all are the same.
+    ConstantBytes,
+    Bytes,
+    OnePlane,
+    TwoPlanes,
+    TooManyLabels,
+}
+
+/// Indexes a row of bricks, one for each indexer.
+///
+/// It goes through all of them slice by slice. Within one brick, rows are short and far apart, and
+/// memory delivers those several times slower than the long runs of a row of bricks.
+pub(super) fn index_row(simd: Level, row: &Voxels<'_>, size: BrickSize, indexers: &mut [Indexer]) {
+    let ([width, height, depth], side) = (row.extent, size.side() as usize);
+    indexers.iter_mut().for_each(|indexer| indexer.start(row.label_size));
+    for z in 0..depth {
+        // The caller's next row is likely the one below.
+        let next = if z + 1 < depth { [0, z + 1] } else { [height, 0] };
+        let first = next[0].wrapping_mul(row.strides[0]).wrapping_add(next[1] * row.strides[1]);
+        let (run, step) = (width * row.label_size, side.min(SEGMENT) * row.label_size);
+        let mut sweep = Sweep::new(row.bytes, first, run, row.strides[0], step);
+        for (brick, indexer) in indexers.iter_mut().enumerate() {
+            indexer.add_slice(simd, &row.brick(brick, size), z, &mut sweep);
+        }
+    }
 }
 
 /// Voxels or nodes as planes of bytes.
@@ -36,65 +65,106 @@ impl Indexer {
             strides,
             labels: LabelSet::default(),
             heads: vec![0; strides[1] + SEGMENT],
-            wide: false,
+            state: State::OnePlane,
         }
     }
 
-    /// The label of each index.
-    pub fn labels(&self) -> &[u64] {
-        &self.labels.labels
+    /// The label of each index, unless there are too many.
+    pub fn labels(&self) -> Option<&[u64]> {
+        static BYTES: [u64; 256] = {
+            let (mut labels, mut label) = ([0; 256], 0);
+            while label < 256 {
+                labels[label] = label as u64;
+                label += 1;
+            }
+            labels
+        };
+        match self.state {
+            State::ConstantBytes => Some(&BYTES[usize::from(self.planes[0][0])..][..1]),
+            State::Bytes => Some(&BYTES),
+            State::OnePlane | State::TwoPlanes => Some(&self.labels.labels),
+            State::TooManyLabels => None,
+        }
     }
 
     pub fn raster(&mut self) -> Raster<'_> {
         Raster { planes: &mut self.planes, strides: self.strides }
     }
 
-    /// Indexes a brick, and returns the label of each index unless there are too many.
-    pub fn index(&mut self, simd: Level, voxels: &Voxels<'_>) -> Option<&[u64]> {
-        if voxels.label_size == 1 {
-            let constant = dispatch!(simd, simd => self.copy_bytes(simd, voxels));
-            self.labels.reset(0);
-            let first = u64::from(voxels.bytes[0]);
-            self.labels.labels.extend(if constant { first..first + 1 } else { 0..256 });
-            return Some(self.labels());
-        }
-        let done =
-            !self.wide && self.index_as::<1>(simd, voxels) || self.index_as::<2>(simd, voxels);
-        self.wide = self.labels().len() > 200;
-        done.then_some(self.labels())
+    fn start(&mut self, label_size: usize) {
+        // If the last brick had many labels, this one likely has too.
+        let (state, capacity) = match self.labels.labels.len() {
+            _ if label_size == 1 => (State::ConstantBytes, 0),
+            ..=200 => (State::OnePlane, 256),
+            _ => (State::TwoPlanes, MAX_LABELS),
+        };
+        self.state = state;
+        self.labels.reset(capacity);
     }
 
-    fn index_as<const P: usize>(&mut self, simd: Level, voxels: &Voxels<'_>) -> bool {
-        let capacity = if P == 1 { 256 } else { MAX_LABELS };
-        self.labels.reset(capacity);
+    fn add_slice(&mut self, simd: Level, voxels: &Voxels<'_>, z: usize, sweep: &mut Sweep<'_>) {
+        match self.state {
+            State::ConstantBytes | State::Bytes => {
+                if !dispatch!(simd, simd => self.copy_bytes(simd, voxels, z, sweep)) {
+                    self.state = State::Bytes;
+                }
+            }
+            State::OnePlane => {
+                if !self.index_as::<1>(simd, voxels, z, sweep) {
+                    self.state = State::TwoPlanes;
+                    self.labels.reset(MAX_LABELS);
+                    (0..=z).for_each(|z| self.add_slice(simd, voxels, z, &mut sweep.clone()));
+                }
+            }
+            State::TwoPlanes => {
+                if !self.index_as::<2>(simd, voxels, z, sweep) {
+                    self.state = State::TooManyLabels;
+                }
+            }
+            State::TooManyLabels => {}
+        }
+    }
+
+    fn index_as<const P: usize>(
+        &mut self,
+        simd: Level,
+        voxels: &Voxels<'_>,
+        z: usize,
+        sweep: &mut Sweep<'_>,
+    ) -> bool {
         match voxels.label_size {
-            2 => dispatch!(simd, simd => self.index_runs::<_, P, 2>(simd, voxels)),
-            4 => dispatch!(simd, simd => self.index_runs::<_, P, 4>(simd, voxels)),
-            _ => dispatch!(simd, simd => self.index_runs::<_, P, 8>(simd, voxels)),
+            2 => dispatch!(simd, simd => self.index_runs::<_, P, 2>(simd, voxels, z, sweep)),
+            4 => dispatch!(simd, simd => self.index_runs::<_, P, 4>(simd, voxels, z, sweep)),
+            _ => dispatch!(simd, simd => self.index_runs::<_, P, 8>(simd, voxels, z, sweep)),
         }
         .is_some()
     }
 
-    /// A byte is its own index. Returns `true` only if the brick is constant.
+    /// Returns `true` only if the whole slice has the brick's first label.
     #[inline(always)]
-    fn copy_bytes<S: Simd>(&mut self, simd: S, voxels: &Voxels<'_>) -> bool {
-        let [width, height, depth] = voxels.extent;
+    fn copy_bytes<S: Simd>(
+        &mut self,
+        simd: S,
+        voxels: &Voxels<'_>,
+        z: usize,
+        sweep: &mut Sweep<'_>,
+    ) -> bool {
+        let ([width, height, _], row, stride) = (voxels.extent, voxels.strides[0], self.strides[0]);
         let (first, mut changes) = (u8x32::splat(simd, voxels.bytes[0]), u8x32::splat(simd, 0));
-        for z in 0..depth {
-            for x in (0..width).step_by(SEGMENT) {
-                for y in 0..height {
-                    let from = x + y * voxels.strides[0] + z * voxels.strides[1];
-                    prefetch(voxels.bytes, from + voxels.strides[1]);
-                    let segment = match voxels.bytes[from..].first_chunk() {
-                        Some(segment) => u8x32::load_array_ref(simd, segment),
-                        None => u8x32::load_array(simd, padded(&voxels.bytes[from..])),
-                    };
-                    changes |= segment ^ first;
-                    let to = x + y * self.strides[0] + z * self.strides[1];
-                    segment.store_slice(&mut self.planes[0][to..][..SEGMENT]);
-                }
+        let (bytes, mut ahead) = (&voxels.bytes[z * voxels.strides[1]..], sweep.clone());
+        let plane = &mut self.planes[0][z * self.strides[1]..];
+        for x in (0..width).step_by(SEGMENT) {
+            for y in 0..height {
+                ahead.advance::<1>();
+                let segment = match bytes[x + y * row..].first_chunk() {
+                    Some(segment) => u8x32::load_array_ref(simd, segment),
+                    None => u8x32::load_array(simd, padded(&bytes[x + y * row..])),
+                };
+                changes |= segment ^ first;
+                segment.store_slice(&mut plane[x + y * stride..][..SEGMENT]);
             }
         }
+        *sweep = ahead;
         !changes.simd_eq(0).to_bitmask() & ((1 << width.min(SEGMENT)) - 1) == 0
     }
 
@@ -105,50 +175,39 @@ impl Indexer {
         &mut self,
         simd: S,
         voxels: &Voxels<'_>,
+        z: usize,
+        sweep: &mut Sweep<'_>,
     ) -> Option<()> {
-        let [width, height, depth] = voxels.extent;
-        let [row, slice] = voxels.strides;
+        let ([width, height, _], row) = (voxels.extent, voxels.strides[0]);
         let (stride, shift) = (self.strides[0], self.strides[0].trailing_zeros());
-        let heads = &mut self.heads[..];
-        let [low, high] = &mut self.planes;
-        for z in 0..depth {
-            let bytes = &voxels.bytes[z * slice..];
-            let mut count = 0;
-            for y in 0..height {
-                let mut x = 0;
-                while x < width {
-                    let from = x * W + y * row;
-                    // A brick's rows are too short and too far apart for the CPU to fetch ahead by
-                    // itself, so each asks for its continuation in the next brick.
-                    for line in 1..=SEGMENT * W / 64 {
-                        prefetch(bytes, from + width * W + 64 * line);
-                    }
-                    let changes = match bytes.get(from..from + (SEGMENT + 1) * W) {
-                        Some(segment) => changes::<S, W>(simd, segment),
-                        None => {
-                            changes::<S, W>(simd, &padded::<{ (SEGMENT + 1) * 8 }>(&bytes[from..]))
-                        }
-                    };
-                    let starts = (changes << 1 | 1) & u32::MAX >> SEGMENT.saturating_sub(width - x);
-                    count +=
-                        list_bits(starts, (x + y * stride) as u16, &mut heads[count..][..SEGMENT]);
-                    x += SEGMENT;
-                }
+        let (bytes, heads) = (&voxels.bytes[z * voxels.strides[1]..], &mut self.heads[..]);
+        let (mut count, mut ahead) = (0, sweep.clone());
+        for y in 0..height {
+            let mut x = 0;
+            while x < width {
+                let from = x * W + y * row;
+                ahead.advance::<W>();
+                let changes = match bytes.get(from..from + (SEGMENT + 1) * W) {
+                    Some(segment) => changes::<S, W>(simd, segment),
+                    None => changes::<S, W>(simd, &padded::<{ (SEGMENT + 1) * 8 }>(&bytes[from..])),
+                };
+                let starts = (changes << 1 | 1) & u32::MAX >> SEGMENT.saturating_sub(width - x);
+                count += list_bits(starts, (x + y * stride) as u16, &mut heads[count..][..SEGMENT]);
+                x += SEGMENT;
             }
-            let (low, high) = (&mut low[z * self.strides[1]..], &mut high[z * self.strides[1]..]);
-            for &head in &heads[..count] {
-                let head = usize::from(head);
-                let mut label = [0; 8];
-                label[..W].copy_from_slice(
-                    &bytes[(head & (stride - 1)) * W + (head >> shift) * row..][..W],
-                );
-                let index = self.labels.index_of(u64::from_le_bytes(label))?;
-                // What this writes past the run, the next runs write over.
-                u8x32::splat(simd, index as u8).store_slice(&mut low[head..][..SEGMENT]);
-                if P == 2 {
-                    u8x32::splat(simd, (index >> 8) as u8)
-                        .store_slice(&mut high[head..][..SEGMENT]);
-                }
+        }
+        *sweep = ahead;
+        let [low, high] = self.planes.each_mut().map(|plane| &mut plane[z * self.strides[1]..]);
+        for &head in &heads[..count] {
+            let head = usize::from(head);
+            let mut label = [0; 8];
+            label[..W]
+                .copy_from_slice(&bytes[(head & (stride - 1)) * W + (head >> shift) * row..][..W]);
+            let index = self.labels.index_of(u64::from_le_bytes(label))?;
+            // What this writes past the run, the next runs write over.
+            u8x32::splat(simd, index as u8).store_slice(&mut low[head..][..SEGMENT]);
+            if P == 2 {
+                u8x32::splat(simd, (index >> 8) as u8).store_slice(&mut high[head..][..SEGMENT]);
             }
         }
         Some(())
@@ -213,7 +272,7 @@ impl LabelSet {
         self.filled.drain(..).for_each(|slot| self.slots[slot as usize] = Self::FREE);
         self.labels.clear();
         // Collisions are mispredicted branches, so the table is sparse. A probe never wraps round.
-        let spread = (2 * capacity).max(8192);
+        let spread = (2 * capacity).max(2048);
         self.slots.resize(self.slots.len().max(spread + capacity), Self::FREE);
         (self.shift, self.capacity) = (64 - spread.ilog2(), capacity);
     }

@@ -20,7 +20,7 @@ mod picks;
 mod pyramid;
 mod traversal;
 
-use crate::brick::extent_at;
+use crate::brick::{Extent, extent_at};
 use crate::model::lanes;
 use crate::symbols::{COARSE, DETAIL, stream_of};
 use crate::{BrickSize, Codec, Coding, Decoded, Encoded, Error, Result, Symbols, Voxels};
@@ -34,7 +34,9 @@ pub(crate) const MAX_LABELS: usize = 1 << 16;
 
 #[derive(Debug)]
 pub(crate) struct Encoder {
-    indexer: Indexer,
+    size: BrickSize,
+    /// One for each brick of a row.
+    indexers: Vec<Indexer>,
     /// Level 1 first.
     grids: Vec<Grid>,
     traversal: Traversal,
@@ -64,7 +66,8 @@ impl Palette<'_> {
 impl Encoder {
     pub fn new(size: BrickSize) -> Self {
         Self {
-            indexer: Indexer::new(size),
+            size,
+            indexers: Vec::new(),
             grids: (1..=size.levels())
                 .map(|level| Grid::new(size.side() as usize >> level))
                 .collect(),
@@ -75,22 +78,29 @@ impl Encoder {
         }
     }
 
-    /// Fills `symbols`, unless the brick has more than [`MAX_LABELS`].
+    /// Reads a row of `count` bricks.
+    pub fn load(&mut self, simd: Level, row: &Voxels<'_>, count: usize) {
+        self.indexers.resize_with(self.indexers.len().max(count), || Indexer::new(self.size));
+        index::index_row(simd, row, self.size, &mut self.indexers[..count]);
+    }
+
+    /// Fills `symbols` for a brick of that row, unless it has more than [`MAX_LABELS`].
     pub fn analyze(
         &mut self,
         simd: Level,
         coding: Coding,
-        voxels: &Voxels<'_>,
+        brick: usize,
+        extent: Extent,
         symbols: &mut Symbols,
     ) -> bool {
         symbols.clear();
-        match self.indexer.index(simd, voxels) {
+        match self.indexers[brick].labels() {
             None => return false,
             Some(&[only]) => symbols.palette.push(only),
             Some(labels) if labels.len() <= 256 => {
-                self.analyze_indices::<1>(simd, coding, voxels, symbols)
+                self.analyze_indices::<1>(simd, coding, brick, extent, symbols)
             }
-            Some(_) => self.analyze_indices::<2>(simd, coding, voxels, symbols),
+            Some(_) => self.analyze_indices::<2>(simd, coding, brick, extent, symbols),
         }
         true
     }
@@ -99,15 +109,17 @@ impl Encoder {
         &mut self,
         simd: Level,
         coding: Coding,
-        voxels: &Voxels<'_>,
+        brick: usize,
+        extent: Extent,
         symbols: &mut Symbols,
     ) {
-        let Self { indexer, grids, traversal, positions, scratch, nibbles } = self;
-        dispatch!(simd, simd => pyramid::build::<_, P>(simd, indexer.raster(), voxels.extent, grids));
+        let Self { indexers, grids, traversal, positions, scratch, nibbles, .. } = self;
+        let indexer = &mut indexers[brick];
+        dispatch!(simd, simd => pyramid::build::<_, P>(simd, indexer.raster(), extent, grids));
+        let labels = indexer.labels().unwrap_or_default();
         positions.clear();
-        positions.resize(indexer.labels().len(), Palette::ABSENT);
-        let mut palette =
-            Palette { entries: &mut symbols.palette, positions, labels: indexer.labels() };
+        positions.resize(labels.len(), Palette::ABSENT);
+        let mut palette = Palette { entries: &mut symbols.palette, positions, labels };
         let root = &grids[grids.len() - 1];
         palette.push(root.node::<P>(0));
         if root.open[0] == 0 {
@@ -116,7 +128,7 @@ impl Encoder {
         traversal.start();
         for level in (1..=grids.len() as u32).rev() {
             let (grid, stream) = (&mut grids[level as usize - 1], stream_of(level));
-            let below = extent_at(voxels.extent, level - 1);
+            let below = extent_at(extent, level - 1);
             if coding == Coding::Context {
                 let out = &mut symbols.decisions[stream];
                 dispatch!(simd, simd => {

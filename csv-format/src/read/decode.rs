@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use std::sync::Arc;
 
 /// The palette positions that all threads together hold, and the least and most for one.
-const SHEET_BYTES: [u64; 3] = [32 << 20, 1 << 20, 8 << 20];
+const SHEET_BYTES: [u64; 3] = [32 << 20, 1 << 20, 16 << 20];
 
 /// Tasks write or decode at least about this many voxels.
 const TASK_VOXELS: u64 = 1 << 17;

@@ -1,14 +1,13 @@
 //! From voxels to strips of encoded bricks, and from strips to chunks.
 
 use super::sample::Kept;
-use super::tiles::Loaded;
+use super::tiles::{Loaded, RowEncoder, row_shape};
 use crate::bytes::Put;
 use crate::frame::{palette_bits, write_chunk, write_labels};
 use crate::header::Header;
 use crate::pool::Pool;
 use crate::source::report;
 use crate::{Progress, Region, Result};
-use brick_codec::{Encoder, Symbols};
 use rayon::prelude::*;
 use std::collections::HashSet;
 
@@ -43,7 +42,7 @@ impl Strip {
 pub(super) struct StripEncoder<'a> {
     header: &'a Header,
     kept: &'a Kept,
-    workers: Pool<(Encoder, Symbols)>,
+    workers: Pool<RowEncoder>,
 }
 
 impl<'a> StripEncoder<'a> {
@@ -70,22 +69,26 @@ impl<'a> StripEncoder<'a> {
         let codec = &self.header.codec;
         let (palettes, coarse, detail) = Default::default();
         let mut strip = Strip { region, starts: vec![[0; 3]], palettes, coarse, detail };
-        let new = || (Encoder::new(codec.brick_size(), codec.coding()), Symbols::default());
-        self.workers.with(new, |(encoder, fresh)| {
-            for position in region.cells(self.header.brick_shape()).positions() {
-                let symbols = match self.kept.get(&position) {
-                    Some(kept) => kept,
-                    None => {
-                        encoder.analyze(&voxels.brick(position, codec.brick_size())?, fresh)?;
-                        &*fresh
-                    }
-                };
-                encoder.write(codec, symbols, &mut strip.coarse, &mut strip.detail)?;
-                let label_type = self.header.info.label_type;
-                strip
-                    .palettes
-                    .extend(symbols.palette().iter().map(|&label| label_type.extend(label)));
-                strip.starts.push([strip.palettes.len(), strip.coarse.len(), strip.detail.len()]);
+        let (size, label_type) = (codec.brick_size(), self.header.info.label_type);
+        let new = || RowEncoder::new(size, codec.coding());
+        self.workers.with(new, |worker| {
+            for row in region.tiles(row_shape(size)) {
+                let bricks = row.cells(self.header.brick_shape());
+                if !bricks.positions().all(|position| self.kept.contains_key(&position)) {
+                    worker.analyze(voxels, row)?;
+                }
+                for (position, fresh) in bricks.positions().zip(&worker.symbols) {
+                    let symbols = self.kept.get(&position).unwrap_or(fresh);
+                    worker.encoder.write(codec, symbols, &mut strip.coarse, &mut strip.detail)?;
+                    strip
+                        .palettes
+                        .extend(symbols.palette().iter().map(|&it| label_type.extend(it)));
+                    strip.starts.push([
+                        strip.palettes.len(),
+                        strip.coarse.len(),
+                        strip.detail.len(),
+                    ]);
+                }
             }
             Ok(strip)
         })

@@ -1,10 +1,10 @@
 //! Chooses the bricks that the tables are trained on, and counts their symbols.
 
 use super::Options;
-use super::tiles::Loaded;
+use super::tiles::{Loaded, RowEncoder, row_shape};
 use crate::pool::{Pool, lock};
 use crate::{Coding, Region, Result, VolumeInfo};
-use brick_codec::{Codec, Encoder, Statistics, Symbols};
+use brick_codec::{Codec, Statistics, Symbols};
 use std::collections::HashMap;
 use std::sync::Mutex;
 
@@ -17,9 +17,7 @@ pub(super) struct Sample {
 
 impl Sample {
     pub fn new(info: &VolumeInfo, options: &Options) -> Self {
-        let (whole, side) = (Region::whole(info.shape), u64::from(options.brick.side()));
-        // Rows, because a file yields a row of bricks about as fast as a single one.
-        let row = [if side == 64 { 256 } else { 512 }, side, side];
+        let (whole, row) = (Region::whole(info.shape), row_shape(options.brick));
         let rows = whole.cells(row);
         let wanted = match options.coding {
             Coding::Nibble => return Self { regions: Vec::new(), scale: 1 },
@@ -52,7 +50,7 @@ const MAX_KEPT_BYTES: usize = 96 << 20;
 /// Gathers statistics from any number of threads.
 pub(super) struct Counter<'a> {
     options: &'a Options,
-    workers: Pool<(Encoder, Symbols, Statistics)>,
+    workers: Pool<(RowEncoder, Statistics)>,
     tally: Mutex<Tally>,
 }
 
@@ -88,36 +86,43 @@ impl<'a> Counter<'a> {
 
     fn analyze(&self, voxels: &Loaded<'_>, region: Region, counted: bool) -> Result<()> {
         let Options { brick, coding } = *self.options;
-        let new =
-            || (Encoder::new(brick, coding), Symbols::default(), Statistics::new(brick, coding));
-        let needless = |position| {
+        let new = || (RowEncoder::new(brick, coding), Statistics::new(brick, coding));
+        let needless = |bricks: Region| {
             let tally = lock(&self.tally);
-            tally.bytes > MAX_KEPT_BYTES || tally.kept.contains_key(&position)
+            tally.bytes > MAX_KEPT_BYTES
+                || bricks.positions().all(|at| tally.kept.contains_key(&at))
         };
-        self.workers.with(new, |(encoder, symbols, statistics)| {
-            for position in region.cells([brick.side().into(); 3]).positions() {
-                if !counted && needless(position) {
+        self.workers.with(new, |(worker, statistics)| {
+            for row in region.tiles(row_shape(brick)) {
+                let bricks = row.cells([brick.side().into(); 3]);
+                if !counted && needless(bricks) {
                     continue;
                 }
-                encoder.analyze(&voxels.brick(position, brick)?, symbols)?;
-                if counted {
-                    statistics.add(symbols);
-                }
-                let mut tally = lock(&self.tally);
-                tally.bytes += symbols.memory() + size_of::<Symbols>();
-                tally.bricks += 1;
-                if tally.bytes <= MAX_KEPT_BYTES {
-                    drop(tally);
-                    let copy = symbols.clone();
-                    lock(&self.tally).kept.insert(position, copy);
+                worker.analyze(voxels, row)?;
+                for (position, symbols) in bricks.positions().zip(&worker.symbols) {
+                    if counted {
+                        statistics.add(symbols);
+                    }
+                    self.remember(position, symbols);
                 }
             }
             Ok(())
         })
     }
 
+    fn remember(&self, position: [u64; 3], symbols: &Symbols) {
+        let mut tally = lock(&self.tally);
+        tally.bytes += symbols.memory() + size_of::<Symbols>();
+        tally.bricks += 1;
+        if tally.bytes <= MAX_KEPT_BYTES {
+            drop(tally);
+            let copy = symbols.clone();
+            lock(&self.tally).kept.insert(position, copy);
+        }
+    }
+
     pub fn finish(self, sample: &Sample) -> Trained {
-        let each = self.workers.into_values().into_iter().map(|(_, _, statistics)| statistics);
+        let each = self.workers.into_values().into_iter().map(|(_, statistics)| statistics);
         let statistics = each.reduce(|mut all, more| {
             all.merge(&more);
             all

@@ -1,8 +1,8 @@
 //! Reads a source in the boxes, and the order, that suit it.
 
 use crate::pool::Pool;
-use crate::{BrickSize, Error, Region, Result, Source};
-use brick_codec::Voxels;
+use crate::{BrickSize, Coding, Error, Region, Result, Source};
+use brick_codec::{Encoder, Symbols, Voxels};
 use rayon::prelude::*;
 
 /// A box of voxels in memory.
@@ -12,19 +12,36 @@ pub(super) struct Loaded<'a> {
     pub label_size: usize,
 }
 
-impl<'a> Loaded<'a> {
-    /// The brick at `position` in the volume's grid of bricks.
-    pub fn brick(&self, position: [u64; 3], size: BrickSize) -> Result<Voxels<'a>> {
-        let brick = Region::cell(position, [size.side().into(); 3]).intersect(self.region);
-        let [width, height, _] = self.region.shape().map(|length| length as usize);
-        let strides = [width * self.label_size, height * width * self.label_size];
-        let start = self.region.index_of(brick.start()) as usize * self.label_size;
-        Ok(Voxels::new(
-            &self.bytes[start..],
-            self.label_size,
-            brick.shape().map(|n| n as usize),
-            strides,
-        )?)
+/// The boxes in which bricks are analysed and sampled. A file, and memory too, yields a row of
+/// bricks much faster than as many single ones.
+pub(super) fn row_shape(size: BrickSize) -> [u64; 3] {
+    let side = u64::from(size.side());
+    [if side == 64 { 256 } else { 512 }, side, side]
+}
+
+/// An encoder with room for the symbols of a row.
+pub(super) struct RowEncoder {
+    pub encoder: Encoder,
+    pub symbols: Vec<Symbols>,
+    size: BrickSize,
+}
+
+impl RowEncoder {
+    pub fn new(size: BrickSize, coding: Coding) -> Self {
+        let symbols =
+            vec![Symbols::default(); (row_shape(size)[0] / u64::from(size.side())) as usize];
+        Self { encoder: Encoder::new(size, coding), symbols, size }
+    }
+
+    /// Fills the first of `symbols` from `row`, which lies in `voxels` and in one [`row_shape`].
+    pub fn analyze(&mut self, voxels: &Loaded<'_>, row: Region) -> Result<()> {
+        let Loaded { region, bytes, label_size } = *voxels;
+        let [width, height, _] = region.shape().map(|length| length as usize);
+        let strides = [width * label_size, height * width * label_size];
+        let bytes = &bytes[region.index_of(row.start()) as usize * label_size..];
+        let extent = row.shape().map(|length| length as usize);
+        let symbols = &mut self.symbols[..extent[0].div_ceil(self.size.side() as usize)];
+        Ok(self.encoder.analyze_row(&Voxels::new(bytes, label_size, extent, strides)?, symbols)?)
     }
 }
 
