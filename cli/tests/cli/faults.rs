@@ -1,14 +1,27 @@
 use crate::session::Session;
 use std::os::unix::process::ExitStatusExt;
-use std::process::Command;
 use std::time::Duration;
 
+/// One output for each writer.
+const OUTPUTS: &[&str] = &[
+    "out.csvol",
+    "out.npy",
+    "out.nii.gz",
+    #[cfg(feature = "formats")]
+    "out.tif",
+    #[cfg(feature = "formats")]
+    "out.h5",
+    #[cfg(feature = "formats")]
+    "out.zarr",
+];
+
 #[test]
-fn a_signal_leaves_the_earlier_file_and_no_temporary_one() {
-    for (output, signal) in [("out.csvol", libc::SIGINT), ("out.npy", libc::SIGTERM)] {
+fn a_signal_leaves_the_earlier_file_and_only_a_kill_leaves_a_temporary_one() {
+    let stops = OUTPUTS.iter().zip([libc::SIGINT, libc::SIGTERM].into_iter().cycle());
+    for (&output, signal) in stops.chain([(&"out.csvol", libc::SIGKILL)]) {
         let session = Session::new();
         session.write(output, "earlier");
-        let line = format!("synth cells {output} --shape 2000,2000,2000 --force");
+        let line = format!("synth cells {output} --shape 200,200,100000 --force");
         let mut child = session.command(&line).spawn().unwrap();
         while session.files().len() < 2 {
             assert_eq!(child.try_wait().unwrap(), None);
@@ -17,23 +30,21 @@ fn a_signal_leaves_the_earlier_file_and_no_temporary_one() {
         // SAFETY: this only sends a signal, to a child that has not been waited for.
         assert_eq!(unsafe { libc::kill(child.id() as i32, signal) }, 0);
         assert_eq!(child.wait().unwrap().signal(), Some(signal));
-        assert_eq!(
-            (session.files(), session.read(output)),
-            (vec![output.into()], b"earlier".into())
-        );
+        let mut files = session.files();
+        if signal == libc::SIGKILL {
+            assert!(files.remove(0).ends_with(".part"));
+        }
+        assert_eq!((files, session.read(output)), (vec![output.into()], b"earlier".into()));
     }
 }
 
 #[test]
 fn a_failed_write_leaves_the_earlier_file() {
-    for output in ["out.csvol", "out.npy"] {
+    for &output in OUTPUTS {
         let session = Session::new();
         session.write(output, "earlier");
-        let script =
-            format!("ulimit -f 4; exec \"$0\" synth cells {output} --shape 64,64,64 --force");
-        let mut shell = Command::new("sh");
-        shell.args(["-c", &script, env!("CARGO_BIN_EXE_csvol")]).current_dir(session.path(""));
-        let result = shell.output().unwrap();
+        let line = format!("synth cells {output} --shape 64,64,64 --force");
+        let result = session.limited("-f 4", &line).output().unwrap();
         let message = String::from_utf8(result.stderr).unwrap();
         assert_eq!(result.status.code(), Some(1), "{message}");
         assert!(message.contains(&format!("cannot write {output}: File too large")), "{message}");

@@ -3,6 +3,8 @@
 mod commands;
 #[cfg(unix)]
 mod faults;
+#[cfg(all(target_os = "linux", feature = "formats"))]
+mod limits;
 mod refusals;
 #[cfg(feature = "render")]
 mod render;

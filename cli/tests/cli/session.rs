@@ -66,6 +66,15 @@ impl Session {
         command
     }
 
+    /// The command under the shell's `ulimit` with these arguments.
+    #[cfg(unix)]
+    pub fn limited(&self, limit: &str, line: &str) -> Command {
+        let (mut shell, script) =
+            (Command::new("sh"), format!("ulimit {limit}; exec \"$0\" {line}"));
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_csvol")]).current_dir(self.folder.path());
+        shell
+    }
+
     /// Runs `csvol LINE`, expects this exit status, and returns standard output and error.
     #[track_caller]
     pub fn run(&mut self, status: i32, line: &str) -> (String, String) {
