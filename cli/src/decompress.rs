@@ -42,7 +42,7 @@ enum Device {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let reader = open_csvol(&args.input)?;
+    let reader = if args.salvage { salvage::open(&args.input) } else { open_csvol(&args.input) }?;
     let view = reader.view(args.lod, args.region)?;
     let output = Output::new(&args.output, args.force, &[&args.input])?;
     let options = codec_options(reader.brick_size(), reader.coding());

@@ -1,11 +1,11 @@
 //! `csvol verify`.
 
-use crate::args::{SourceArgs, about, open_csvol};
+use crate::args::{SourceArgs, about};
 use crate::console::{self, Bar, count, harmless, sides};
 use anyhow::{Result, bail};
-use csv_format::{Error, LabelType, Reader, Region, Source};
+use csv_format::{Damage, Error, LabelType, Reader, Region, Source};
 use std::array::from_fn;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,27 +20,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let (reader, name) = (open_csvol(&args.input)?, args.input.display());
     let source = args.against.as_ref().map(|path| args.source.open(path)).transpose()?;
+    let (reader, name) = (sound_file(&args.input)?, args.input.display());
     let voxels = Region::whole(reader.info().shape).voxels();
-
-    let bar = Bar::new("checking", voxels);
-    let damage = reader.verify(&|done| bar.advance(done)).map_err(about(&args.input))?;
-    drop(bar);
-    if let Some(first) = damage.first() {
-        // The damage is the failure to report, even if the list of it cannot be written.
-        let _ = console::results(|out| {
-            damage
-                .iter()
-                .try_for_each(|d| writeln!(out, "damaged {}: {}", d.region, harmless(&d.cause)))
-        });
-        bail!(
-            "{name} is damaged in {}, first in {}; `csvol decompress --salvage` recovers the rest",
-            count(damage.len() as u64, "region"),
-            first.region
-        );
-    }
-
     let mut verdict = format!("{name}: ok, {}", count(voxels, "voxel"));
     if let (Some(source), Some(path)) = (source, &args.against) {
         if let Some(difference) = compare(&reader, &*source)? {
@@ -49,6 +31,39 @@ pub fn run(args: Args) -> Result<()> {
         verdict += &format!(", equal to {}", path.display());
     }
     console::results(|out| writeln!(out, "{}", harmless(verdict)))
+}
+
+fn check(reader: &Reader) -> Result<Vec<Damage>, Error> {
+    let bar = Bar::new("checking", Region::whole(reader.info().shape).voxels());
+    reader.verify(&|done| bar.advance(done))
+}
+
+/// Opens and checks a file. If it is damaged, lists the regions that a salvage would lose.
+fn sound_file(path: &Path) -> Result<Reader> {
+    let (cause, found) = match Reader::open(path).and_then(|reader| Ok((check(&reader)?, reader))) {
+        Ok((damage, reader)) if damage.is_empty() => return Ok(reader),
+        Ok((damage, _)) => (String::new(), damage),
+        Err(Error::Damaged(cause)) if path.is_file() => (format!(" ({cause})"), Vec::new()),
+        Err(error) => return Err(about(path)(error)),
+    };
+    // Where the index is at fault, fewer regions are lost than it seemed. A pipe cannot be read twice.
+    let again = || Reader::open_damaged(path).and_then(|reader| check(&reader));
+    let (lost, name) =
+        (if path.is_file() { again().map_err(about(path))? } else { found }, path.display());
+    let Some(first) = lost.first() else {
+        bail!(
+            "{name} has a damaged index{cause}; `csvol decompress --salvage` recovers every voxel"
+        )
+    };
+    // The damage is the failure to report, even if the list of it cannot be written.
+    let _ = console::results(|out| {
+        lost.iter().try_for_each(|d| writeln!(out, "damaged {}: {}", d.region, harmless(&d.cause)))
+    });
+    bail!(
+        "{name} is damaged in {}, first in {}{cause}; `csvol decompress --salvage` recovers the rest",
+        count(lost.len() as u64, "region"),
+        first.region
+    )
 }
 
 /// How the labels differ in value, if they do. Their types need not be the same.

@@ -1,4 +1,4 @@
-//! What holds a file together: each chunk's directory of sections, and the index of chunks.
+//! What holds a file together: each chunk's directory of sections, and the order of all parts.
 
 use crate::bytes::{Cursor, Put};
 use crate::error::damaged;
@@ -63,8 +63,16 @@ pub(crate) fn write_chunk(header: &Header, index: u64, sections: [&[u8]; 5]) -> 
 }
 
 impl Directory {
+    const NAME: &str = "a chunk's directory";
+
     pub fn parse(header: &Header, index: u64, chunk: &[u8]) -> Result<Self> {
-        let mut cursor = Cursor::new(chunk, "a chunk's directory");
+        let directory = Self::at_start(header, index, chunk)?;
+        Cursor::new(&chunk[directory.chunk_len()..], Self::NAME).finish().map(|()| directory)
+    }
+
+    /// That of the chunk with which `chunk` starts.
+    pub fn at_start(header: &Header, index: u64, chunk: &[u8]) -> Result<Self> {
+        let mut cursor = Cursor::new(chunk, Self::NAME);
         let (mut lengths, mut checksums) = ([0; 5], [0; 5]);
         for (length, checksum) in lengths.iter_mut().zip(&mut checksums) {
             *length = cursor.varint()?;
@@ -81,7 +89,11 @@ impl Directory {
             let start = chunk.len() - cursor.rest.len();
             *range = start..start + cursor.take(length)?.len();
         }
-        cursor.finish().map(|()| Self { ranges, checksums })
+        Ok(Self { ranges, checksums })
+    }
+
+    pub fn chunk_len(&self) -> usize {
+        self.range(Section::Detail).end
     }
 
     pub fn range(&self, section: Section) -> Range<usize> {
@@ -130,7 +142,7 @@ pub(crate) fn palette_bits(labels: usize) -> u32 {
     usize::BITS - (labels - 1).leading_zeros()
 }
 
-const END_MAGIC: &[u8; 8] = b"CSVOLEND";
+pub(crate) const END_MAGIC: &[u8; 8] = b"CSVOLEND";
 
 /// Writes a file front to back.
 pub(crate) struct FileWriter<'a> {
@@ -160,48 +172,5 @@ impl<'a> FileWriter<'a> {
         let written = self.out.write_all(index).and_then(|()| self.out.write_all(END_MAGIC));
         written.and_then(|()| self.out.flush()).map_err(Error::Write)?;
         Ok(self.len + (index.len() + END_MAGIC.len()) as u64)
-    }
-}
-
-/// The index of chunks at the end of a file.
-#[derive(Debug)]
-pub(crate) struct Index {
-    start: usize,
-}
-
-impl Index {
-    pub fn find(header: &Header, file: &[u8]) -> Result<Self> {
-        let Some(body) = file.strip_suffix(END_MAGIC) else {
-            return damaged(format!("it is cut off: its {} bytes lack the end marker", file.len()));
-        };
-        let count = header.chunk_grid().voxels();
-        let start = (body.len() as u64)
-            .checked_sub(8 * (count + 1))
-            .map(|start| Self { start: start as usize });
-        start
-            .filter(|index| index.offset(file, 0) == header.bytes.len() as u64)
-            .filter(|index| index.offset(file, count) == index.start as u64)
-            .map_or_else(
-                || {
-                    damaged(format!(
-                        "its index does not fit its {count} chunks and {} bytes",
-                        file.len()
-                    ))
-                },
-                Ok,
-            )
-    }
-
-    fn offset(&self, file: &[u8], entry: u64) -> u64 {
-        u64::from_le_bytes(file[self.start..].as_chunks().0[entry as usize])
-    }
-
-    /// Where a chunk that the header provides for lies in the file.
-    pub fn chunk(&self, file: &[u8], index: u64) -> Result<Range<usize>> {
-        let (start, end) = (self.offset(file, index), self.offset(file, index + 1));
-        if start <= end && end <= self.start as u64 {
-            return Ok(start as usize..end as usize);
-        }
-        damaged("the index of chunks points outside the file")
     }
 }

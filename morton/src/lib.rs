@@ -13,6 +13,8 @@
 //! assert_eq!(node.previous(Axis::Z), None);
 //! ```
 
+#![forbid(unsafe_code)]
+
 /// One of the three axes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]

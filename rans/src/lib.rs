@@ -22,6 +22,8 @@
 //! # Ok::<(), rans::Error>(())
 //! ```
 
+#![forbid(unsafe_code)]
+
 mod reader;
 mod run;
 mod table;

@@ -16,6 +16,8 @@
 //! # Ok::<(), viewer::Error>(())
 //! ```
 
+#![forbid(unsafe_code)]
+
 mod app;
 mod command;
 mod dialog;

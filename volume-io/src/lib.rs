@@ -19,6 +19,7 @@
 //! # Ok::<(), volume_io::Error>(())
 //! ```
 
+#![forbid(unsafe_code)]
 // The building blocks serve all formats, so a build with fewer leaves some of them idle.
 #![cfg_attr(not(feature = "all"), allow(dead_code, unused_imports, unused_variables))]
 

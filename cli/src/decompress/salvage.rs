@@ -1,9 +1,23 @@
 //! Reading what is left of a damaged file.
 
+use crate::args::about;
 use csv_format::{Error, Reader, Region, Result, Source, View, VolumeInfo};
 use std::array::from_fn;
 use std::collections::HashSet;
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
+
+/// Opens a file that may be cut off, and warns if it is.
+pub fn open(path: &Path) -> anyhow::Result<Reader> {
+    let reader = Reader::open_damaged(path).map_err(about(path))?;
+    // A pipe cannot be read twice.
+    if path.is_file()
+        && let Err(error) = Reader::open(path)
+    {
+        tracing::warn!("{}: {error}", path.display());
+    }
+    Ok(reader)
+}
 
 /// A view in which damaged chunks read as 0, each with one warning.
 pub struct Salvaged {

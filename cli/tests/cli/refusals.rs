@@ -121,3 +121,25 @@ fn damage_is_named_and_the_rest_can_be_salvaged() {
     expected.chunks_mut(4 * 500).for_each(|row| row[4 * 156..4 * 412].fill(0));
     assert!(session.read("out.raw") == expected);
 }
+
+#[test]
+fn a_file_that_is_cut_off_keeps_its_whole_chunks() {
+    let mut session = Session::new();
+    session.ok("synth cells a.csvol --shape 300,20,20");
+    session.ok("decompress a.csvol whole.raw");
+    let (file, whole) = (session.read("a.csvol"), session.read("whole.raw"));
+
+    session.write("a.csvol", &file[..file.len() - 1]);
+    assert!(session.fails("verify a.csvol").contains("recovers every voxel"));
+    assert!(session.run(0, "decompress a.csvol all.raw --salvage").1.contains("it is cut off"));
+    assert!(session.read("all.raw") == whole);
+
+    session.write("a.csvol", &file[..file.len() - 40]);
+    let (regions, message) = session.run(1, "verify a.csvol");
+    assert!(regions.starts_with("damaged 256:300,0:20,0:20: ") && regions.lines().count() == 1);
+    assert!(message.contains("it is cut off"), "{message}");
+    session.ok("decompress a.csvol part.raw --salvage");
+    for (found, row) in session.read("part.raw").chunks(1200).zip(whole.chunks(1200)) {
+        assert!(found[..1024] == row[..1024] && found[1024..] == [0; 176]);
+    }
+}

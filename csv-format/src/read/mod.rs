@@ -2,6 +2,7 @@
 
 mod chunk;
 mod decode;
+mod index;
 mod labels;
 mod stats;
 mod storage;
@@ -17,6 +18,7 @@ use crate::header::{MAGIC, VERSION};
 use crate::pool::{Pool, lock};
 use crate::{BrickSize, Coding, Region, Result, Source, VolumeInfo};
 use brick_codec::{Codec, Decoded, Decoder};
+use index::Index;
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -50,7 +52,15 @@ impl Recent {
 impl Reader {
     /// Maps a file. It must not be changed in place while it is open; replacing it is safe.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Storage::map(path.as_ref()).map(Self::new)
+        Storage::map(path.as_ref(), Index::find).map(Self::new)
+    }
+
+    /// Like [`open`](Self::open), for a file that may be cut off or have a damaged index.
+    ///
+    /// It looks for every chunk, and reading one that it did not find is an error. Only the header
+    /// has to be sound.
+    pub fn open_damaged(path: impl AsRef<Path>) -> Result<Self> {
+        Storage::map(path.as_ref(), Index::rebuild).map(Self::new)
     }
 
     /// Reads a file that is in memory.

@@ -1,6 +1,7 @@
 //! A file's bytes, mapped or owned, with its header and index.
 
-use crate::frame::{Directory, Index};
+use super::index::Index;
+use crate::frame::Directory;
 use crate::header::Header;
 use crate::{Error, Result};
 use memmap2::Mmap;
@@ -34,8 +35,11 @@ pub(super) struct Storage {
 
 const MAX_TOUCHED: usize = 64 << 20;
 
+/// A way to come by the index.
+type Finder = fn(&Header, &[u8]) -> Result<Index>;
+
 impl Storage {
-    pub fn map(path: &Path) -> Result<Self> {
+    pub fn map(path: &Path, find: Finder) -> Result<Self> {
         let failed = |cause| Error::io("read", path, cause);
         let mut file = File::open(path).map_err(failed)?;
         if !file.metadata().map_err(failed)?.is_file() {
@@ -45,19 +49,19 @@ impl Storage {
             if crate::Reader::is_csvol(&bytes) {
                 file.read_to_end(&mut bytes).map_err(failed)?;
             }
-            return Self::own(Box::new(bytes));
+            return Self::new(Bytes::Owned(Box::new(bytes)), find);
         }
         // SAFETY: the map is only read, and `Reader::open` asks that the file not be changed in place.
-        Self::new(Bytes::Mapped(unsafe { Mmap::map(&file) }.map_err(failed)?))
+        Self::new(Bytes::Mapped(unsafe { Mmap::map(&file) }.map_err(failed)?), find)
     }
 
     pub fn own(bytes: Box<dyn AsRef<[u8]> + Send + Sync>) -> Result<Self> {
-        Self::new(Bytes::Owned(bytes))
+        Self::new(Bytes::Owned(bytes), Index::find)
     }
 
-    fn new(bytes: Bytes) -> Result<Self> {
+    fn new(bytes: Bytes, find: Finder) -> Result<Self> {
         let header = Header::parse(bytes.get())?;
-        let index = Index::find(&header, bytes.get())?;
+        let index = find(&header, bytes.get())?;
         Ok(Self { bytes, header, index, touched: AtomicUsize::new(0) })
     }
 

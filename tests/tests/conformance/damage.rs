@@ -93,6 +93,29 @@ fn damage_is_confined_to_its_chunk_and_level() {
 }
 
 #[test]
+fn every_chunk_that_is_whole_can_be_salvaged() {
+    let (volume, folder) = (small(), tempfile::tempdir().unwrap());
+    let file = volume.compress(&options(8, Coding::Context));
+    let index = file[file.len() - 32..].as_chunks().0;
+    let ends = [0, 1, 2].map(|entry| u64::from_le_bytes(index[entry]) as usize);
+    let regions = Vec::from_iter(volume.whole().tiles([256; 3]));
+    let check = |damaged: &[u8], is_whole: &dyn Fn(usize) -> bool| {
+        let copy = tempfile::NamedTempFile::new_in(&folder).unwrap();
+        std::fs::write(&copy, damaged).unwrap();
+        let reader = Reader::open_damaged(&copy).unwrap();
+        for (chunk, &region) in regions.iter().enumerate() {
+            assert!(read(&reader, region).ok() == is_whole(chunk).then(|| volume.bytes(region)));
+        }
+    };
+    for at in ends[0]..file.len() {
+        check(&file[..at], &|chunk| ends[chunk + 1] <= at);
+        check(&flipped(&file, 8 * at + at % 8), &|chunk| {
+            !(ends[chunk]..ends[chunk + 1]).contains(&at)
+        });
+    }
+}
+
+#[test]
 fn a_newer_or_foreign_file_is_named() {
     let message = |file: &[u8]| decompress(file).unwrap_err().to_string();
     let mut file = small().compress(&Options::default());

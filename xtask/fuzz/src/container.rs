@@ -1,6 +1,6 @@
 //! Damaged `.csvol` files.
 
-use csv_format::{Error, Plan, Reader, Region, Source};
+use csv_format::{Error, Plan, Reader, Region, Source, VolumeInfo};
 use renderer::{Device, Renderer, Scene, Size};
 use std::collections::HashMap;
 use std::path::Path;
@@ -14,8 +14,8 @@ pub(crate) static FROZEN: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     crate::seeds::files_below(&folder).iter().map(|path| std::fs::read(path).unwrap()).collect()
 });
 
-fn level(file: Vec<u8>, lod: u32) -> Result<(csv_format::VolumeInfo, Vec<u8>), Error> {
-    let view = Reader::from_bytes(file)?.view(lod, None)?;
+fn level(reader: Result<Reader, Error>, lod: u32) -> Result<(VolumeInfo, Vec<u8>), Error> {
+    let view = reader?.view(lod, None)?;
     Ok((view.info().clone(), view.decompress()?.to_vec()))
 }
 
@@ -42,9 +42,15 @@ pub(crate) fn edited(input: &[u8]) {
             }
         }
     }
-    // Enough edits can turn one frozen file into another.
-    if let Ok(found) = level(file.clone(), lod) {
-        assert!(found == level(sound.clone(), lod).unwrap() || FROZEN.contains(&file));
+    let folder = crate::files::scratch();
+    let path = folder.path().join("a.csvol");
+    std::fs::write(&path, &file).unwrap();
+    for found in [Reader::open(&path), Reader::open_damaged(&path)].map(|it| level(it, lod)) {
+        // Enough edits can turn one frozen file into another.
+        let is = |file: &Vec<u8>| {
+            level(Reader::from_bytes(file.clone()), lod).ok().as_ref() == found.as_ref().ok()
+        };
+        assert!(found.is_err() || is(sound) || FROZEN.iter().any(is));
     }
 }
 
@@ -74,5 +80,5 @@ pub(crate) fn resealed(input: &[u8]) {
     assert_eq!(stats.iter().map(|stats| stats.voxels).sum::<u64>(), whole.voxels());
     let mut copy = Vec::new();
     reader.remap(&HashMap::new(), &mut copy).unwrap();
-    assert!(level(copy, 0).unwrap().1 == *voxels);
+    assert!(level(Reader::from_bytes(copy), 0).unwrap().1 == *voxels);
 }
