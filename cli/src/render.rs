@@ -2,7 +2,7 @@
 
 pub mod options;
 
-use crate::args::{SourceArgs, about, open_csvol};
+use crate::args::{SourceArgs, about};
 use crate::console::{self, Bar};
 use crate::output::{Output, has_extension};
 use anyhow::{Result, bail, ensure};
@@ -10,8 +10,7 @@ use csv_format::{Error, MemoryOrder, MemorySource, Reader, Region, Source, Volum
 use gpu_cache::{Gpu, GpuSource};
 use options::{DeviceArgs, SceneArgs};
 use renderer::{Camera, Device, Renderer, Scene, Size};
-use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use volume_io::Generator;
 
@@ -63,16 +62,9 @@ pub unsafe fn prepare_drivers(threads: Option<u16>) {
 
 /// Maps a `.csvol` file. Any other volume, or one that `source` changes, is compressed in memory.
 pub fn open(path: &Path, source: &SourceArgs) -> Result<Reader> {
-    let mut start = Vec::new();
-    let packed = path.is_file()
-        && File::open(path).and_then(|file| file.take(64).read_to_end(&mut start)).is_ok()
-        && Reader::is_csvol(&start);
     let volume = source.open(path)?;
-    if packed {
-        let reader = open_csvol(path)?;
-        if reader.info() == volume.info() {
-            return Ok(reader);
-        }
+    if let Some(reader) = Reader::open(path).ok().filter(|reader| reader.info() == volume.info()) {
+        return Ok(reader);
     }
     let (bar, mut file) =
         (Bar::new("compressing", Region::whole(volume.info().shape).voxels()), Vec::new());

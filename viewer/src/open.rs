@@ -5,8 +5,6 @@ use crate::worker::{Meter, Outcome};
 use csv_format::{Error, Reader, Region};
 use rayon::prelude::*;
 use renderer::{Device, Renderer, Scene};
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 use volume_io::OpenOptions;
@@ -55,15 +53,8 @@ pub fn open(
 
 fn read(path: &Path, how: &OpenOptions, meter: &Meter) -> Result<(Reader, bool), Error> {
     let source = volume_io::open(path, how)?;
-    let mut start = Vec::new();
-    if path.is_file()
-        && File::open(path).and_then(|file| file.take(64).read_to_end(&mut start)).is_ok()
-        && Reader::is_csvol(&start)
-    {
-        let reader = Reader::open(path)?;
-        if reader.info() == source.info() {
-            return Ok((reader, false));
-        }
+    if let Some(reader) = Reader::open(path).ok().filter(|reader| reader.info() == source.info()) {
+        return Ok((reader, false));
     }
     meter.start(Region::whole(source.info().shape).voxels());
     let mut file = Vec::new();

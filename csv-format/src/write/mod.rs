@@ -34,9 +34,10 @@ pub fn compress(source: &dyn Source, options: &Options) -> Result<Vec<u8>> {
     Ok(out)
 }
 
-/// Compresses a volume of any size to `out`, in bounded memory, and returns the bytes written.
+/// Compresses a volume of any size to `out`, and returns the bytes written.
 ///
-/// They are those of [`compress`]. `progress` is told of zero voxels while the tables are trained.
+/// They are those of [`compress`]. Memory is bounded, but for eight bytes of index for each chunk.
+/// `progress` is told of zero voxels while the tables are trained.
 pub fn compress_to(
     source: &dyn Source,
     options: &Options,

@@ -1,6 +1,7 @@
 //! Damaged `.csvol` files.
 
 use csv_format::{Error, Plan, Reader, Region, Source, VolumeInfo};
+use gpu_cache::{Gpu, GpuSource};
 use renderer::{Device, Renderer, Scene, Size};
 use std::collections::HashMap;
 use std::path::Path;
@@ -81,4 +82,23 @@ pub(crate) fn resealed(input: &[u8]) {
     let mut copy = Vec::new();
     reader.remap(&HashMap::new(), &mut copy).unwrap();
     assert!(level(Reader::from_bytes(copy), 0).unwrap().1 == *voxels);
+}
+
+/// The same input. The GPU must give the voxels that the CPU gives, or fail as it does.
+pub(crate) fn on_gpu(input: &[u8]) {
+    static GPU: LazyLock<Gpu> = LazyLock::new(|| Gpu::new().unwrap());
+    let mut file = input.to_vec();
+    csvol_tests::reseal(&mut file);
+    let Ok(reader) = Reader::from_bytes(file) else { return };
+    let whole = Region::whole(reader.info().shape);
+    if whole.voxels() > MAX_VOXELS {
+        return;
+    }
+    let mut voxels = vec![0; reader.info().raw_bytes() as usize];
+    let source = GpuSource::new(&GPU, &reader, 0, None).map_err(Error::from);
+    match (source.and_then(|source| source.read(whole, &mut voxels)), reader.decompress()) {
+        (Ok(()), Ok(expected)) => assert!(voxels == *expected),
+        (Err(Error::Damaged(_)), Err(Error::Damaged(_))) => {}
+        (gpu, cpu) => panic!("{gpu:?} on the GPU, {:?} on the CPU", cpu.map(drop)),
+    }
 }

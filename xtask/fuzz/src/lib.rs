@@ -12,9 +12,10 @@ pub use seeds::seeds;
 pub type Target = (&'static str, fn(&[u8]));
 
 /// Every target. Those of other formats differ in their seeds alone.
-pub const TARGETS: [Target; 12] = [
+pub const TARGETS: [Target; 13] = [
     ("container", container::edited),
     ("sealed", container::resealed),
+    ("gpu", container::on_gpu),
     ("bricks", bricks::code),
     ("numpy-nifti", files::read),
     ("nrrd-metaimage", files::read),

@@ -35,7 +35,7 @@ pub fn seeds(target: &str, samples: Option<&Path>) -> Vec<Vec<u8>> {
     let text = |text: &str| text.as_bytes().to_vec();
     match target {
         "container" => (0..FROZEN.len() as u8).map(|file| vec![file, 0, 0, file, 0, 1]).collect(),
-        "sealed" => FROZEN.clone(),
+        "sealed" | "gpu" => FROZEN.clone(),
         "bricks" => (0..32u8)
             .map(|kind| {
                 let items = (0..90u8).map(|at| (at ^ kind).wrapping_mul(157).rotate_left(3));
