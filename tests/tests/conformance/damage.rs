@@ -1,8 +1,8 @@
 //! Damaged, cut-off, newer and foreign files.
 
+use crate::reseal::reseal;
 use crate::volumes::*;
 use csv_format::*;
-use csvol_tests::reseal;
 use std::collections::HashMap;
 
 /// Two chunks, with constant bricks and all header sections.

@@ -4,6 +4,8 @@ mod damage;
 mod from_spec;
 mod frozen;
 mod questions;
+#[path = "../../../xtask/fuzz/src/reseal.rs"]
+mod reseal;
 mod round_trip;
 mod shared;
 mod volumes;

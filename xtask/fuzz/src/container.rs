@@ -1,5 +1,6 @@
 //! Damaged `.csvol` files.
 
+use crate::reseal::reseal;
 use csv_format::{Error, Plan, Reader, Region, Source, VolumeInfo};
 use gpu_cache::{Gpu, GpuSource};
 use renderer::{Device, Renderer, Scene, Size};
@@ -58,7 +59,7 @@ pub(crate) fn edited(input: &[u8]) {
 /// The input is a file whose checksums and index are made to fit, so that the damage gets past them.
 pub(crate) fn resealed(input: &[u8]) {
     let mut file = input.to_vec();
-    csvol_tests::reseal(&mut file);
+    reseal(&mut file);
     let _ = Plan::from_bytes(&file).map(|plan| plan.check_chunk(0, &file[plan.to_bytes().len()..]));
     let Ok(reader) = Reader::from_bytes(file) else { return };
     let (labels, whole) = (reader.labels(), Region::whole(reader.info().shape));
@@ -88,7 +89,7 @@ pub(crate) fn resealed(input: &[u8]) {
 pub(crate) fn on_gpu(input: &[u8]) {
     static GPU: LazyLock<Gpu> = LazyLock::new(|| Gpu::new().unwrap());
     let mut file = input.to_vec();
-    csvol_tests::reseal(&mut file);
+    reseal(&mut file);
     let Ok(reader) = Reader::from_bytes(file) else { return };
     let whole = Region::whole(reader.info().shape);
     if whole.voxels() > MAX_VOXELS {

@@ -3,6 +3,7 @@
 mod bricks;
 mod container;
 mod files;
+mod reseal;
 mod seeds;
 mod text;
 

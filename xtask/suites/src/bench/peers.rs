@@ -13,7 +13,7 @@ pub fn measure(name: &str, npy: &Path, repeats: u32) -> Result<Trip> {
     let python =
         std::env::var_os("CSVOL_PEERS_PYTHON").context("start this with `cargo xtask bench`")?;
     let output = Command::new(python)
-        .args(["-c", include_str!("../../../scripts/peers.py"), name])
+        .args(["-c", include_str!("../../peers.py"), name])
         .arg(npy)
         .arg(repeats.to_string())
         .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")])
