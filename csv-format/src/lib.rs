@@ -36,6 +36,7 @@ mod source;
 mod write;
 
 pub use atomic::AtomicFile;
+pub use brick_codec;
 pub use brick_codec::{BrickSize, Coding};
 pub use error::{Error, Result};
 pub use info::{Geometry, LabelType, MemoryOrder, Segment, VolumeInfo};

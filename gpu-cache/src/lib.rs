@@ -5,12 +5,12 @@
 //! [`Cache::prelude`]. [`GpuSource`] uses the same decoders to decompress.
 //!
 //! ```
-//! use csv_format::{LabelType, MemorySource, Options, Reader, Region, Source, VolumeInfo};
+//! use gpu_cache::csv_format::{self, LabelType, MemorySource, Reader, Region, Source, VolumeInfo};
 //! use gpu_cache::{Gpu, GpuSource};
 //!
 //! let voxels: Vec<u8> = (0..40 * 40 * 40).map(|i| (i / 7000) as u8).collect();
 //! let volume = MemorySource::new(VolumeInfo::new([40; 3], LabelType::U8), &voxels)?;
-//! let file = Reader::from_bytes(csv_format::compress(&volume, &Options::default())?)?;
+//! let file = Reader::from_bytes(csv_format::compress(&volume, &Default::default())?)?;
 //!
 //! let mut decoded = vec![0; voxels.len()];
 //! GpuSource::new(&Gpu::new()?, &file, 0, None)?.read(Region::whole([40; 3]), &mut decoded)?;
@@ -42,6 +42,7 @@ mod visibility;
 mod volume;
 
 pub use cache::Cache;
+pub use csv_format;
 pub use error::{Error, Result};
 pub use gpu::Gpu;
 pub use options::{CacheOptions, Frame, Streaming};

@@ -5,7 +5,7 @@
 //! their distance calls for.
 //!
 //! ```
-//! use csv_format::{LabelType, MemorySource, Reader, VolumeInfo};
+//! use renderer::csv_format::{self, LabelType, MemorySource, Reader, VolumeInfo};
 //! use renderer::{Device, Options, Renderer, Scene, Size};
 //!
 //! // Two slices: label 7 in front of label 9, with a hole in the first.
@@ -46,6 +46,7 @@ mod transfer;
 pub use camera::{Camera, View};
 pub use color::Color;
 pub use colors::{Attribute, ColorBy, ColorMap, LabelTable, Legend};
+pub use csv_format;
 pub use error::{Error, Result};
 #[cfg(feature = "baseline")]
 #[doc(hidden)]

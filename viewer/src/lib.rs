@@ -4,7 +4,7 @@
 //! have a thread of their own, so it stays responsive however large the volume or slow the device.
 //!
 //! ```
-//! use renderer::Scene;
+//! use viewer::renderer::Scene;
 //!
 //! let mut options = viewer::Options::default();
 //! options.volume = Some("cells.csvol".into());
@@ -35,6 +35,8 @@ mod view3d;
 mod window;
 mod worker;
 
+pub use renderer;
+pub use volume_io;
 pub use window::{run, screenshot};
 
 use csv_format::Reader;

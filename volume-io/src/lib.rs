@@ -4,7 +4,7 @@
 //! [`write`] saves any source. Both stream, so a volume need not fit in memory.
 //!
 //! ```
-//! use csv_format::{LabelType, MemorySource, Region, VolumeInfo};
+//! use volume_io::csv_format::{LabelType, MemorySource, Region, VolumeInfo};
 //! use volume_io::{OpenOptions, WriteOptions};
 //!
 //! # let folder = tempfile::tempdir().unwrap();
@@ -50,6 +50,7 @@ mod write;
 #[cfg(any(feature = "images", feature = "vti"))]
 mod xml;
 
+pub use csv_format;
 pub use csv_format::{Error, Result};
 pub use intensity::intensity_warning;
 pub use open::{input_files, open};
