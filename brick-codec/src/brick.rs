@@ -17,8 +17,8 @@ pub(crate) fn check_extent(extent: Extent, size: BrickSize) -> Result<()> {
     Err(Error::Invalid(format!("a brick of {size} cannot hold {extent:?} voxels")))
 }
 
-/// The voxels of one brick or a row of bricks, in place in a larger array. A brick at the volume's edge has fewer
-/// than its side along some axes.
+/// The voxels of one brick or a row of bricks, in place in a larger array. A brick at the volume's
+/// edge has fewer than its side along some axes.
 #[derive(Clone, Copy, Debug)]
 pub struct Voxels<'a> {
     pub(crate) bytes: &'a [u8],

@@ -39,7 +39,7 @@ impl Encoder {
 
     /// The same for bricks that follow each other along x, with one of `symbols` for each.
     ///
-    /// Reading a large array in rows of some 512 voxels is much faster than brick by brick.
+    /// Reading a large array in rows of some 512 voxels is faster than brick by brick.
     pub fn analyze_row(&mut self, row: &Voxels<'_>, symbols: &mut [Symbols]) -> Result<()> {
         check_extent(row.brick(0, self.size).extent, self.size)?;
         let count = row.extent[0].div_ceil(self.size.side() as usize);

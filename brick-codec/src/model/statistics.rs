@@ -8,8 +8,7 @@ use crate::{BrickSize, Coding, Symbols};
 pub struct Statistics {
     pub(crate) size: BrickSize,
     pub(crate) coding: Coding,
-    /// For each tree and context, the number of its row, or 0 if it has none. A hash table takes
-    /// several times as long over the millions of symbols of a sample.
+    /// For each tree and context, the number of its row, or 0 if it has none.
     row_of: Vec<u32>,
     /// Each symbol's count, and the tree and context of each row. Row 0 is not used.
     rows: Vec<[u32; 16]>,

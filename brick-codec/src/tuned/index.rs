@@ -34,7 +34,7 @@ enum State {
 /// Indexes a row of bricks, one for each indexer.
 ///
 /// It goes through all of them slice by slice. Within one brick, rows are short and far apart, and
-/// memory delivers those several times slower than the long runs of a row of bricks.
+/// memory delivers those more slowly than the long runs of a row of bricks.
 pub(super) fn index_row(simd: Level, row: &Voxels<'_>, size: BrickSize, indexers: &mut [Indexer]) {
     let ([width, height, depth], side) = (row.extent, size.side() as usize);
     indexers.iter_mut().for_each(|indexer| indexer.start(row.label_size));

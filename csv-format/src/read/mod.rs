@@ -57,8 +57,8 @@ impl Reader {
 
     /// Like [`open`](Self::open), for a file that may be cut off or have a damaged index.
     ///
-    /// It looks for every chunk, and reading one that it did not find is an error. Only the header
-    /// has to be sound.
+    /// It looks for every chunk, and reading one that it did not find is an error. The header has
+    /// to be sound, and the index too if the header promises far more chunks than the file could hold.
     pub fn open_damaged(path: impl AsRef<Path>) -> Result<Self> {
         Storage::map(path.as_ref(), Index::rebuild).map(Self::new)
     }
