@@ -4,6 +4,7 @@
 
 use crate::interrupt;
 use anyhow::{Context, Result};
+use csv_format::Setting;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use std::fmt::{self, Display};
 use std::io::{self, BufWriter, Write};
@@ -99,10 +100,23 @@ pub fn summary(text: impl Display) {
     }
 }
 
+/// A setting as it is typed on the command line.
+pub fn flag(setting: Setting, value: Option<&str>) -> String {
+    let name = match setting {
+        Setting::LabelType => "dtype".to_owned(),
+        Setting::Cache => "cache".to_owned(),
+        other => other.to_string().replace('_', "-"),
+    };
+    value.map_or(format!("--{name}"), |value| format!("--{name} {value}"))
+}
+
 pub fn error(error: &anyhow::Error) {
     match error.downcast_ref() {
         Some(csv_format::Error::Exists(_)) => {
             message(format!("error: {error}; pass --force to replace it"));
+        }
+        Some(csv_format::Error::Fixable { cause, remedy, .. }) => {
+            message(format!("error: {cause}; {}", remedy.worded(&flag)));
         }
         _ => message(format!("error: {error:#}")),
     }

@@ -1,3 +1,4 @@
+use crate::Remedy;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -46,12 +47,29 @@ pub enum Error {
     /// A [`Progress`](crate::Progress) callback asked to stop.
     #[error("cancelled")]
     Cancelled,
+    /// The call can succeed with other options, such as a dataset or a channel to take.
+    #[error("{cause}; {remedy}")]
+    #[non_exhaustive]
+    Fixable {
+        /// What was found.
+        cause: String,
+        /// What to change.
+        remedy: Remedy,
+    },
+    /// A file in another format is cut off, fails a checksum or contradicts itself.
+    #[error("{0}")]
+    DamagedSource(String),
 }
 
 impl Error {
     /// An [`Error::Io`] that reads "cannot `action` `path`: `cause`".
     pub fn io(action: &'static str, path: &Path, cause: io::Error) -> Self {
         Self::Io { action, path: path.to_owned(), cause }
+    }
+
+    /// An [`Error::Fixable`] that reads "`cause`; `remedy`".
+    pub fn fixable(cause: impl Into<String>, remedy: Remedy) -> Self {
+        Self::Fixable { cause: cause.into(), remedy }
     }
 
     /// Says which voxels the damage affects.

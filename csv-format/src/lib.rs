@@ -32,6 +32,7 @@ mod info;
 mod pool;
 mod read;
 mod region;
+mod remedy;
 mod source;
 mod write;
 
@@ -42,5 +43,6 @@ pub use error::{Error, Result};
 pub use info::{Geometry, LabelType, MemoryOrder, Segment, VolumeInfo};
 pub use read::{Chunk, Damage, LabelStats, Reader, View, Voxels};
 pub use region::Region;
+pub use remedy::{Advice, Remedy, Setting, Spelling};
 pub use source::{MemorySource, Progress, Source};
 pub use write::{Options, Plan, compress, compress_to};

@@ -17,7 +17,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use volume_io::Table;
+use tables::Table;
 
 /// Names, colours, opacities and numeric attributes of labels, from a CSV or TSV file or a colour
 /// file of FreeSurfer, ITK-SNAP or 3D Slicer.

@@ -1,8 +1,8 @@
 //! Choosing among the arrays of one file.
 
 use crate::OpenOptions;
-use crate::error::listed;
-use csv_format::Result;
+use crate::error::{leave_out, listed};
+use csv_format::{Remedy, Result, Setting};
 
 /// An array of numbers that a file holds.
 pub(crate) struct Dataset<T> {
@@ -16,6 +16,9 @@ pub(crate) struct Dataset<T> {
 /// Tables and vectors beside a volume do not count, nor vectors beside an image.
 pub(crate) fn choose<T>(mut all: Vec<Dataset<T>>, options: &OpenOptions) -> Result<Dataset<T>> {
     let names = |all: &[Dataset<T>]| listed(all.iter().map(|dataset| &dataset.name));
+    let choice = |all: &[Dataset<T>]| Remedy::ChooseDataset {
+        names: all.iter().map(|dataset| dataset.name.clone()).collect(),
+    };
     if all.is_empty() {
         bail!("it holds no array of integers or floats");
     }
@@ -23,7 +26,9 @@ pub(crate) fn choose<T>(mut all: Vec<Dataset<T>>, options: &OpenOptions) -> Resu
         let named = |it: &Dataset<T>| it.name.trim_matches('/') == wanted.trim_matches('/');
         return match all.iter().position(named) {
             Some(at) => Ok(all.swap_remove(at)),
-            None => bail!("it holds no volume named {wanted:?}; --dataset takes {}", names(&all)),
+            None => {
+                fixable!(choice(&all), "it holds no volume named {wanted:?}, only {}", names(&all))
+            }
         };
     }
     let rank = |it: &Dataset<T>| match it.dims.len() {
@@ -34,14 +39,21 @@ pub(crate) fn choose<T>(mut all: Vec<Dataset<T>>, options: &OpenOptions) -> Resu
     all.retain(|dataset| Some(rank(dataset)) == best);
     match all.len() {
         1 => Ok(all.swap_remove(0)),
-        count => bail!("it holds {count} volumes ({}); choose one with --dataset", names(&all)),
+        count => fixable!(choice(&all), "it holds {count} volumes ({})", names(&all)),
     }
+}
+
+/// The remedy for a volume that is listed but cannot be read.
+pub(crate) fn another() -> Remedy {
+    Remedy::change("choose another with {}", &[(Setting::Dataset, "")])
 }
 
 /// Fails if the user named a dataset, for a format that holds just one.
 pub(crate) fn only_one(options: &OpenOptions) -> Result<()> {
     match &options.dataset {
-        Some(name) => bail!("it holds one volume, not one named {name:?}; leave out --dataset"),
+        Some(name) => {
+            fixable!(leave_out(Setting::Dataset), "it holds one volume, not one named {name:?}")
+        }
         None => Ok(()),
     }
 }

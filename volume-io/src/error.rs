@@ -1,6 +1,6 @@
 //! Building the messages that readers and writers fail with.
 
-use csv_format::{Error, Result};
+use csv_format::{Error, Remedy, Result, Setting};
 use std::fmt::Display;
 use std::io;
 
@@ -12,6 +12,34 @@ macro_rules! invalid {
 /// Returns an [`Error::Invalid`] with a formatted message.
 macro_rules! bail {
     ($($message:tt)*) => { return Err(invalid!($($message)*)) };
+}
+
+/// Returns an [`Error::DamagedSource`]: the file is cut off, fails a checksum or contradicts itself.
+#[allow(unused_macros)]
+macro_rules! damaged {
+    ($($message:tt)*) => { return Err(damage!($($message)*)) };
+}
+
+/// An [`Error::DamagedSource`] with a formatted message.
+macro_rules! damage {
+    ($($message:tt)*) => { csv_format::Error::DamagedSource(format!($($message)*)) };
+}
+
+/// Returns an [`Error::Fixable`] with a remedy and a formatted cause.
+macro_rules! fixable {
+    ($remedy:expr, $($cause:tt)*) => {
+        return Err(csv_format::Error::fixable(format!($($cause)*), $remedy))
+    };
+}
+
+/// The remedy for an option that does not apply.
+pub(crate) fn leave_out(setting: Setting) -> Remedy {
+    Remedy::change("leave out {}", &[(setting, "")])
+}
+
+/// The remedy for labels that do not fit their type.
+pub(crate) fn choose_type() -> Remedy {
+    Remedy::change("choose a type with {}", &[(Setting::LabelType, "")])
 }
 
 /// The result of `call`, or an error in a build without the feature that it needs.
@@ -34,6 +62,10 @@ impl<T> Within for Result<T> {
     fn within(self, place: impl Display) -> Self {
         self.map_err(|error| match error {
             Error::Invalid(message) => invalid!("{place}: {message}"),
+            Error::DamagedSource(message) => damage!("{place}: {message}"),
+            Error::Fixable { cause, remedy, .. } => {
+                Error::fixable(format!("{place}: {cause}"), remedy)
+            }
             other => other,
         })
     }
@@ -46,9 +78,9 @@ pub(crate) fn undecodable(cause: io::Error) -> Error {
         Err(cause) => cause,
     };
     match cause.kind() {
-        io::ErrorKind::UnexpectedEof => invalid!("the data is cut off"),
+        io::ErrorKind::UnexpectedEof => damage!("the data is cut off"),
         _ if cause.raw_os_error().is_some() => invalid!("cannot read the data: {cause}"),
-        _ => invalid!("the data is damaged: {cause}"),
+        _ => damage!("the data is damaged: {cause}"),
     }
 }
 

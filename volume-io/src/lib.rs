@@ -1,7 +1,7 @@
-//! Readers, writers and generators of label volumes.
+//! Readers and writers of label volumes.
 //!
 //! [`open`] makes a [`Source`](csv_format::Source) of a file or folder in any supported format, and
-//! [`write`] saves any source. Both stream, so a volume need not fit in memory.
+//! [`write()`] saves any source. Both stream, so a volume need not fit in memory.
 //!
 //! ```
 //! use volume_io::csv_format::{LabelType, MemorySource, Region, VolumeInfo};
@@ -43,8 +43,6 @@ mod options;
 mod pull;
 mod recent;
 mod stream;
-mod synth;
-mod tables;
 mod text;
 mod write;
 #[cfg(any(feature = "images", feature = "vti"))]
@@ -52,10 +50,10 @@ mod xml;
 
 pub use csv_format;
 pub use csv_format::{Error, Result};
+pub use generators::Generator;
 pub use intensity::intensity_warning;
 pub use open::{input_files, open};
 pub use options::{OpenOptions, Select, WriteOptions};
-pub use synth::Generator;
 pub use tables::read_remap;
 #[doc(hidden)]
 pub use tables::{Table, TableRow};

@@ -2,7 +2,7 @@
 
 /// A block is unpacked whole. A slice of 43,000 × 25,500 labels of 64 bits takes half of this.
 pub(crate) const BLOCK_BYTES: u64 = 16 << 30;
-/// A header, a JSON or XML file, or a table.
+/// A header, or a JSON or XML file.
 pub(crate) const TEXT_BYTES: u64 = 1 << 30;
 /// One line of a header.
 pub(crate) const LINE_BYTES: u64 = 16 << 20;

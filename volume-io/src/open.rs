@@ -1,14 +1,14 @@
 //! From a path to the reader of its format.
 
 use crate::array::Array;
-use crate::error::Within;
+use crate::error::{Within, leave_out};
 use crate::file::Input;
 use crate::format::mosaic::Mosaic;
 use crate::format::{self, metaimage, nifti, npy, nrrd, pattern, raw};
 use crate::kind::{HDF5_MAGIC, Kind};
 use crate::stream::Data;
 use crate::{OpenOptions, dataset};
-use csv_format::{Region, Result, Source, VolumeInfo};
+use csv_format::{Region, Result, Setting, Source, VolumeInfo};
 use std::path::{Path, PathBuf};
 
 /// The files that describe the folder they are in.
@@ -167,13 +167,14 @@ fn after_user_block(input: &Input) -> Option<Kind> {
 fn open_csvol(path: &Path, options: &OpenOptions) -> Result<Opened> {
     let reader = csv_format::Reader::open(path)?;
     if let Some(selection) = options.select.first() {
-        bail!("--select {selection} names none of its axes: it has only x, y and z");
+        fixable!(leave_out(Setting::Select), "{selection} names none of its axes, x, y and z");
     }
     if options.label_type.is_some_and(|wanted| wanted != reader.info().label_type) {
-        bail!("its labels are {} and stay so; leave out --dtype", reader.info().label_type);
+        let own = reader.info().label_type;
+        fixable!(leave_out(Setting::LabelType), "its labels are {own} and stay so");
     }
     if options.shape.is_some_and(|shape| shape != reader.info().shape) {
-        bail!("its header gives another shape; leave out --shape");
+        fixable!(leave_out(Setting::Shape), "its header gives another shape");
     }
     Ok(Opened::Csvol(reader))
 }

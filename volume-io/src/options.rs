@@ -18,7 +18,7 @@ pub struct OpenOptions {
     pub voxel_size: Option<[f64; 3]>,
 }
 
-/// How [`write`](crate::write) treats its destination.
+/// How [`write`](crate::write()) treats its destination.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct WriteOptions {

@@ -2,7 +2,7 @@
 
 use super::read::{is_missing, parse_color};
 use std::path::Path;
-use volume_io::Table;
+use tables::Table;
 
 const LABEL: &[&str] = &[
     "label value",
@@ -86,7 +86,7 @@ pub(super) fn is_numeric(table: &Table, column: usize) -> bool {
     })
 }
 
-fn mostly(table: &Table, column: usize, test: impl Fn(&volume_io::TableRow) -> bool) -> bool {
+fn mostly(table: &Table, column: usize, test: impl Fn(&tables::TableRow) -> bool) -> bool {
     let filled = table.rows().iter().filter(|row| !is_missing(row.cell(column))).take(64);
     let (passed, failed): (Vec<_>, Vec<_>) = filled.partition(|row| test(row));
     !passed.is_empty() && passed.len() >= failed.len()

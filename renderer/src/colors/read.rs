@@ -6,7 +6,7 @@ use crate::Color;
 use csv_format::{Error, Result};
 use std::collections::hash_map::Entry;
 use std::path::Path;
-use volume_io::{Table, TableRow};
+use tables::{Table, TableRow};
 
 /// What R, pandas and spreadsheets write for no value.
 pub(super) fn is_missing(cell: &str) -> bool {

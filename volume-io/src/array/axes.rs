@@ -3,7 +3,7 @@
 use crate::Select;
 use crate::error::listed;
 use crate::limits::AXES;
-use csv_format::{MemoryOrder, Result};
+use csv_format::{MemoryOrder, Remedy, Result, Setting};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Role {
@@ -101,23 +101,26 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -
     };
     let all = listed((0..rank).map(number).map(|i| format!("{}: {}", name(i), axes[i].len)));
 
+    let correct = || Remedy::change("correct {}", &[(Setting::Select, "")]);
+
     let mut roles: Vec<Role> = axes.iter().map(|axis| axis.role).collect();
     let mut picked: Vec<Option<Option<u64>>> = vec![None; rank];
     for selection in selections {
         let Some(axis) = find(axes, &selection.axis, number) else {
-            bail!("--select {selection} names none of its axes ({all})")
+            fixable!(correct(), "{selection} names none of its axes ({all})")
         };
         let len = axes[axis].len;
         if picked[axis].replace(selection.index).is_some() {
-            bail!("axis {} is selected twice", name(axis));
+            fixable!(correct(), "axis {} is selected twice", name(axis));
         }
         match selection.index {
             None => roles[axis] = Role::Space,
             Some(_) if roles[axis] == Role::Space => {
-                bail!("--select {selection} names an axis of space; its axes are ({all})")
+                fixable!(correct(), "{selection} names an axis of space; its axes are ({all})")
             }
-            Some(index) if index >= len => bail!(
-                "--select {selection} is out of range: axis {} has {len} entries, counted from 0",
+            Some(index) if index >= len => fixable!(
+                correct(),
+                "{selection} is out of range: axis {} has {len} entries, counted from 0",
                 name(axis)
             ),
             Some(_) => roles[axis] = Role::Other,
@@ -128,25 +131,22 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -
     let long: Vec<usize> = free.iter().copied().filter(|&i| axes[i].len != 1).collect();
     let open = |&i: &usize| roles[i] == Role::Other && picked[i].is_none() && axes[i].len != 1;
     if let Some(axis) = (0..rank).rev().find(open) {
-        let (name, len) = (name(axis), axes[axis].len);
-        let stack = match long.len() {
-            ..3 => format!(", or stack them as slices with --select {name}=all"),
-            _ => String::new(),
-        };
-        bail!(
-            "it has a {} axis of length {len} (its axes are {all}); \
-             pick one with --select {name}=INDEX, counted from 0{stack}",
+        let len = axes[axis].len;
+        fixable!(
+            Remedy::SelectAxis { axis: name(axis), len, can_stack: long.len() < 3 },
+            "it has a {} axis of length {len} (its axes are {all})",
             axes[axis].meaning()
         );
     }
     if long.len() > 3 {
         let axis = likeliest_channel(axes, &long).unwrap_or(long[long.len() - 1]);
-        bail!(
-            "it has {} axes longer than one ({all}), and a volume has 3; if axis {name} is the \
-             channel or time axis, pick one of its {} entries with --select {name}=INDEX, counted from 0",
+        let len = axes[axis].len;
+        fixable!(
+            Remedy::SelectAxis { axis: name(axis), len, can_stack: false },
+            "it has {} axes longer than one ({all}), and a volume has 3; axis {}, with {len} \
+             entries, may be the channel or time axis",
             long.len(),
-            axes[axis].len,
-            name = name(axis)
+            name(axis)
         );
     }
     Ok(Choice { free, first: picked.iter().map(|index| index.flatten().unwrap_or(0)).collect() })

@@ -90,7 +90,8 @@ impl Array {
         }
         if let Some([x, y, z]) = options.shape.filter(|&shape| shape != info.shape) {
             let [a, b, c] = info.shape;
-            bail!("its header gives the shape {a},{b},{c}, not {x},{y},{z}; leave out --shape");
+            let remedy = crate::error::leave_out(csv_format::Setting::Shape);
+            fixable!(remedy, "its header gives the shape {a},{b},{c}, not {x},{y},{z}");
         }
         info.geometry = self.geometry;
         for (at, axis) in view.axes.into_iter().enumerate() {
@@ -137,7 +138,10 @@ impl Volume {
                 (x + index % width, y + index / width % height, z + index / width / height);
             let found = format!("the value {value} at x={x}, y={y}, z={z}");
             match misfit.whole {
-                true => invalid!("{found} does not fit {label_type}; choose a type with --dtype"),
+                true => csv_format::Error::fixable(
+                    format!("{found} does not fit {label_type}"),
+                    crate::error::choose_type(),
+                ),
                 false => invalid!("{found} is not a whole number, and labels cannot be fractional"),
             }
         })

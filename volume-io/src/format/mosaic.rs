@@ -37,8 +37,9 @@ impl Mosaic {
         for (index, &(shape, own_type)) in headers.iter().enumerate() {
             let name = |index: usize| files[index].file_name().unwrap_or_default().display();
             if own_type != label_type {
-                bail!(
-                    "{} holds {own_type}, but {} holds {label_type}; choose one type with --dtype",
+                fixable!(
+                    crate::error::choose_type(),
+                    "{} holds {own_type}, but {} holds {label_type}",
                     name(index),
                     name(0)
                 );

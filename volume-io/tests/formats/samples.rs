@@ -46,8 +46,8 @@ fn digest(path: &Path, flags: &str) -> Result<([u64; 3], String)> {
 /// What the message must say for each reason that the table gives.
 fn causes(reason: &str) -> &'static [&'static str] {
     match reason.split(':').next().unwrap() {
-        "two layers" => &["layer", "length 2", "--select layer=INDEX"],
-        "two channels" => &["channel", "2 entries", "--select 0=INDEX"],
+        "two layers" => &["layer", "length 2", "layer=INDEX"],
+        "two channels" => &["channel", "2 entries", "0=INDEX"],
         "fractional values" => &["the value ", " at x=", "not a whole number"],
         other => panic!("no expected message for {other}"),
     }

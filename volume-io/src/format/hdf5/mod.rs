@@ -47,7 +47,7 @@ fn find(file: &H5File, links: Vec<String>, options: &OpenOptions) -> Result<(Str
             Ok(item) => item,
             // It may have been the volume that the user means.
             Err(Hdf5Error::ExternalFileNotFound { file, .. }) if options.dataset.is_none() => {
-                bail!("its link {name} leads to {file}, which is missing; --dataset reads another")
+                fixable!(dataset::another(), "its link {name} leads to {file}, which is missing")
             }
             Err(_) => continue,
         };

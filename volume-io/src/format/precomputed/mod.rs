@@ -49,7 +49,7 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let Dataset { name, item: given, .. } = dataset::choose(scales, options)?;
     let folder = root.join(&name);
     if !folder.is_dir() {
-        bail!("the folder of its scale {name} is missing; --dataset chooses another scale");
+        fixable!(dataset::another(), "the folder of its scale {name} is missing");
     }
     let element = Element::new(info["data_type"].as_str().unwrap_or("").parse()?, false);
     let (shape, chunk) =

@@ -1,13 +1,15 @@
 //! From the bytes of a file to rows of cells.
 
 use super::TableRow;
-use crate::limits::TEXT_BYTES;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use csv_format::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+
+/// The limit on a file's size, far above any real one.
+const TEXT_BYTES: u64 = 1 << 30;
 
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
     let failed = |cause| Error::io("read", path, cause);

@@ -3,12 +3,16 @@
 //! A voxel is a function of the seed, the shape and its own position. The arithmetic is integer or
 //! correctly rounded (`+ - * /` and square roots), so it is the same on every CPU.
 
+#![forbid(unsafe_code)]
+
 mod cells;
 mod random;
 mod solids;
 #[cfg(test)]
 mod tests;
 mod tubes;
+
+pub use csv_format;
 
 use csv_format::{Error, LabelType, Region, Result, Source, VolumeInfo};
 use rayon::prelude::*;
@@ -18,8 +22,8 @@ use std::str::FromStr;
 /// A kind of synthetic volume.
 ///
 /// ```
-/// use csv_format::Region;
-/// use volume_io::Generator;
+/// use generators::csv_format::Region;
+/// use generators::Generator;
 ///
 /// // Nothing is generated until it is read, so a volume may be far larger than memory.
 /// let cells = Generator::Cells.source([10_000; 3], 7)?;

@@ -5,7 +5,7 @@ use csv_format::{Error, LabelType, Result};
 use std::collections::HashMap;
 use std::path::Path;
 
-/// Reads a [`Table`] of old and new labels.
+/// Reads a table of old and new labels.
 ///
 /// They are the columns that the header calls `old` and `new` (or `from` and `to`, or `source` and
 /// `target`), and otherwise the first two.

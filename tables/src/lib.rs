@@ -1,4 +1,16 @@
 //! The one reader of tables that users bring, as spreadsheets and scripts save them.
+//!
+//! ```
+//! use tables::csv_format::LabelType;
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("merges.csv");
+//! std::fs::write(&path, "Old;New\r\n7;3\r\n").unwrap();
+//! assert_eq!(tables::read_remap(&path, LabelType::U32)?[&7], 3);
+//! # Ok::<(), tables::csv_format::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
 
 mod number;
 mod remap;
@@ -6,6 +18,7 @@ mod remap;
 mod tests;
 mod text;
 
+pub use csv_format;
 pub use remap::read_remap;
 
 use csv_format::{Error, LabelType, Result};
@@ -23,7 +36,7 @@ use std::sync::OnceLock;
 ///
 /// ```
 /// use csv_format::LabelType;
-/// use volume_io::Table;
+/// use tables::Table;
 ///
 /// let table = Table::parse("organs.csv", b"Organs;\n\nLabel;Opacity\n7;0,5\n")?;
 /// let (row, opacity) = (&table.rows()[0], table.column(&["opacity", "alpha"]).unwrap());
@@ -31,6 +44,7 @@ use std::sync::OnceLock;
 /// assert_eq!(table.number(row, opacity)?, 0.5);
 /// # Ok::<(), csv_format::Error>(())
 /// ```
+#[doc(hidden)]
 #[derive(Clone, Debug)]
 pub struct Table {
     path: PathBuf,
@@ -41,6 +55,7 @@ pub struct Table {
 }
 
 /// A row of a [`Table`].
+#[doc(hidden)]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TableRow {
     number: u64,
