@@ -65,14 +65,25 @@ pub(crate) fn write_chunk(header: &Header, index: u64, sections: [&[u8]; 5]) -> 
 impl Directory {
     const NAME: &str = "a chunk's directory";
 
+    /// A length and a checksum for each section, and a checksum of its own.
+    pub const MAX_BYTES: u64 = 5 * (10 + 4) + 4;
+
     pub fn parse(header: &Header, index: u64, chunk: &[u8]) -> Result<Self> {
-        let directory = Self::at_start(header, index, chunk)?;
-        Cursor::new(&chunk[directory.chunk_len()..], Self::NAME).finish().map(|()| directory)
+        Self::of_chunk(header, index, chunk, chunk.len() as u64)
     }
 
-    /// That of the chunk with which `chunk` starts.
-    pub fn at_start(header: &Header, index: u64, chunk: &[u8]) -> Result<Self> {
-        let mut cursor = Cursor::new(chunk, Self::NAME);
+    /// That of a chunk of `len` bytes that starts with `head`.
+    pub fn of_chunk(header: &Header, index: u64, head: &[u8], len: u64) -> Result<Self> {
+        let directory = Self::at_start(header, index, head, len)?;
+        match directory.chunk_len() as u64 == len {
+            true => Ok(directory),
+            false => Cursor::new(head, Self::NAME).malformed(),
+        }
+    }
+
+    /// That of a chunk of at most `room` bytes that starts with `head`.
+    pub fn at_start(header: &Header, index: u64, head: &[u8], room: u64) -> Result<Self> {
+        let mut cursor = Cursor::new(head, Self::NAME);
         let (mut lengths, mut checksums) = ([0; 5], [0; 5]);
         for (length, checksum) in lengths.iter_mut().zip(&mut checksums) {
             *length = cursor.varint()?;
@@ -80,14 +91,19 @@ impl Directory {
                 *checksum = u32::from_le_bytes(cursor.array()?);
             }
         }
-        let expected = directory_checksum(header, index, &chunk[..chunk.len() - cursor.rest.len()]);
+        let expected = directory_checksum(header, index, &head[..head.len() - cursor.rest.len()]);
         if u32::from_le_bytes(cursor.array()?) != expected {
             return damaged("a chunk's directory fails its checksum");
         }
         let mut ranges: [Range<usize>; 5] = Default::default();
+        let mut start = head.len() - cursor.rest.len();
         for (range, length) in ranges.iter_mut().zip(lengths) {
-            let start = chunk.len() - cursor.rest.len();
-            *range = start..start + cursor.take(length)?.len();
+            let end = length.checked_add(start as u64).filter(|&end| end <= room);
+            let Some(end) = end.and_then(|end| usize::try_from(end).ok()) else {
+                return cursor.malformed();
+            };
+            *range = start..end;
+            start = end;
         }
         Ok(Self { ranges, checksums })
     }
@@ -103,8 +119,12 @@ impl Directory {
     /// A section of the chunk that this directory was parsed from, if it passes its checksum.
     pub fn checked<'a>(&self, chunk: &'a [u8], section: Section) -> Result<&'a [u8]> {
         let bytes = &chunk[self.range(section)];
+        self.check(section, bytes).map(|()| bytes)
+    }
+
+    pub fn check(&self, section: Section, bytes: &[u8]) -> Result<()> {
         if crc32c::crc32c(bytes) == self.checksums[section as usize] {
-            return Ok(bytes);
+            return Ok(());
         }
         damaged(format!("{} fails its checksum", section.name()))
     }

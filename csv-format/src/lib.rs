@@ -24,6 +24,7 @@
 //! ```
 
 mod atomic;
+mod byte_source;
 mod bytes;
 mod error;
 mod frame;
@@ -39,6 +40,7 @@ mod write;
 pub use atomic::AtomicFile;
 pub use brick_codec;
 pub use brick_codec::{BrickSize, Coding};
+pub use byte_source::ByteSource;
 pub use error::{Error, Result};
 pub use info::{Geometry, LabelType, MemoryOrder, Segment, VolumeInfo};
 pub use read::{Chunk, Damage, LabelStats, Reader, View, Voxels};

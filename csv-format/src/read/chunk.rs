@@ -1,37 +1,43 @@
-use super::storage::Storage;
+use super::storage::{Located, Storage};
 use crate::bytes::Cursor;
-use crate::frame::{Directory, Section, palette_bits, read_labels};
+use crate::frame::{Section, palette_bits, read_labels};
 use crate::{Region, Result};
 use brick_codec::{Decoded, Decoder, Encoded};
+use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 /// A box of bricks that stands alone, for renderers and decoders that work on single bricks.
 ///
 /// Bricks are numbered x fastest. A method panics if given a number past the last.
 pub struct Chunk {
     storage: Arc<Storage>,
-    range: Range<usize>,
-    directory: Directory,
+    located: Located,
     region: Region,
     labels: Vec<u64>,
     /// Where each brick's palette, coarse stream and detail stream start, and then the ends.
     starts: Vec<[usize; 3]>,
     palettes: Vec<u32>,
-    /// Whether the coarse and the detail section have passed their checksums.
-    checked: [AtomicBool; 2],
+    /// The coarse and the detail section, once they have passed their checksums.
+    streams: [OnceLock<Streams>; 2],
+}
+
+enum Streams {
+    /// They are read where they lie, in a file that is mapped or in memory.
+    InPlace,
+    Fetched(Vec<u8>),
 }
 
 impl Chunk {
     pub(super) fn parse(storage: &Arc<Storage>, index: u64) -> Result<Self> {
         let header = &storage.header;
-        let (range, directory) = storage.directory(index)?;
-        let section = |section| directory.checked(&storage.bytes()[range.clone()], section);
+        let located = storage.locate(index)?;
+        let section = |section| storage.section(&located, section);
         let region = header.chunk_region(index);
-        let labels = read_labels(section(Section::Labels)?, header.info.label_type)?;
+        let labels = read_labels(&section(Section::Labels)?, header.info.label_type)?;
 
-        let mut cursor = Cursor::new(section(Section::Bricks)?, Section::Bricks.name());
+        let bricks = section(Section::Bricks)?;
+        let mut cursor = Cursor::new(&bricks, Section::Bricks.name());
         let (mut starts, mut next) = (vec![[0; 3]], [0usize; 3]);
         for _ in 0..region.cells(header.brick_shape()).voxels() {
             let lengths = match if labels.len() > 1 { cursor.varint()? } else { 0 } {
@@ -50,28 +56,19 @@ impl Chunk {
         let promised = [next[0].saturating_mul(width as usize).div_ceil(8), next[1], next[2]];
         if promised
             != [Section::Palettes, Section::Coarse, Section::Detail]
-                .map(|s| directory.range(s).len())
+                .map(|s| located.directory.range(s).len())
         {
             return cursor.malformed();
         }
         cursor.finish()?;
 
         let packed = section(Section::Palettes)?;
-        let palettes = unpack_bits(packed, next[0], width);
+        let palettes = unpack_bits(&packed, next[0], width);
         if width > 32 || palettes.iter().any(|&entry| entry as usize >= labels.len()) {
-            return Cursor::new(packed, Section::Palettes.name()).malformed();
+            return Cursor::new(&packed, Section::Palettes.name()).malformed();
         }
         let storage = Arc::clone(storage);
-        Ok(Self {
-            storage,
-            range,
-            directory,
-            region,
-            labels,
-            starts,
-            palettes,
-            checked: Default::default(),
-        })
+        Ok(Self { storage, located, region, labels, starts, palettes, streams: Default::default() })
     }
 
     /// Its voxels.
@@ -139,16 +136,33 @@ impl Chunk {
     /// The coarse (0) or the detail (1) section.
     pub(super) fn streams(&self, which: usize) -> Result<&[u8]> {
         let section = [Section::Coarse, Section::Detail][which];
-        let chunk = &self.storage.bytes()[self.range.clone()];
-        if !self.checked[which].load(Relaxed) {
-            self.directory.checked(chunk, section)?;
-            self.checked[which].store(true, Relaxed);
+        let in_place = self.storage.section_in_place(&self.located, section);
+        let streams = match self.streams[which].get() {
+            Some(streams) => streams,
+            None => {
+                let bytes = self.storage.section(&self.located, section)?;
+                self.streams[which].get_or_init(|| match in_place {
+                    Some(_) => Streams::InPlace,
+                    None => Streams::Fetched(Cow::into_owned(bytes)),
+                })
+            }
+        };
+        match streams {
+            Streams::Fetched(bytes) => Ok(bytes),
+            Streams::InPlace => {
+                in_place.ok_or_else(|| crate::Error::Source("the source has changed".into()))
+            }
         }
-        Ok(&chunk[self.directory.range(section)])
     }
 
     pub(super) fn memory(&self) -> usize {
+        let fetched = |section| match self.storage.source.as_slice() {
+            Some(_) => 0,
+            None => self.located.directory.range(section).len(),
+        };
         size_of::<Self>()
+            + fetched(Section::Coarse)
+            + fetched(Section::Detail)
             + size_of_val(&self.labels[..])
             + size_of_val(&self.starts[..])
             + size_of_val(&self.palettes[..])

@@ -54,21 +54,15 @@ impl Reader {
         let header = storage.header.with_segments(remap_segments(&self.info().segments, map));
         let mut file = FileWriter::new(&header, out)?;
         for index in 0..self.chunk_count() {
-            let rewritten = storage.directory(index).and_then(|(range, directory)| {
-                let mut sections = [&[][..]; 5];
-                for (bytes, section) in sections.iter_mut().zip(Section::ALL) {
-                    *bytes = directory.checked(&storage.bytes()[range.clone()], section)?;
+            let rewritten = storage.locate(index).and_then(|chunk| {
+                let [labels, bricks, palettes, coarse, detail] =
+                    Section::ALL.map(|section| storage.section(&chunk, section));
+                let mut labels = read_labels(&labels?, label_type)?;
+                for label in &mut labels {
+                    *label = map.get(label).copied().unwrap_or(*label);
                 }
-                let mut labels = read_labels(sections[0], label_type)?;
-                labels
-                    .iter_mut()
-                    .for_each(|label| *label = map.get(label).copied().unwrap_or(*label));
-                let [_, bricks, palettes, coarse, detail] = sections;
-                Ok(write_chunk(
-                    &header,
-                    index,
-                    [&write_labels(&labels), bricks, palettes, coarse, detail],
-                ))
+                let labels = write_labels(&labels);
+                Ok(write_chunk(&header, index, [&labels, &bricks?, &palettes?, &coarse?, &detail?]))
             });
             file.append(&rewritten.map_err(|error| error.at(header.chunk_region(index)))?)?;
         }
@@ -77,11 +71,8 @@ impl Reader {
 
     fn label_table(&self, index: u64) -> Result<Vec<u64>> {
         let storage = &self.0.storage;
-        let labels = storage.directory(index).and_then(|(range, directory)| {
-            read_labels(
-                directory.checked(&storage.bytes()[range], Section::Labels)?,
-                self.info().label_type,
-            )
+        let labels = storage.locate(index).and_then(|chunk| {
+            read_labels(&storage.section(&chunk, Section::Labels)?, self.info().label_type)
         });
         labels.map_err(|error| error.at(storage.header.chunk_region(index)))
     }

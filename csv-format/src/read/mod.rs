@@ -14,9 +14,10 @@ pub use stats::LabelStats;
 pub use verify::Damage;
 pub use view::{View, Voxels};
 
+use crate::byte_source::{self, ByteSource, InMemory};
 use crate::header::{MAGIC, VERSION};
 use crate::pool::{Pool, lock};
-use crate::{BrickSize, Coding, Region, Result, Source, VolumeInfo};
+use crate::{BrickSize, Coding, Geometry, Region, Result, Source, VolumeInfo};
 use brick_codec::{Codec, Decoded, Decoder};
 use index::Index;
 use std::collections::HashMap;
@@ -52,7 +53,7 @@ impl Recent {
 impl Reader {
     /// Maps a file. It must not be changed in place while it is open; replacing it is safe.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Storage::map(path.as_ref(), Index::find).map(Self::new)
+        Storage::new(byte_source::open(path.as_ref())?, Index::find).map(Self::new)
     }
 
     /// Like [`open`](Self::open), for a file that may be cut off or have a damaged index.
@@ -60,12 +61,22 @@ impl Reader {
     /// It looks for every chunk, and reading one that it did not find is an error. The header has
     /// to be sound, and the index too if the header promises far more chunks than the file could hold.
     pub fn open_damaged(path: impl AsRef<Path>) -> Result<Self> {
-        Storage::map(path.as_ref(), Index::rebuild).map(Self::new)
+        Storage::new(byte_source::open(path.as_ref())?, Index::rebuild).map(Self::new)
     }
 
     /// Reads a file that is in memory.
     pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
-        Storage::own(Box::new(bytes)).map(Self::new)
+        Self::from_source(InMemory(bytes))
+    }
+
+    /// Reads a file from anywhere that gives its bytes by range.
+    pub fn from_source(source: impl ByteSource + 'static) -> Result<Self> {
+        Storage::new(Arc::new(source), Index::find).map(Self::new)
+    }
+
+    /// The same voxels at another place in space. The file stays as it is.
+    pub fn with_geometry(&self, geometry: Geometry) -> Result<Self> {
+        self.0.storage.with_geometry(geometry).map(Self::new)
     }
 
     fn new(storage: Storage) -> Self {
@@ -98,9 +109,14 @@ impl Reader {
         VERSION
     }
 
-    /// The whole file.
+    /// The whole file. It is empty only for a [`ByteSource`] that is not in memory.
     pub fn as_file_bytes(&self) -> &[u8] {
-        self.0.storage.bytes()
+        self.0.storage.source.as_slice().unwrap_or_default()
+    }
+
+    /// The length of the file.
+    pub fn file_len(&self) -> u64 {
+        self.0.storage.source.size()
     }
 
     /// A region of a level, or all of it. Level 0 is full resolution, and each level up to

@@ -31,6 +31,12 @@ impl Reader {
             .collect()
     }
 
+    /// What is wrong with the end or the index of a file from [`open_damaged`](Self::open_damaged).
+    #[doc(hidden)]
+    pub fn index_fault(&self) -> Option<String> {
+        self.0.storage.index_fault()
+    }
+
     fn verify_chunk(&self, index: u64) -> Result<()> {
         let (chunk, mut decoded) = (Chunk::parse(&self.0.storage, index)?, Decoded::default());
         chunk.streams(0)?;

@@ -4,6 +4,7 @@ mod damage;
 mod from_spec;
 mod frozen;
 mod questions;
+mod ranges;
 #[path = "../../../xtask/fuzz/src/reseal.rs"]
 mod reseal;
 mod round_trip;
