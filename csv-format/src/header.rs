@@ -3,10 +3,11 @@
 use crate::bytes::{Cursor, Put};
 use crate::error::damaged;
 use crate::{
-    BrickSize, Coding, Error, Geometry, LabelType, MemoryOrder, Region, Result, Segment, VolumeInfo,
+    BrickSize, Coding, Error, Geometry, LabelType, MemoryOrder, Metadata, Region, Result, Segment,
+    VolumeInfo,
 };
 use brick_codec::Codec;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 pub(crate) const MAGIC: &[u8; 8] = b"\x89CSVOL\r\n";
 pub(crate) const VERSION: u32 = 1;
@@ -23,6 +24,7 @@ mod tag {
     pub const GEOMETRY: u64 = 1;
     pub const CODEC: u64 = 2;
     pub const SEGMENTS: u64 = 3;
+    pub const METADATA: u64 = 5;
 }
 
 #[derive(Clone, Debug)]
@@ -42,9 +44,13 @@ impl Header {
         Self { info, codec, chunk_shape: [CHUNK_SIDE; 3], unknown, bytes }.sealed()
     }
 
-    pub fn with_segments(&self, segments: Vec<Segment>) -> Self {
+    /// The header after each key of `map` has become its value, which leaves these `segments`.
+    pub fn remapped(&self, map: &HashMap<u64, u64>, segments: Vec<Segment>) -> Self {
         let mut header = self.clone();
         header.info.segments = segments;
+        if let Some(metadata) = &mut header.info.metadata {
+            metadata.note_remap(map);
+        }
         header.sealed()
     }
 
@@ -90,6 +96,9 @@ impl Header {
         if !self.info.segments.is_empty() {
             sections.insert(tag::SEGMENTS, write_segments(&self.info.segments));
         }
+        if let Some(metadata) = &self.info.metadata {
+            sections.insert(tag::METADATA, metadata.to_section(&self.info));
+        }
         let mut body = Vec::new();
         for (tag, section) in sections {
             body.put_varint(tag);
@@ -124,6 +133,12 @@ impl Header {
         info.geometry = section(tag::GEOMETRY).map(read_geometry).transpose()?.unwrap_or_default();
         info.segments = section(tag::SEGMENTS).map(read_segments).transpose()?.unwrap_or_default();
         info.check().or_else(|error| damaged(format!("in its header, {error}")))?;
+        // The voxels do not depend on it, so one that is not understood is skipped like any other.
+        let kept = sections.get(&tag::METADATA);
+        info.metadata = kept.and_then(|section| Metadata::from_section(section, &info).ok());
+        if info.metadata.is_some() {
+            sections.remove(&tag::METADATA);
+        }
         let unknown = sections.into_iter().map(|(tag, bytes)| (tag, bytes.to_vec())).collect();
         Ok(Self { info, codec, chunk_shape, unknown, bytes: bytes.to_vec() })
     }
@@ -158,13 +173,17 @@ fn unwrap(file: &[u8]) -> Result<(&[u8], &[u8])> {
 }
 
 /// An entry of a list that later versions may extend.
-fn read_choice<T: Copy>(cursor: &mut Cursor<'_>, choices: &[T], what: &str) -> Result<T> {
+pub(crate) fn read_choice<T: Copy>(
+    cursor: &mut Cursor<'_>,
+    choices: &[T],
+    what: &str,
+) -> Result<T> {
     let number = cursor.varint()?;
     let choice = usize::try_from(number).ok().and_then(|number| choices.get(number));
     choice.copied().ok_or_else(|| Error::Newer(format!("{what} {number}")))
 }
 
-fn number_of<T: PartialEq>(choices: &[T], choice: T) -> u8 {
+pub(crate) fn number_of<T: PartialEq>(choices: &[T], choice: T) -> u8 {
     choices.iter().position(|known| *known == choice).expect("every choice has a number") as u8
 }
 
@@ -211,7 +230,7 @@ fn read_codec(mut cursor: Cursor<'_>) -> Result<(Codec, [u64; 3])> {
     Ok((Codec::from_bytes(size, coding, cursor.rest)?, chunk_shape))
 }
 
-fn write_geometry(geometry: &Geometry) -> Vec<u8> {
+pub(crate) fn write_geometry(geometry: &Geometry) -> Vec<u8> {
     let mut out = Vec::new();
     out.put_floats(&geometry.voxel_size);
     out.put_floats(&geometry.origin);
@@ -221,7 +240,7 @@ fn write_geometry(geometry: &Geometry) -> Vec<u8> {
     out
 }
 
-fn read_geometry(mut cursor: Cursor<'_>) -> Result<Geometry> {
+pub(crate) fn read_geometry(mut cursor: Cursor<'_>) -> Result<Geometry> {
     let geometry = Geometry {
         voxel_size: cursor.floats()?,
         origin: cursor.floats()?,
@@ -232,7 +251,7 @@ fn read_geometry(mut cursor: Cursor<'_>) -> Result<Geometry> {
     cursor.finish().map(|()| geometry)
 }
 
-fn write_segments(segments: &[Segment]) -> Vec<u8> {
+pub(crate) fn write_segments(segments: &[Segment]) -> Vec<u8> {
     let mut out = Vec::new();
     for segment in segments {
         out.put_varint(segment.label);

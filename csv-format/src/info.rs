@@ -1,4 +1,4 @@
-use crate::{Error, Region, Result};
+use crate::{Error, Metadata, Region, Result};
 use std::array::from_fn;
 use std::fmt;
 use std::str::FromStr;
@@ -159,7 +159,9 @@ impl Segment {
 }
 
 /// All that is known of a volume but its voxels.
-#[derive(Clone, Debug, PartialEq)]
+///
+/// Equality leaves out [`metadata`](Self::metadata), so a volume is the same in every format.
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct VolumeInfo {
     /// Voxels along x, y and z.
@@ -175,6 +177,20 @@ pub struct VolumeInfo {
     pub geometry: Geometry,
     /// Names and colours of labels.
     pub segments: Vec<Segment>,
+    /// The source file's own header fields or attributes. Set it to `None` to leave them out.
+    pub metadata: Option<Metadata>,
+}
+
+impl PartialEq for VolumeInfo {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { shape, label_type, order, axes, geometry, segments, metadata: _ } = self;
+        *shape == other.shape
+            && *label_type == other.label_type
+            && *order == other.order
+            && *axes == other.axes
+            && *geometry == other.geometry
+            && *segments == other.segments
+    }
 }
 
 impl VolumeInfo {
@@ -193,6 +209,7 @@ impl VolumeInfo {
             axes: vec![Some(0), Some(1), Some(2)],
             geometry: Geometry::default(),
             segments: Vec::new(),
+            metadata: None,
         }
     }
 

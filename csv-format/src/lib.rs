@@ -30,6 +30,7 @@ mod error;
 mod frame;
 mod header;
 mod info;
+mod metadata;
 mod pool;
 mod read;
 mod region;
@@ -43,6 +44,9 @@ pub use brick_codec::{BrickSize, Coding};
 pub use byte_source::ByteSource;
 pub use error::{Error, Result};
 pub use info::{Geometry, LabelType, MemoryOrder, Segment, VolumeInfo};
+#[doc(hidden)]
+pub use metadata::History;
+pub use metadata::Metadata;
 pub use read::{Chunk, Damage, LabelStats, Reader, View, Voxels};
 pub use region::Region;
 pub use remedy::{Advice, Remedy, Setting, Spelling};

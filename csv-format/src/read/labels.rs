@@ -51,7 +51,7 @@ impl Reader {
                 label_type.value(label)
             )));
         }
-        let header = storage.header.with_segments(remap_segments(&self.info().segments, map));
+        let header = storage.header.remapped(map, remap_segments(&self.info().segments, map));
         let mut file = FileWriter::new(&header, out)?;
         for index in 0..self.chunk_count() {
             let rewritten = storage.locate(index).and_then(|chunk| {

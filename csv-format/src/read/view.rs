@@ -33,6 +33,9 @@ impl View {
         info.geometry.voxel_size = full.geometry.voxel_size.map(|size| size * step);
         info.geometry.origin =
             full.geometry.position(region.start().map(|at| at as f64 * step + (step - 1.0) / 2.0));
+        if let Some(metadata) = &mut info.metadata {
+            metadata.note_view(lod, region.start());
+        }
         if info.check().is_err() {
             // The region is empty along an axis that the source array did not have.
             info.axes = vec![Some(0), Some(1), Some(2)];

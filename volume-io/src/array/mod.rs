@@ -19,7 +19,7 @@ pub(crate) use grid::{Block, Blocks, Grid};
 
 use crate::OpenOptions;
 use crate::error::{Within, buffer};
-use csv_format::{Geometry, MemoryOrder, Region, Result, Segment, Source, VolumeInfo};
+use csv_format::{Geometry, MemoryOrder, Metadata, Region, Result, Segment, Source, VolumeInfo};
 use std::path::{Path, PathBuf};
 
 /// The stored voxels of an [`Array`].
@@ -45,6 +45,8 @@ pub(crate) struct Array {
     pub element: Element,
     pub geometry: Geometry,
     pub segments: Vec<Segment>,
+    /// The file's own fields, for a writer of the same format to restore.
+    pub metadata: Option<Metadata>,
     /// The files that its header points to.
     pub files: Vec<PathBuf>,
     pub store: Box<dyn Store>,
@@ -60,6 +62,7 @@ impl Array {
             element,
             geometry: Geometry::default(),
             segments: Vec::new(),
+            metadata: None,
             files: Vec::new(),
             store: Box::new(store),
         }
@@ -103,9 +106,12 @@ impl Array {
                 }
             }
         }
-        info.geometry.voxel_size = options.voxel_size.unwrap_or(info.geometry.voxel_size);
         info.segments = self.segments;
         info.segments.retain(|it| label_type.label(label_type.value(it.label)) == Some(it.label));
+        if let Some(metadata) = self.metadata {
+            info.keep(metadata);
+        }
+        info.geometry.voxel_size = options.voxel_size.unwrap_or(info.geometry.voxel_size);
         info.check()?;
         Ok(Volume { info, view, element: self.element, store: self.store, path: path.to_owned() })
     }
