@@ -1,9 +1,14 @@
 //! The compressors that chunked formats use on their blocks.
 
 use crate::error::{buffer, undecodable};
+use crate::file::Input;
+use crate::stream::Data;
 use csv_format::Result;
 use std::fmt::Display;
-use std::io::Read;
+use std::io::{BufReader, Read};
+
+/// The largest dictionary of an xz stream, in KiB.
+const XZ_MEMORY_KIB: u32 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Codec {
@@ -31,7 +36,9 @@ impl Codec {
             }
             Self::Deflate => read_all(flate2::bufread::ZlibDecoder::new(packed), limit),
             Self::Bzip2 => read_all(bzip2::bufread::MultiBzDecoder::new(packed), limit),
-            Self::Xz => read_all(lzma_rust2::XzReader::new_mem_limit(packed, true, 1 << 20), limit),
+            Self::Xz => {
+                read_all(lzma_rust2::XzReader::new_mem_limit(packed, true, XZ_MEMORY_KIB), limit)
+            }
             Self::Zstd => read_all(rust_zstd::DecompressReader::new(packed), limit),
             Self::Lz4 => {
                 let mut out = buffer(limit.min(packed.len() as u64 * 255))?;
@@ -50,6 +57,21 @@ impl Codec {
             }
         }
     }
+}
+
+/// What a whole file in xz unpacks to.
+pub(crate) fn xz_stream(input: Input) -> Data {
+    Data::stream(u64::MAX, move || {
+        let packed = BufReader::new(input.reader(0));
+        Ok(Box::new(lzma_rust2::XzReader::new_mem_limit(packed, true, XZ_MEMORY_KIB)))
+    })
+}
+
+/// What a whole file in zstd unpacks to.
+pub(crate) fn zstd_stream(input: Input) -> Data {
+    Data::stream(u64::MAX, move || {
+        Ok(Box::new(rust_zstd::DecompressReader::new(BufReader::new(input.reader(0)))))
+    })
 }
 
 /// Reads to the end, where the checksum is, but not past `limit` bytes.

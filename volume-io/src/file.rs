@@ -118,6 +118,11 @@ impl Read for Cursor {
     }
 }
 
+pub(crate) fn starts_as_json(path: &Path) -> bool {
+    let head = Input::open(path).and_then(|input| input.head(64));
+    head.is_ok_and(|head| head.trim_ascii_start().starts_with(b"{"))
+}
+
 /// What a folder holds, by name, but for hidden files.
 pub(crate) fn children(folder: &Path) -> Result<Vec<PathBuf>> {
     let list = || folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>();

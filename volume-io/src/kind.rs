@@ -1,66 +1,120 @@
-//! Telling a file's format by its first bytes.
+//! The kinds of file and folder that we know: how each is recognised, named, read and written.
+//!
+//! Detection, opening, writing and the guard against overwriting a volume all go by [`KINDS`].
 
-use crate::format::{metaimage, nifti, npy};
+mod list;
+mod names;
+mod unread;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) use list::{HDF5, KINDS, PNG, TIFF};
+pub use names::{names_foreign_format, without_format_endings, written_endings};
+
+use crate::OpenOptions;
+use crate::array::Array;
+use crate::file::Input;
+use crate::stream::Data;
+use crate::write::Target;
+use csv_format::Result;
+use std::path::Path;
+
+pub(crate) const HDF5_MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+/// One format.
+pub(crate) struct Kind {
+    /// The extensions that its files or folders usually have, in lower case.
+    extensions: &'static [&'static str],
+    signature: Signature,
+    pub reader: Reader,
+    /// Whether its reader heeds the choice of a dataset.
+    pub has_datasets: bool,
+    writer: Option<Writer>,
+}
+
+/// How a format is told from its content.
+enum Signature {
+    /// The file starts with one of these.
+    Magic(&'static [&'static [u8]]),
+    /// This holds for the file's first [`Kind::HEAD_BYTES`] bytes.
+    Test(fn(&[u8]) -> bool),
+    /// It is a folder with a file of one of these names, which stands for the folder too.
+    Marker(&'static [&'static str]),
+    /// Nothing in it tells.
+    None,
+}
+
+pub(crate) enum Reader {
+    /// It needs a file, to read by offset.
+    File(fn(&Path, Input, &OpenOptions) -> Result<Array>),
+    /// It can also be read from within a [`Wrapper`](Self::Wrapper).
+    Stream(fn(&Path, Data, &OpenOptions) -> Result<Array>),
+    /// It yields none if the folder is not of this format after all.
+    Folder(fn(&Path, &OpenOptions) -> Result<Option<Array>>),
+    /// A compressor around a file of another format; this unpacks it.
+    Wrapper(fn(Input) -> Result<Data>),
     Csvol,
-    Npy,
-    Nifti,
-    Nrrd,
-    MetaImage,
-    Zip,
-    Hdf5,
-    Tiff,
-    Png,
-    Vti,
-    Gzip,
-    Bzip2,
     /// Something that is known but not read: what it is, and what to do.
     Unread(&'static str),
 }
 
-pub(crate) const HDF5_MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
+pub(crate) type Write = fn(&Target) -> Result<()>;
 
-const MAGIC: [(&[u8], Kind); 19] = [
-    (npy::MAGIC, Kind::Npy),
-    (b"NRRD0", Kind::Nrrd),
-    (b"PK\x03\x04", Kind::Zip),
-    (b"PK\x05\x06", Kind::Zip),
-    (HDF5_MAGIC, Kind::Hdf5),
-    (b"II*\0", Kind::Tiff),
-    (b"II+\0", Kind::Tiff),
-    (b"MM\0*", Kind::Tiff),
-    (b"MM\0+", Kind::Tiff),
-    (b"\x89PNG\r\n\x1a\n", Kind::Png),
-    (b"\x1f\x8b\x08", Kind::Gzip),
-    (b"BZh", Kind::Bzip2),
-    (b"\xfd7zXZ\0", Kind::Unread("packed with xz; unpack it first")),
-    (b"\x28\xb5\x2f\xfd", Kind::Unread("packed with zstd; unpack it first")),
-    (b"\xff\xd8\xff\xe0", Kind::Unread("a JPEG image, which cannot keep labels exact")),
-    (b"\xff\xd8\xff\xe1", Kind::Unread("a JPEG image, which cannot keep labels exact")),
-    (b"# vtk DataFile", Kind::Unread("a legacy VTK file; save it as .vti")),
-    (b"MATLAB 5.0", Kind::Unread("an older MATLAB file; save it with -v7.3, which is HDF5")),
-    (b"version https://git-lfs", Kind::Unread("a Git LFS pointer; fetch it with git lfs pull")),
-];
+struct Writer {
+    /// The ends of the names that ask for it.
+    endings: &'static [&'static str],
+    write: Write,
+}
 
 impl Kind {
     /// Enough to get past the comments before the root of an XML file.
     pub const HEAD_BYTES: u64 = 4096;
 
-    pub fn of(head: &[u8]) -> Option<Self> {
-        let by_magic = MAGIC.iter().find(|(magic, _)| head.starts_with(magic)).map(|known| known.1);
-        let is_xml = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(head).trim_ascii_start();
-        by_magic.or(if csv_format::Reader::is_csvol(head) {
-            Some(Self::Csvol)
-        } else if nifti::is_header(head) {
-            Some(Self::Nifti)
-        } else if is_xml.starts_with(b"<") && head.windows(8).any(|it| it == b"<VTKFile") {
-            Some(Self::Vti)
-        } else if head.get(128..132) == Some(b"DICM") {
-            Some(Self::Unread("a DICOM file; convert it to NRRD or NIfTI"))
-        } else {
-            metaimage::is_header(head).then_some(Self::MetaImage)
-        })
+    const fn new(
+        extensions: &'static [&'static str],
+        signature: Signature,
+        reader: Reader,
+    ) -> Self {
+        Self { extensions, signature, reader, has_datasets: false, writer: None }
+    }
+
+    const fn with_datasets(self) -> Self {
+        Self { has_datasets: true, ..self }
+    }
+
+    const fn written(self, endings: &'static [&'static str], write: Write) -> Self {
+        Self { writer: Some(Writer { endings, write }), ..self }
+    }
+
+    fn all() -> impl Iterator<Item = &'static Self> {
+        KINDS.iter().chain(unread::KINDS)
+    }
+
+    /// The format of a file that starts with `head`. A magic number outweighs any other sign.
+    pub fn of(head: &[u8]) -> Option<&'static Self> {
+        let has_magic = |kind: &&Self| matches!(kind.signature, Signature::Magic(_));
+        let mut candidates = Self::all().filter(has_magic).chain(Self::all());
+        candidates.find(|kind| kind.matches(head))
+    }
+
+    pub fn matches(&self, head: &[u8]) -> bool {
+        match self.signature {
+            Signature::Magic(starts) => starts.iter().any(|start| head.starts_with(start)),
+            Signature::Test(test) => test(head),
+            Signature::Marker(_) | Signature::None => false,
+        }
+    }
+
+    /// The names of the files that mark a folder as one of this format.
+    pub fn markers(&self) -> &'static [&'static str] {
+        match self.signature {
+            Signature::Marker(names) => names,
+            _ => &[],
+        }
+    }
+
+    /// The writer that a name in lower case asks for.
+    pub fn writer_for(name: &str) -> Option<Write> {
+        let mut writers = KINDS.iter().filter_map(|kind| kind.writer.as_ref());
+        let asked = writers.find(|it| it.endings.iter().any(|ending| name.ends_with(ending)));
+        asked.map(|writer| writer.write)
     }
 }

@@ -52,6 +52,8 @@ pub use csv_format;
 pub use csv_format::{Error, Result};
 pub use generators::Generator;
 pub use intensity::intensity_warning;
+#[doc(hidden)]
+pub use kind::{names_foreign_format, without_format_endings, written_endings};
 pub use open::{input_files, open};
 pub use options::{OpenOptions, Select, WriteOptions};
 pub use tables::read_remap;

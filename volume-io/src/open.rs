@@ -4,16 +4,12 @@ use crate::array::Array;
 use crate::error::{Within, leave_out};
 use crate::file::Input;
 use crate::format::mosaic::Mosaic;
-use crate::format::{self, metaimage, nifti, npy, nrrd, pattern, raw};
-use crate::kind::{HDF5_MAGIC, Kind};
+use crate::format::{self, nifti, pattern, raw};
+use crate::kind::{HDF5, HDF5_MAGIC, KINDS, Kind, Reader};
 use crate::stream::Data;
 use crate::{OpenOptions, dataset};
 use csv_format::{Region, Result, Setting, Source, VolumeInfo};
 use std::path::{Path, PathBuf};
-
-/// The files that describe the folder they are in.
-const ZARR_OR_N5: [&str; 5] = ["zarr.json", ".zarray", ".zgroup", ".zattrs", "attributes.json"];
-const PRECOMPUTED: &str = "info";
 
 /// Opens a volume in any readable format. Only headers are read until voxels are asked for.
 ///
@@ -61,7 +57,7 @@ fn open_any(path: &Path, options: &OpenOptions) -> Result<Opened> {
         open_folder(path, options)
     } else if !path.exists() && pattern::is_pattern(path) {
         pattern::open(path, options).map(Opened::Mosaic)
-    } else if path.is_file() && (ZARR_OR_N5.contains(&name) || name == PRECOMPUTED) {
+    } else if path.is_file() && KINDS.iter().any(|kind| kind.markers().contains(&name)) {
         open_folder(&path.with_file_name("."), options)
     } else {
         open_file(path, options)
@@ -69,22 +65,20 @@ fn open_any(path: &Path, options: &OpenOptions) -> Result<Opened> {
 }
 
 fn open_folder(path: &Path, options: &OpenOptions) -> Result<Opened> {
-    let starts_as_json = |name: &str| {
-        let head = Input::open(&path.join(name)).and_then(|input| input.head(64));
-        head.is_ok_and(|head| head.trim_ascii_start().starts_with(b"{"))
-    };
-    let marked = ZARR_OR_N5.iter().any(|name| path.join(name).is_file());
-    if !marked && starts_as_json(PRECOMPUTED) {
-        return with_feature!("zarr", format::precomputed::open(path, options)).map(Opened::Array);
-    }
-    if !marked {
-        let images: Vec<PathBuf> = with_feature!("images", format::slices::images(path))?;
-        if !images.is_empty() {
-            return with_feature!("images", format::slices::open(images, options))
-                .map(Opened::Mosaic);
+    for kind in KINDS {
+        if let Reader::Folder(open) = kind.reader
+            && kind.markers().iter().any(|name| path.join(name).is_file())
+            && let Some(array) = open(path, options)?
+        {
+            return check_dataset(kind, options).map(|()| Opened::Array(array));
         }
     }
-    match with_feature!("zarr", format::hierarchy::open(path, marked, options))? {
+    let images: Vec<PathBuf> = with_feature!("images", format::slices::images(path))?;
+    if !images.is_empty() {
+        return with_feature!("images", format::slices::open(images, options)).map(Opened::Mosaic);
+    }
+    // Arrays may lie in folders below one that is not marked as a group.
+    match with_feature!("zarr", format::hierarchy::open(path, false, options))? {
         Some(array) => Ok(Opened::Array(array)),
         None => bail!(
             "this folder holds no PNG or TIFF slices and is no Zarr, N5 or precomputed volume; \
@@ -100,68 +94,69 @@ fn open_file(path: &Path, options: &OpenOptions) -> Result<Opened> {
         dataset::only_one(options)?;
         return raw::open(Data::File(input), options).map(Opened::Array);
     }
+    if input.len() == 0 {
+        bail!("the file is empty");
+    }
     let kind = Kind::of(&input.head(Kind::HEAD_BYTES)?).or_else(|| after_user_block(&input));
-    let array = match kind {
-        Some(Kind::Zip) => with_feature!("npz", format::npz::open(&input, options)),
-        Some(Kind::Hdf5) => with_feature!("hdf5", format::hdf5::open(path, options)),
-        Some(Kind::Tiff) => with_feature!("images", format::tiff::open(path, input, options)),
-        Some(Kind::Vti) => with_feature!("vti", format::vti::open(&input, options)),
-        _ => return open_single(path, input, kind, options),
+    let Some(kind) = kind else {
+        return open_headless(path, Data::File(input), options).map(Opened::Array);
+    };
+    check_dataset(kind, options)?;
+    let array = match kind.reader {
+        Reader::Csvol => return open_csvol(path, options),
+        Reader::File(open) => open(path, input, options),
+        Reader::Stream(open) => open(path, Data::File(input), options),
+        Reader::Wrapper(unpack) => open_packed(path, unpack(input)?, options),
+        Reader::Unread(what) => bail!("it is {what}"),
+        Reader::Folder(_) => bail!("it is part of a folder; open that"),
     };
     array.map(Opened::Array)
 }
 
-/// The formats that hold one volume.
-fn open_single(
-    path: &Path,
-    input: Input,
-    kind: Option<Kind>,
-    options: &OpenOptions,
-) -> Result<Opened> {
-    dataset::only_one(options)?;
-    let array = match kind {
-        Some(Kind::Csvol) => return open_csvol(path, options),
-        Some(Kind::Nrrd) => nrrd::open(path, &input, options),
-        Some(Kind::MetaImage) => metaimage::open(path, &input),
-        Some(Kind::Png) => with_feature!("images", format::png::open(input, options)),
-        Some(Kind::Gzip) => open_stream(path, Data::inflate(input, 0), options),
-        Some(Kind::Bzip2) => open_stream(path, Data::bunzip(input, 0), options),
-        None if input.len() == 0 => bail!("the file is empty"),
-        _ => open_stream(path, Data::File(input), options),
-    };
-    array.map(Opened::Array)
-}
-
-/// The formats that can be read from a compressed stream as well as from a file.
-fn open_stream(path: &Path, data: Data, options: &OpenOptions) -> Result<Array> {
-    let described = raw::expected_len(options).is_some();
-    match Kind::of(&data.head(Kind::HEAD_BYTES)?) {
-        Some(Kind::Npy) => npy::open(data),
-        Some(Kind::Nifti) => nifti::open(path, data),
-        Some(Kind::Unread(what)) if !described || matches!(data, Data::File(_)) => {
-            bail!("it is {what}")
-        }
-        Some(_) if !described => {
-            bail!("its format cannot be read while it is packed; unpack it first")
-        }
-        _ => match nifti::partner(path, "img", "hdr").filter(|_| !described) {
-            Some(header) => {
-                let input = Input::open(&header)?;
-                let gzipped = Kind::of(&input.head(3)?) == Some(Kind::Gzip);
-                nifti::open(
-                    &header,
-                    if gzipped { Data::inflate(input, 0) } else { Data::File(input) },
-                )
-            }
-            None => raw::open(data, options),
-        },
+/// Fails if a dataset is named for a format that holds just one volume.
+fn check_dataset(kind: &Kind, options: &OpenOptions) -> Result<()> {
+    match kind.reader {
+        Reader::Wrapper(_) | Reader::Unread(_) => Ok(()),
+        _ if kind.has_datasets => Ok(()),
+        _ => dataset::only_one(options),
     }
 }
 
+/// What a compressed file unpacks to.
+fn open_packed(path: &Path, data: Data, options: &OpenOptions) -> Result<Array> {
+    let Some(kind) = Kind::of(&data.head(Kind::HEAD_BYTES)?) else {
+        return open_headless(path, data, options);
+    };
+    match kind.reader {
+        Reader::Stream(open) => {
+            check_dataset(kind, options)?;
+            open(path, data, options)
+        }
+        _ if raw::expected_len(options).is_some() => open_headless(path, data, options),
+        Reader::Unread(what) => bail!("it is {what}"),
+        _ => bail!("its format cannot be read while it is packed; unpack it first"),
+    }
+}
+
+/// Voxels that the user describes, or the `.img` of a pair.
+fn open_headless(path: &Path, data: Data, options: &OpenOptions) -> Result<Array> {
+    dataset::only_one(options)?;
+    let described = raw::expected_len(options).is_some();
+    let Some(header) = nifti::partner(path, "img", "hdr").filter(|_| !described) else {
+        return raw::open(data, options);
+    };
+    let input = Input::open(&header)?;
+    let data = match Kind::of(&input.head(Kind::HEAD_BYTES)?).map(|kind| &kind.reader) {
+        Some(Reader::Wrapper(unpack)) => unpack(input)?,
+        _ => Data::File(input),
+    };
+    nifti::open(&header, data)
+}
+
 /// HDF5 may start at any power of two from 512 on, as it does in MATLAB's files.
-fn after_user_block(input: &Input) -> Option<Kind> {
+fn after_user_block(input: &Input) -> Option<&'static Kind> {
     let mut offsets = (9..48).map(|power| 1 << power).take_while(|&offset| offset < input.len());
-    offsets.any(|at| input.bytes(at, 8).is_ok_and(|it| it == HDF5_MAGIC)).then_some(Kind::Hdf5)
+    offsets.any(|at| input.bytes(at, 8).is_ok_and(|it| it == HDF5_MAGIC)).then_some(&HDF5)
 }
 
 fn open_csvol(path: &Path, options: &OpenOptions) -> Result<Opened> {

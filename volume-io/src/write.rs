@@ -1,38 +1,11 @@
 //! Choosing a writer by the output's name.
 
-use crate::error::Within;
+use crate::error::{Within, listed};
 use crate::file::Output;
-use crate::format::{self, nifti, npy, nrrd};
+use crate::kind::{Kind, written_endings};
 use crate::{WriteOptions, deflate, pull};
-use csv_format::{Progress, Result, Source};
+use csv_format::{Progress, Result, Source, VolumeInfo};
 use std::path::Path;
-
-#[derive(Clone, Copy)]
-enum Format {
-    Npy,
-    Raw,
-    Nifti,
-    Nrrd,
-    Tiff,
-    Hdf5,
-    Zarr,
-}
-
-/// Each ending, its format, and whether it may be followed by `.gz`.
-const ENDINGS: [(&str, Format, bool); 12] = [
-    (".npy", Format::Npy, true),
-    (".raw", Format::Raw, true),
-    (".bin", Format::Raw, true),
-    (".dat", Format::Raw, true),
-    (".nii", Format::Nifti, true),
-    (".nrrd", Format::Nrrd, false),
-    (".tif", Format::Tiff, false),
-    (".tiff", Format::Tiff, false),
-    (".h5", Format::Hdf5, false),
-    (".hdf5", Format::Hdf5, false),
-    (".hdf", Format::Hdf5, false),
-    (".zarr", Format::Zarr, false),
-];
 
 /// Writes `source` in the format that the extension of `path` names, on the current rayon pool.
 ///
@@ -43,46 +16,52 @@ pub fn write(
     options: &WriteOptions,
     progress: Progress,
 ) -> Result<()> {
-    let (path, info) = (path.as_ref(), source.info());
+    let path = path.as_ref();
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let (name, gzipped) = name.strip_suffix(".gz").map_or((&*name, false), |name| (name, true));
-    let Some(&(ending, format, _)) =
-        ENDINGS.iter().find(|it| name.ends_with(it.0) && (it.2 || !gzipped))
-    else {
+    let Some(write) = Kind::writer_for(&name) else {
         bail!(
-            "{}: its name does not say which format to write; end it in .npy, .npy.gz, .raw, \
-             .nrrd, .nii, .nii.gz, .tif, .ome.tif, .h5, .zarr or .ome.zarr",
-            path.display()
+            "{}: its name does not say which format to write; end it in one of {}",
+            path.display(),
+            listed(written_endings())
         )
     };
-    info.check().within(path.display())?;
-    let as_ome = name[..name.len() - ending.len()].ends_with(".ome");
-    let to_file = |fill: &dyn Fn(&Output) -> Result<()>| {
-        let output = Output::create(path, options.overwrite)?;
+    source.info().check().within(path.display())?;
+    write(&Target { path, name, source, options, progress })
+}
+
+/// What a format's writer is to write, and where.
+pub(crate) struct Target<'a> {
+    pub path: &'a Path,
+    /// The last part of the path, in lower case.
+    pub name: String,
+    pub source: &'a dyn Source,
+    pub options: &'a WriteOptions,
+    pub progress: Progress<'a>,
+}
+
+impl Target<'_> {
+    pub fn info(&self) -> &VolumeInfo {
+        self.source.info()
+    }
+
+    /// Whether the name has `.ome` before its extension.
+    pub fn is_ome(&self) -> bool {
+        self.name.rsplit_once('.').is_some_and(|(stem, _)| stem.ends_with(".ome"))
+    }
+
+    /// Makes the output a file that `fill` writes.
+    pub fn file(&self, fill: impl FnOnce(&Output) -> Result<()>) -> Result<()> {
+        let output = Output::create(self.path, self.options.overwrite)?;
         fill(&output)?;
         output.commit()
-    };
-    let after = |header: &[u8]| match gzipped {
-        true => to_file(&|out| deflate::write_gzip(out, [&[], header], source, progress)),
-        false => to_file(&|out| plain(out, header, source, progress)),
-    };
-    match format {
-        Format::Npy => after(&npy::header(info)),
-        Format::Raw => after(&[]),
-        Format::Nifti => after(&nifti::header(info)),
-        Format::Nrrd => {
-            to_file(&|out| deflate::write_gzip(out, [&nrrd::header(info), &[]], source, progress))
-        }
-        Format::Tiff => with_feature!(
-            "images",
-            to_file(&|out| format::tiff::write(out, source, as_ome, progress))
-        ),
-        Format::Hdf5 => {
-            with_feature!("hdf5", to_file(&|out| format::hdf5::write(out, source, progress)))
-        }
-        Format::Zarr => {
-            with_feature!("zarr", format::zarr::write(path, source, options, as_ome, progress))
-        }
+    }
+
+    /// Makes it `header` and then little-endian voxels, all in gzip if the name asks for that.
+    pub fn voxels_after(&self, header: &[u8]) -> Result<()> {
+        self.file(|out| match self.name.ends_with(".gz") {
+            true => deflate::write_gzip(out, [&[], header], self.source, self.progress),
+            false => plain(out, header, self.source, self.progress),
+        })
     }
 }
 

@@ -6,7 +6,7 @@ use crate::OpenOptions;
 use crate::dataset::{self, Dataset};
 use crate::error::Within;
 use crate::file::{self, Input};
-use crate::kind::Kind;
+use crate::kind::{PNG, TIFF};
 use csv_format::{Result, Source};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -15,9 +15,9 @@ use std::path::{Path, PathBuf};
 pub(crate) fn images(folder: &Path) -> Result<Vec<PathBuf>> {
     let is_image = |path: &PathBuf| {
         let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let kind = || Kind::of(&Input::open(path).ok()?.head(8).ok()?);
+        let head = || Input::open(path).and_then(|input| input.head(8));
         ["png", "tif", "tiff"].iter().any(|known| ending == *known)
-            || matches!(kind(), Some(Kind::Png | Kind::Tiff))
+            || head().is_ok_and(|head| PNG.matches(&head) || TIFF.matches(&head))
     };
     Ok(file::children(folder)?.into_iter().filter(|path| !path.is_dir()).filter(is_image).collect())
 }
@@ -118,9 +118,9 @@ fn check_numbering(names: &[Name]) -> Result<()> {
 
 fn open_slice(path: &Path, options: &OpenOptions) -> Result<Box<dyn Source>> {
     let input = Input::open(path)?;
-    let array = match Kind::of(&input.head(8)?) {
-        Some(Kind::Png) => png::open(input, options)?,
-        Some(Kind::Tiff) => tiff::open_slice(path, input, options)?,
+    let array = match input.head(8)? {
+        head if PNG.matches(&head) => png::open(input, options)?,
+        head if TIFF.matches(&head) => tiff::open_slice(path, input, options)?,
         _ => bail!("it is not a PNG or TIFF image"),
     };
     let volume = array.into_volume(path, options)?;

@@ -1,0 +1,123 @@
+//! Every format that is read or written. A build without a format's feature lists it all the same.
+
+use super::Reader::{Csvol, File, Folder, Stream, Wrapper};
+use super::Signature::{self, Magic, Marker, Test};
+use super::{HDF5_MAGIC, Kind};
+use crate::deflate;
+use crate::format::{self, metaimage, nifti, npy, nrrd, raw};
+use crate::stream::Data;
+
+/// Where two formats' tests could both hold, the surer comes first.
+pub(crate) const KINDS: &[Kind] = &[
+    Kind::new(&[], Test(csv_format::Reader::is_csvol), Csvol),
+    Kind::new(&["npy"], Magic(&[npy::MAGIC]), Stream(|_, data, _| npy::open(data)))
+        .written(&[".npy", ".npy.gz"], |to| to.voxels_after(&npy::header(to.info()))),
+    Kind::new(
+        &["raw", "bin", "dat"],
+        Signature::None,
+        Stream(|_, data, options| raw::open(data, options)),
+    )
+    .written(&[".raw", ".raw.gz", ".bin", ".bin.gz", ".dat", ".dat.gz"], |to| to.voxels_after(&[])),
+    Kind::new(
+        &["nrrd", "nhdr"],
+        Magic(&[b"NRRD0"]),
+        File(|path, input, options| nrrd::open(path, &input, options)),
+    )
+    .written(&[".nrrd"], |to| {
+        let header = nrrd::header(to.info());
+        to.file(|out| deflate::write_gzip(out, [&header, &[]], to.source, to.progress))
+    }),
+    Kind::new(
+        &["nii", "hdr", "img"],
+        Test(nifti::is_header),
+        Stream(|path, data, _| nifti::open(path, data)),
+    )
+    .written(&[".nii", ".nii.gz"], |to| to.voxels_after(&nifti::header(to.info()))),
+    TIFF,
+    PNG,
+    HDF5,
+    Kind::new(
+        &["npz", "zip"],
+        Magic(&[b"PK\x03\x04", b"PK\x05\x06"]),
+        File(|_, input, options| with_feature!("npz", format::npz::open(&input, options))),
+    )
+    .with_datasets(),
+    Kind::new(
+        &["vti"],
+        Test(is_vtk_xml),
+        File(|_, input, options| with_feature!("vti", format::vti::open(&input, options))),
+    )
+    .with_datasets(),
+    Kind::new(
+        &["mha", "mhd", "zraw"],
+        Test(metaimage::is_header),
+        File(|path, input, _| metaimage::open(path, &input)),
+    ),
+    Kind::new(
+        &["zarr", "n5"],
+        Marker(&["zarr.json", ".zarray", ".zgroup", ".zattrs", "attributes.json"]),
+        Folder(|path, options| with_feature!("zarr", format::hierarchy::open(path, true, options))),
+    )
+    .with_datasets()
+    .written(&[".zarr", ".ome.zarr"], |to| {
+        with_feature!(
+            "zarr",
+            format::zarr::write(to.path, to.source, to.options, to.is_ome(), to.progress)
+        )
+    }),
+    Kind::new(
+        &[],
+        Marker(&["info"]),
+        Folder(|path, options| match crate::file::starts_as_json(&path.join("info")) {
+            true => with_feature!("zarr", format::precomputed::open(path, options)).map(Some),
+            false => Ok(None),
+        }),
+    )
+    .with_datasets(),
+    Kind::new(&["gz"], Magic(&[b"\x1f\x8b\x08"]), Wrapper(|input| Ok(Data::inflate(input, 0)))),
+    Kind::new(&["bz2"], Magic(&[b"BZh"]), Wrapper(|input| Ok(Data::bunzip(input, 0)))),
+    Kind::new(
+        &["xz"],
+        Magic(&[b"\xfd7zXZ\0"]),
+        Wrapper(|input| with_feature!("codecs", Ok(crate::codec::xz_stream(input)))),
+    ),
+    Kind::new(
+        &["zst", "zstd"],
+        Magic(&[b"\x28\xb5\x2f\xfd"]),
+        Wrapper(|input| with_feature!("codecs", Ok(crate::codec::zstd_stream(input)))),
+    ),
+];
+
+pub(crate) const TIFF: Kind = Kind::new(
+    &["tif", "tiff"],
+    Magic(&[b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"]),
+    File(|path, input, options| with_feature!("images", format::tiff::open(path, input, options))),
+)
+.with_datasets()
+.written(&[".tif", ".tiff", ".ome.tif"], |to| {
+    with_feature!(
+        "images",
+        to.file(|out| format::tiff::write(out, to.source, to.is_ome(), to.progress))
+    )
+});
+
+pub(crate) const PNG: Kind = Kind::new(
+    &["png"],
+    Magic(&[b"\x89PNG\r\n\x1a\n"]),
+    File(|_, input, options| with_feature!("images", format::png::open(input, options))),
+);
+
+pub(crate) const HDF5: Kind = Kind::new(
+    &["h5", "hdf5", "hdf", "mnc", "dream3d"],
+    Magic(&[HDF5_MAGIC]),
+    File(|path, _, options| with_feature!("hdf5", format::hdf5::open(path, options))),
+)
+.with_datasets()
+.written(&[".h5", ".hdf5", ".hdf"], |to| {
+    with_feature!("hdf5", to.file(|out| format::hdf5::write(out, to.source, to.progress)))
+});
+
+fn is_vtk_xml(head: &[u8]) -> bool {
+    let text = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(head).trim_ascii_start();
+    text.starts_with(b"<") && text.windows(8).any(|it| it == b"<VTKFile")
+}
