@@ -1,9 +1,10 @@
 //! Arguments that several commands share, and opening the inputs that they name.
 
+use crate::console::{self, Bar};
 use anyhow::{Result, anyhow};
-use csv_format::{BrickSize, Coding, Error, LabelType, Options, Reader, Source};
-use std::path::{Path, PathBuf};
-use std::str::FromStr;
+use csv_format::{BrickSize, Coding, Error, LabelType, Options, Reader, Region};
+use library::{Volume, front};
+use std::path::Path;
 use volume_io::{OpenOptions, Select};
 
 /// How to read a volume that is not a `.csvol` file.
@@ -17,13 +18,13 @@ pub struct SourceArgs {
     #[arg(long, value_name = "AXIS=INDEX")]
     select: Vec<Select>,
     /// The shape of a raw file
-    #[arg(long, value_name = "X,Y,Z", value_parser = shape)]
+    #[arg(long, value_name = "X,Y,Z", value_parser = front::parse_shape)]
     shape: Option<[u64; 3]>,
     /// The label type of a raw file, such as uint64; other formats are converted to it
     #[arg(long, value_name = "TYPE")]
     dtype: Option<LabelType>,
     /// The size of a voxel, in place of the file's
-    #[arg(long, value_name = "X,Y,Z", value_parser = voxel_size)]
+    #[arg(long, value_name = "X,Y,Z", value_parser = front::parse_voxel_size)]
     voxel_size: Option<[f64; 3]>,
 }
 
@@ -38,17 +39,28 @@ impl SourceArgs {
         options
     }
 
-    pub fn open(&self, path: &Path) -> Result<Box<dyn Source>> {
-        let source = volume_io::open(path, &self.options())?;
-        let info = source.info();
-        tracing::info!(shape = ?info.shape, dtype = %info.label_type, "opened {}", path.display());
-        Ok(source)
+    pub fn open(&self, path: &Path) -> Result<Volume> {
+        Volume::open_with(path, &self.options()).map_err(about(path))
     }
 
     /// Every file and folder that [`open`](Self::open) reads.
-    pub fn files(&self, path: &Path) -> Result<Vec<PathBuf>> {
-        Ok(volume_io::input_files(path, &self.options())?)
+    #[cfg(feature = "viewer")]
+    pub fn files(&self, path: &Path) -> Result<Vec<std::path::PathBuf>> {
+        self.open(path)?.files().map_err(about(path))
     }
+}
+
+/// Gives a volume its bricks, with a progress bar, if it has none yet.
+#[cfg_attr(not(feature = "render"), allow(dead_code))]
+pub fn compress_in_memory<'a>(volume: &'a Volume, path: &Path) -> Result<&'a Reader> {
+    if volume.is_compressed() {
+        return Ok(volume.reader()?);
+    }
+    let bar = Bar::new("compressing", Region::whole(volume.shape()).voxels());
+    let reader = volume.compress(&|done| bar.advance(done)).map_err(about(path))?;
+    drop(bar);
+    console::warn(front::intensity_warning(reader, path)?);
+    Ok(reader)
 }
 
 /// How to write a `.csvol` file.
@@ -64,30 +76,11 @@ pub struct CodecArgs {
 
 impl CodecArgs {
     pub fn options(&self) -> Options {
-        codec_options(self.brick, self.coding)
+        let mut options = Options::default();
+        options.brick = self.brick;
+        options.coding = self.coding;
+        options
     }
-}
-
-pub fn codec_options(brick: BrickSize, coding: Coding) -> Options {
-    let mut options = Options::default();
-    options.brick = brick;
-    options.coding = coding;
-    options
-}
-
-fn triple<T: FromStr>(text: &str) -> Option<[T; 3]> {
-    let parts = text.split([',', 'x']).map(|part| part.trim().parse().ok());
-    parts.collect::<Option<Vec<T>>>()?.try_into().ok()
-}
-
-pub fn shape(text: &str) -> Result<[u64; 3], &'static str> {
-    triple(text).ok_or("write three whole numbers, such as 512,512,256")
-}
-
-fn voxel_size(text: &str) -> Result<[f64; 3], &'static str> {
-    triple::<f64>(text)
-        .filter(|size| size.iter().all(|side| side.is_finite() && *side > 0.0))
-        .ok_or("write three positive numbers, such as 4,4,40")
 }
 
 /// Opens a `.csvol` file.
@@ -98,9 +91,7 @@ pub fn open_csvol(path: &Path) -> Result<Reader> {
 /// Puts a file's name before an error in its content.
 pub fn about(path: &Path) -> impl Fn(Error) -> anyhow::Error {
     move |error| match error {
-        Error::Foreign(_) | Error::Newer(_) | Error::Damaged(_) => {
-            anyhow!(error).context(path.display().to_string())
-        }
-        error => error.into(),
+        Error::Exists(_) => error.into(),
+        error => anyhow!(front::describe(&error, Some(path), &console::flag)),
     }
 }

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 use csv_format::Reader;
+use library::front::scenes;
 use renderer::{ColorBy, ColorMap, LabelTable, Transfer};
 use std::path::PathBuf;
 
@@ -80,11 +81,7 @@ impl ColorArgs {
             }
             return Ok(());
         };
-        table.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let mut labels = reader.labels()?.into_iter().filter(|&label| label != 0);
-        if !labels.any(|label| table.contains(reader.info().label_type.value(label))) {
-            tracing::warn!("no label of {} is in the volume", table.path().display());
-        }
+        crate::console::warn(scenes::table_warnings(table, reader)?);
         Ok(())
     }
 }

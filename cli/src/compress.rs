@@ -1,9 +1,11 @@
 //! `csvol compress`.
 
 use crate::args::{CodecArgs, SourceArgs, about, open_csvol};
-use crate::output::{FOREIGN_EXTENSIONS, Output, has_extension};
-use anyhow::{Result, bail};
-use std::path::{Path, PathBuf};
+use crate::console;
+use crate::output::Output;
+use anyhow::Result;
+use library::front;
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,30 +25,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let source = args.source.open(&args.input)?;
-    let path = args.output.map_or_else(|| default_output(&args.input), Ok)?;
-    // Finding a source's files takes as long as opening it, and only an existing file is at risk.
-    let inputs = if path.exists() { args.source.files(&args.input)? } else { Vec::new() };
-    let output = Output::csvol(&path, args.force, &inputs)?;
-    output.compress(&*source, &args.codec.options()).map_err(about(&args.input))?;
-    if let Some(warning) = volume_io::intensity_warning(&open_csvol(&path)?)? {
-        tracing::warn!("{}: {warning}", args.input.display());
-    }
+    let volume = args.source.open(&args.input)?;
+    let path = args.output.map_or_else(|| front::default_output(&args.input), Ok)?;
+    let output = Output::guarded(volume.csvol_output(&path, args.force)?)?;
+    output.compress(volume.source(), &args.codec.options()).map_err(about(&args.input))?;
+    console::warn(front::intensity_warning(&open_csvol(&path)?, &args.input)?);
     Ok(())
-}
-
-/// Beside the input: `scan.v2.nii.gz` gives `scan.v2.csvol`.
-fn default_output(input: &Path) -> Result<PathBuf> {
-    if !input.exists() {
-        bail!("a pattern gives no name for the output; name it after the pattern");
-    }
-    let mut path = match input.file_name() {
-        Some(name) => input.with_file_name(name),
-        None => input.canonicalize()?,
-    };
-    while has_extension(&path, &FOREIGN_EXTENSIONS) || has_extension(&path, &["ome", "csvol"]) {
-        path.set_extension("");
-    }
-    path.add_extension("csvol");
-    Ok(path)
 }

@@ -6,6 +6,8 @@ use crate::interrupt;
 use anyhow::{Context, Result};
 use csv_format::Setting;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use library::front;
+pub use library::front::{harmless, is_active};
 use std::fmt::{self, Display};
 use std::io::{self, BufWriter, Write};
 use std::sync::LazyLock;
@@ -24,8 +26,8 @@ static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Sends the log to standard error: warnings alone, unless `verbose` is above zero.
 pub fn start(verbose: u8, quiet: bool) {
-    const CRATES: [&str; 6] =
-        ["csvol", "csv_format", "volume_io", "gpu_cache", "renderer", "viewer"];
+    const CRATES: [&str; 7] =
+        ["csvol", "csv_format", "volume_io", "gpu_cache", "renderer", "library", "viewer"];
     QUIET.store(quiet, Ordering::Relaxed);
     let level = [Level::WARN, Level::DEBUG, Level::TRACE][usize::from(verbose.min(2))];
     let ours = Targets::new().with_targets(CRATES.map(|name| (name, level)));
@@ -72,21 +74,6 @@ impl Write for LogLine {
     }
 }
 
-/// Whether a terminal would act on this character, or reorder text around it.
-pub fn is_active(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// The text on one line, with control characters spelt out.
-pub fn harmless(text: impl Display) -> String {
-    let mut shown = String::new();
-    for c in text.to_string().chars() {
-        if is_active(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
-    }
-    shown
-}
-
 fn message(text: impl Display) {
     let line = harmless(text) + "\n";
     // With standard error gone, there is nowhere to report that.
@@ -110,16 +97,21 @@ pub fn flag(setting: Setting, value: Option<&str>) -> String {
     value.map_or(format!("--{name}"), |value| format!("--{name} {value}"))
 }
 
-pub fn error(error: &anyhow::Error) {
+pub fn warn(warnings: impl IntoIterator<Item = String>) {
+    warnings.into_iter().for_each(|warning| tracing::warn!("{warning}"));
+}
+
+/// An error with its causes on one line, and its remedy in flags.
+pub fn explain(error: &anyhow::Error) -> String {
+    let plain = format!("{error:#}");
     match error.downcast_ref() {
-        Some(csv_format::Error::Exists(_)) => {
-            message(format!("error: {error}; pass --force to replace it"));
-        }
-        Some(csv_format::Error::Fixable { cause, remedy, .. }) => {
-            message(format!("error: {cause}; {}", remedy.worded(&flag)));
-        }
-        _ => message(format!("error: {error:#}")),
+        Some(csv_format::Error::Exists(_)) => format!("{plain}; pass --force to replace it"),
+        _ => error.chain().fold(plain, |text, cause| front::reworded(text, cause, &flag)),
     }
+}
+
+pub fn error(error: &anyhow::Error) {
+    message(format!("error: {}", explain(error)));
 }
 
 /// Whoever read standard output has seen enough, as `head` does. This is not a failure.

@@ -1,12 +1,10 @@
 //! `csvol decompress`.
 
-mod salvage;
-
-use crate::args::{about, codec_options, open_csvol};
+use crate::args::about;
 use crate::output::Output;
 use anyhow::Result;
 use csv_format::{Region, Source};
-use salvage::Salvaged;
+use library::{SaveOptions, Volume};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -42,17 +40,25 @@ enum Device {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let reader = if args.salvage { salvage::open(&args.input) } else { open_csvol(&args.input) }?;
-    let view = reader.view(args.lod, args.region)?;
-    let output = Output::new(&args.output, args.force, &[&args.input])?;
-    let options = codec_options(reader.brick_size(), reader.coding());
-    let write = |source: &dyn Source| output.volume(source, &options).map_err(about(&args.input));
+    let about = about(&args.input);
+    let opened = match args.salvage {
+        true => Volume::salvage(&args.input),
+        false => Volume::open_csvol(&args.input),
+    };
+    let volume = opened.map_err(&about)?;
+    let part = volume.part(args.lod, args.region)?;
+    let output = Output::guarded(volume.output(&args.output, args.force)?)?;
+    let codec = volume.codec_with(&SaveOptions::default());
+    let write = |source: &dyn Source| output.volume(source, &codec).map_err(&about);
     match args.device {
-        Device::Cpu if args.salvage => write(&Salvaged::new(&reader, args.lod, args.region)?),
-        Device::Cpu => write(&view),
+        Device::Cpu => write(part.source()),
         #[cfg(feature = "render")]
         Device::Gpu => {
-            write(&crate::render::decode_on_gpu(&args.input, &reader, args.lod, args.region)?)
+            let decoded =
+                library::front::scenes::decode_on_gpu(volume.reader()?, args.lod, args.region);
+            let (source, name) = decoded.map_err(&about)?;
+            crate::console::summary(format!("decoding on the GPU ({name})"));
+            write(&source)
         }
     }
 }

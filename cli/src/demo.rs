@@ -5,8 +5,7 @@ use crate::output::Output;
 use anyhow::{Result, ensure};
 use csv_format::{Error, MemorySource, Options, Reader, Region};
 use std::fs;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 use volume_io::Generator;
 
@@ -43,8 +42,7 @@ impl Args {
         let path = self.output.join(name);
         let same_size = path.metadata().is_ok_and(|found| found.len() == bytes.len() as u64);
         if !(same_size && fs::read(&path).is_ok_and(|found| found == bytes)) {
-            let output = Output::new(&path, self.force, &[] as &[&Path])?;
-            output.file(|file| file.write_all(bytes).map_err(Error::Write))?;
+            Output::new(&path, self.force, &[])?.bytes(bytes)?;
         }
         say(format!("  wrote         {}", path.display()))
     }

@@ -29,7 +29,7 @@ fn order(reader: &Reader) -> &'static str {
 }
 
 fn as_text(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> {
-    let (info, bytes) = (reader.info(), reader.as_file_bytes().len() as u64);
+    let (info, bytes) = (reader.info(), reader.file_len());
     let (geometry, plain) = (&info.geometry, Geometry::default());
     let mut line =
         |name: &str, value: String| writeln!(out, "{name:<12}{}", harmless(value.trim()));
@@ -80,7 +80,7 @@ fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
         "coding": reader.coding().to_string(),
         "chunk_shape": reader.chunk_shape(),
         "chunks": reader.chunk_count(),
-        "bytes": reader.as_file_bytes().len(),
+        "bytes": reader.file_len(),
         "raw_bytes": info.raw_bytes(),
         "version": reader.version(),
     });

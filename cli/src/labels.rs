@@ -1,9 +1,10 @@
 //! `csvol labels`.
 
 use crate::args::{about, open_csvol};
-use crate::console::{self, Bar, harmless};
+use crate::console::{self, Bar};
 use anyhow::{Context, Result, ensure};
 use csv_format::{Reader, Region};
+use library::front::text_cell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -60,14 +61,4 @@ fn statistics(reader: &Reader, path: &Path) -> Result<()> {
             writeln!(out)
         })
     })
-}
-
-/// A CSV cell that a spreadsheet shows as text, and never runs as a formula.
-fn text_cell(text: &str) -> String {
-    let text = harmless(text);
-    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    match text.contains([',', ';', '"']) {
-        true => format!("\"{guard}{}\"", text.replace('"', "\"\"")),
-        false => format!("{guard}{text}"),
-    }
 }

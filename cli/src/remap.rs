@@ -4,6 +4,7 @@ use crate::args::{about, open_csvol};
 use crate::console::{self, count};
 use crate::output::Output;
 use anyhow::Result;
+use library::front;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -25,7 +26,8 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let reader = open_csvol(&args.input)?;
     let label_type = reader.info().label_type;
-    let output = Output::csvol(&args.output, args.force, &[&args.input, &args.map])?;
+    let inputs = [args.input.clone(), args.map.clone()];
+    let output = Output::guarded(front::Output::csvol(&args.output, args.force, &inputs)?)?;
     let map = volume_io::read_remap(&args.map, label_type)?;
     let labels = reader.labels().map_err(about(&args.input))?;
     output.file(|file| reader.remap(&map, file)).map_err(about(&args.input))?;

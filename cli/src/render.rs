@@ -2,15 +2,15 @@
 
 pub mod options;
 
-use crate::args::{SourceArgs, about};
+use crate::args::{SourceArgs, about, compress_in_memory};
 use crate::console::{self, Bar};
-use crate::output::{Output, has_extension};
-use anyhow::{Result, bail, ensure};
-use csv_format::{Error, MemoryOrder, MemorySource, Reader, Region, Source, VolumeInfo};
-use gpu_cache::{Gpu, GpuSource};
+use crate::output::Output;
+use anyhow::{Result, bail};
+use csv_format::Reader;
+use library::Volume;
+use library::front::{has_extension, scenes};
 use options::{DeviceArgs, SceneArgs};
-use renderer::{Camera, Device, Renderer, Scene, Size};
-use std::io::Write;
+use renderer::{Device, Renderer, Scene, Size};
 use std::path::{Path, PathBuf};
 use volume_io::Generator;
 
@@ -60,35 +60,6 @@ pub unsafe fn prepare_drivers(threads: Option<u16>) {
     }
 }
 
-/// Maps a `.csvol` file. Any other volume, or one that `source` changes, is compressed in memory.
-pub fn open(path: &Path, source: &SourceArgs) -> Result<Reader> {
-    let volume = source.open(path)?;
-    if let Some(reader) = Reader::open(path).ok().filter(|reader| reader.info() == volume.info()) {
-        return Ok(reader);
-    }
-    let (bar, mut file) =
-        (Bar::new("compressing", Region::whole(volume.info().shape).voxels()), Vec::new());
-    csv_format::compress_to(&*volume, &Default::default(), &mut file, &|done| bar.advance(done))
-        .map_err(about(path))?;
-    let reader = Reader::from_bytes(file)?;
-    if let Some(warning) = volume_io::intensity_warning(&reader)? {
-        tracing::warn!("{}: {warning}", path.display());
-    }
-    Ok(reader)
-}
-
-/// A level or region of the file at `path`, as `decompress --device gpu` reads it.
-pub fn decode_on_gpu(
-    path: &Path,
-    reader: &Reader,
-    lod: u32,
-    region: Option<Region>,
-) -> Result<GpuSource> {
-    let gpu = Gpu::new()?;
-    console::summary(format!("decoding on the GPU ({})", gpu.name()));
-    GpuSource::new(&gpu, reader, lod, region).map_err(|error| about(path)(error.into()))
-}
-
 /// A PNG file of one of the demo's volumes. The CPU draws it, so the demo needs no driver.
 pub fn demo_picture(generator: Generator, reader: &Reader) -> Result<Vec<u8>> {
     let (mut scene, mut options) = (Scene::default(), renderer::Options::default());
@@ -108,10 +79,11 @@ pub fn demo_picture(generator: Generator, reader: &Reader) -> Result<Vec<u8>> {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let outputs = Outputs::new(&args)?;
-    let reader = open(&args.input, &args.source)?;
-    let scene = args.scene.scene(&reader)?;
-    render(&args, &outputs, &reader, scene).map_err(|error| match error.downcast() {
+    let volume = args.source.open(&args.input)?;
+    let outputs = Outputs::new(&args, &volume)?;
+    let reader = compress_in_memory(&volume, &args.input)?;
+    let scene = args.scene.scene(reader)?;
+    render(&args, &outputs, reader, scene).map_err(|error| match error.downcast() {
         Ok(renderer::Error::Format(error)) => about(&args.input)(error),
         Ok(error) => error.into(),
         Err(error) => error,
@@ -120,13 +92,13 @@ pub fn run(args: Args) -> Result<()> {
 
 /// Every output, checked before any work is done.
 struct Outputs {
-    pictures: Vec<(PathBuf, Output)>,
+    pictures: Vec<Output>,
     ids: Option<Output>,
     scene: Option<Output>,
 }
 
 impl Outputs {
-    fn new(args: &Args) -> Result<Self> {
+    fn new(args: &Args, volume: &Volume) -> Result<Self> {
         for (path, extension) in
             [(&args.output, "png"), (&args.ids, "npy"), (&args.save_scene, "toml")]
         {
@@ -143,13 +115,11 @@ impl Outputs {
         // Finding a source's files takes as long as opening it, and only an existing file is at risk.
         let mut inputs = args.scene.files();
         if pictures.iter().chain(&args.ids).chain(&args.save_scene).any(|path| path.exists()) {
-            inputs.extend(args.source.files(&args.input)?);
+            inputs.extend(volume.files()?);
         }
         let output = |path: &PathBuf| Output::new(path, args.force, &inputs);
         Ok(Self {
-            pictures: (pictures.into_iter())
-                .map(|path| output(&path).map(|output| (path, output)))
-                .collect::<Result<_>>()?,
+            pictures: pictures.iter().map(output).collect::<Result<_>>()?,
             ids: args.ids.as_ref().map(output).transpose()?,
             scene: args.save_scene.as_ref().map(output).transpose()?,
         })
@@ -167,32 +137,36 @@ fn numbered(path: &Path, frame: u32, frames: u32) -> PathBuf {
 fn render(args: &Args, outputs: &Outputs, reader: &Reader, mut scene: Scene) -> Result<()> {
     let size = scene.size_for(reader.info());
     let mut renderer = Renderer::new(reader, &args.device.options())?;
-    let bounds = renderer.bounds(&scene)?;
-    if bounds.is_none() {
+    if renderer.bounds(&scene)?.is_none() {
         tracing::warn!(
             "no label is visible, so the picture is empty; label 0 is hidden unless it is shown"
         );
     }
     let cameras = match args.turntable {
-        Some(frames) => turntable(&mut renderer, &scene, size, bounds, frames)?,
+        Some(frames) => scenes::turntable(&mut renderer, &scene, size, frames)?,
         None => vec![scene.camera.clone()],
     };
     console::summary(format!("rendering on {}", renderer.device_name()));
-    let ids = outputs.ids.as_ref().map(|_| renderer.ids(&scene, size)).transpose()?;
+    let ids = outputs
+        .ids
+        .as_ref()
+        .map(|_| scenes::label_picture(&mut renderer, &scene, size))
+        .transpose()?;
 
     let bar = Bar::new("rendering", (size.pixels() * outputs.pictures.len()) as u64);
-    for ((_, output), camera) in outputs.pictures.iter().zip(&cameras) {
+    for (output, camera) in outputs.pictures.iter().zip(&cameras) {
         scene.camera = camera.clone();
-        let mut picture = renderer.still(&scene, size, &|pixels| bar.advance(pixels))?;
-        renderer::Legend::of(&scene).inspect(|legend| legend.draw(&mut picture));
+        let picture = scenes::still(&mut renderer, &scene, size, &|pixels| bar.advance(pixels))?;
         tracing::info!(stats = ?renderer.stats(), "rendered");
-        output.file(|file| file.write_all(&picture.to_png()).map_err(Error::Write))?;
+        output.bytes(&picture.to_png())?;
     }
     let seconds = bar.finish().as_secs_f64();
     let written = match &outputs.pictures[..] {
         [] => None,
-        [(only, _)] => Some(only.display().to_string()),
-        [(first, _), .., (last, _)] => Some(format!("{} to {}", first.display(), last.display())),
+        [only] => Some(only.path().display().to_string()),
+        [first, .., last] => {
+            Some(format!("{} to {}", first.path().display(), last.path().display()))
+        }
     };
     if let Some(written) = written {
         console::summary(format!(
@@ -203,58 +177,13 @@ fn render(args: &Args, outputs: &Outputs, reader: &Reader, mut scene: Scene) -> 
     }
 
     if let Some((output, ids)) = outputs.ids.as_ref().zip(ids) {
-        output.volume(&label_picture(&ids, size, reader.info())?, &Default::default())?;
+        output.volume(ids.source(), &Default::default())?;
     }
-    if let Some((output, path)) = outputs.scene.as_ref().zip(args.save_scene.as_ref()) {
+    if let Some(output) = &outputs.scene {
         scene.camera = cameras[0].clone();
         (scene.camera, scene.size) = (renderer.frame(&scene, size)?, Some(size));
-        output.file(|file| file.write_all(scene.to_toml().as_bytes()).map_err(Error::Write))?;
-        console::summary(format!("wrote {}", path.display()));
+        output.bytes(scene.to_toml().as_bytes())?;
+        console::summary(format!("wrote {}", output.path().display()));
     }
     Ok(())
-}
-
-/// Cameras all round the scene's, with one target and one height, at which every frame fits.
-fn turntable(
-    renderer: &mut Renderer,
-    scene: &Scene,
-    size: Size,
-    bounds: Option<Region>,
-    frames: u32,
-) -> Result<Vec<Camera>> {
-    const FITTED: u32 = 24;
-    let info = renderer.info().clone();
-    let bounds = bounds.unwrap_or(Region::whole(info.shape));
-    let middle =
-        std::array::from_fn(|axis| (bounds.start()[axis] + bounds.end()[axis]) as f64 / 2.0);
-    let mut first = scene.camera.clone();
-    first.target.get_or_insert(middle);
-    let turned = |first: &Camera, frame: u32, frames: u32| {
-        let mut camera = first.clone();
-        camera.orbit(&info, 360.0 * f64::from(frame) / f64::from(frames), 0.0);
-        camera
-    };
-    let (mut probe, mut height) = (scene.clone(), 0f64);
-    for frame in 0..FITTED {
-        probe.camera = turned(&first, frame, FITTED);
-        height = height.max(renderer.frame(&probe, size)?.height.unwrap_or(0.0));
-    }
-    first.height = Some(height);
-    Ok((0..frames).map(|frame| turned(&first, frame, frames)).collect())
-}
-
-/// An (H, W) array of the volume's label type.
-fn label_picture(ids: &[u64], size: Size, volume: &VolumeInfo) -> Result<impl Source + use<>> {
-    let (shape, width) = ([size.height(), size.width()].map(u64::from), volume.label_type.size());
-    let low = if cfg!(target_endian = "little") { 0 } else { 8 - width };
-    let mut bytes = Vec::new();
-    ensure!(
-        bytes.try_reserve_exact(ids.len() * width).is_ok(),
-        Error::OutOfMemory((ids.len() * width) as u64)
-    );
-    ids.iter().for_each(|id| bytes.extend_from_slice(&id.to_ne_bytes()[low..][..width]));
-    Ok(MemorySource::new(
-        VolumeInfo::from_array(&shape, MemoryOrder::C, volume.label_type)?,
-        bytes,
-    )?)
 }

@@ -1,9 +1,9 @@
 //! `csvol synth`.
 
-use crate::args::{self, CodecArgs};
+use crate::args::CodecArgs;
 use crate::output::Output;
 use anyhow::Result;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use volume_io::Generator;
 
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ pub struct Args {
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// Voxels along each axis; the volume need not fit in memory
-    #[arg(long, value_name = "X,Y,Z", value_parser = args::shape)]
+    #[arg(long, value_name = "X,Y,Z", value_parser = library::front::parse_shape)]
     shape: [u64; 3],
     /// The same seed and shape give the same volume on every machine
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -29,6 +29,6 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let source = args.generator.source(args.shape, args.seed)?;
-    let output = Output::new(&args.output, args.force, &[] as &[&Path])?;
+    let output = Output::new(&args.output, args.force, &[])?;
     Ok(output.volume(&*source, &args.codec.options())?)
 }

@@ -2,10 +2,10 @@
 
 use crate::args::SourceArgs;
 use crate::console;
-use crate::output::{Output, has_extension};
+use crate::output::Output;
 use crate::render::options::{DeviceArgs, SceneArgs};
 use anyhow::{Result, anyhow, ensure};
-use std::io::Write;
+use library::front::has_extension;
 use std::path::PathBuf;
 use viewer::Error;
 
@@ -39,15 +39,16 @@ pub fn run(args: Args) -> Result<()> {
     let mut options = viewer::Options::default();
     (options.volume, options.open) = (args.input, args.source.options());
     (options.render, options.size) = (args.device.options(), args.scene.size);
+    options.spelling = Some(console::flag);
     options.scene = Some(Box::new(move |reader| {
-        args.scene.scene(reader).map_err(|error| format!("{error:#}").into())
+        args.scene.scene(reader).map_err(|error| console::explain(&error).into())
     }));
     let Some(path) = args.screenshot else { return viewer::run(options).map_err(advise) };
 
     ensure!(has_extension(&path, &["png"]), "{} must end in .png", path.display());
     let output = Output::new(&path, args.force, &inputs)?;
     let png = viewer::screenshot(options).map_err(advise)?;
-    output.file(|file| file.write_all(&png).map_err(csv_format::Error::Write))?;
+    output.bytes(&png)?;
     console::summary(format!("wrote {}", path.display()));
     Ok(())
 }

@@ -31,8 +31,8 @@ pub(crate) fn work_area(gpu: &Gpu, wanted: u64, needed: u64) -> Result<u32> {
     let limit = gpu.binding_limit();
     if needed > limit / 4 {
         return Err(Error::TooLarge(format!(
-            "decoding a brick takes {} bytes and this GPU binds {limit}; \
-             compress the volume with a smaller --brick, or use --device cpu",
+            "decoding a brick takes {} bytes and this GPU binds {limit}, \
+             so it needs a volume with smaller bricks",
             needed * 4
         )));
     }
@@ -159,7 +159,9 @@ fn shader_tables(codec: &Codec) -> Result<(Vec<[u16; 16]>, Vec<u8>)> {
             }
             Ok((by_tree, maps))
         }
-        other => Err(Error::Invalid(format!("{other} has no GPU decoder; use --device cpu"))),
+        other => {
+            Err(Error::Invalid(format!("{other} has no GPU decoder, so only the CPU can read it")))
+        }
     }
 }
 

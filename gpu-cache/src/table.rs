@@ -38,7 +38,7 @@ impl Table {
         let most = Self::max_words(gpu) / u64::from(format.components());
         if length > most {
             return Err(Error::TooLarge(format!(
-                "the volume has {length} {what} and this GPU holds {most}; use --device cpu"
+                "the volume has {length} {what} and this GPU holds {most}"
             )));
         }
         let length = length.max(1) as u32;

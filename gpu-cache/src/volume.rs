@@ -42,8 +42,8 @@ impl Survey {
         let most = Self::max_bricks(gpu);
         if grid.bricks() > most {
             return Err(Error::TooLarge(format!(
-                "the volume has {} bricks and this GPU can keep track of {most}; \
-                 compress it with a larger --brick, or use --device cpu",
+                "the volume has {} bricks and this GPU can keep track of {most}, \
+                 so it needs a volume with larger bricks",
                 grid.bricks()
             )));
         }

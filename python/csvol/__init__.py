@@ -8,6 +8,7 @@ array([4, 4, 4, 4], dtype=uint16)
 
 from ._arrays import compress, save
 from ._dask import from_dask, to_dask
+from ._files import Salvage, convert, salvage
 from ._native import FormatError, __version__
 from ._picture import Picture
 from ._volume import Volume, decompress, open
@@ -15,12 +16,15 @@ from ._volume import Volume, decompress, open
 __all__ = [
     "FormatError",
     "Picture",
+    "Salvage",
     "Volume",
     "__version__",
     "compress",
+    "convert",
     "decompress",
     "from_dask",
     "open",
+    "salvage",
     "save",
     "to_dask",
 ]

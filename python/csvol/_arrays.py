@@ -105,7 +105,10 @@ def save(
     unit: str = "",
     overwrite: bool = True,
 ) -> None:
-    """Writes what `compress` returns to a file, which appears whole or not at all."""
+    """Writes what `compress` returns to a file, which appears whole or not at all.
+
+    If the ending of `path` names another format, such as .nii.gz or .zarr, it writes that.
+    """
     path = os.fspath(path)
     labels = as_labels(array)
     order = memory_order(labels)

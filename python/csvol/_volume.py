@@ -6,14 +6,15 @@ import math
 import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal, SupportsIndex, TypeAlias
+from typing import Any, Literal, SupportsIndex, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _native
-from ._arrays import Array, Bounds, StrPath
+from ._arrays import Array, Bounds, Coding, StrPath
 from ._indexing import index
+from ._options import ReadOptions, reading, writing
 from ._picture import Picture
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
@@ -32,19 +33,26 @@ class Volume:
     """
 
     def __init__(
-        self, source: StrPath | Bytes, threads: int | None = None, *, level: int = 0
+        self,
+        source: StrPath | Bytes,
+        threads: int | None = None,
+        *,
+        level: int = 0,
+        **options: Unpack[ReadOptions],
     ) -> None:
         self._source: str | bytes
         self._version: object = None
         if isinstance(source, str | os.PathLike):
             self._source = os.path.abspath(source)
-            status = os.stat(self._source)
-            self._version = (status.st_size, status.st_mtime_ns)
-            self._reader = _native.Reader.open(self._source)
+            self._version = _version(self._source)
+            self._reader = _native.Reader.open(self._source, reading(options), threads)
+        elif options:
+            raise TypeError(f"{', '.join(options)}: bytes are a .csvol file, and take no options")
         else:
             self._source = _as_bytes(source)
             self._reader = _native.Reader.from_bytes(self._source)
         self._threads = threads
+        self._options = options
         self._max_level = self._reader.describe(0)["max_lod"]
         self._choose(level)
 
@@ -118,14 +126,22 @@ class Volume:
         It is saved to `path` if there is one, and otherwise held in memory, compressed.
         """
         pairs = [(operator.index(old), operator.index(new)) for old, new in mapping.items()]
-        if (
-            path is not None
-            and isinstance(self._source, str)
-            and os.path.realpath(path) == os.path.realpath(self._source)
-        ):
-            raise ValueError(f"{os.fspath(path)} is the volume's own file; choose another path")
         data = self._reader.remap(pairs, path, overwrite)
         return Volume(data if path is None else path, self._threads, level=self.level)
+
+    def save(
+        self,
+        path: StrPath,
+        *,
+        brick: int | None = None,
+        coding: Coding | None = None,
+        overwrite: bool = True,
+    ) -> None:
+        """Writes this level in the format that the ending of `path` names, with its geometry.
+
+        `brick` and `coding` are for a .csvol file, and are the volume's own by default.
+        """
+        self._reader.save(self.level, path, writing(brick, coding, overwrite), self._threads)
 
     def render(
         self,
@@ -200,19 +216,31 @@ class Volume:
     def __hash__(self) -> int:
         return id(self)
 
-    def __getstate__(self) -> tuple[str | bytes, int | None, int]:
-        return self._source, self._threads, self.level
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._source, self._threads, self.level, self._options
 
-    def __setstate__(self, state: tuple[str | bytes, int | None, int]) -> None:
-        source, threads, level = state
-        Volume.__init__(self, source, threads, level=level)
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        # The pickles of the first release hold no options.
+        source, threads, level, options = (*state, {})[:4]
+        Volume.__init__(self, source, threads, level=level, **options)
 
     def __dask_tokenize__(self) -> object:
-        return "csvol.Volume", self._source, self._version, self.level
+        return "csvol.Volume", self._source, self._version, self.level, self._options
 
     def __repr__(self) -> str:
         where = repr(self._source) if isinstance(self._source, str) else "in memory"
         return f"<csvol.Volume {where} shape={self.shape} dtype={self.dtype} level={self.level}>"
+
+
+def _version(path: str) -> object:
+    """What tells a file from an earlier one of its name.
+
+    A folder or a pattern does not show changes to its parts, so each opening counts as new.
+    """
+    if not os.path.isfile(path):
+        return os.urandom(16)
+    status = os.stat(path)
+    return status.st_size, status.st_mtime_ns
 
 
 def _label_list(labels: Labels | None) -> list[int] | None:
@@ -236,9 +264,20 @@ def _as_bytes(data: Bytes) -> bytes:
     return data if isinstance(data, bytes) else memoryview(data).tobytes()
 
 
-def open(source: StrPath | Bytes, threads: int | None = None) -> Volume:
-    """Opens a .csvol file, or the bytes of one, without decoding it."""
-    return Volume(source, threads)
+def open(
+    source: StrPath | Bytes, threads: int | None = None, **options: Unpack[ReadOptions]
+) -> Volume:
+    """Opens a .csvol file, or the bytes of one, without decoding it.
+
+    A volume in any other readable format is compressed in memory.
+
+    Args:
+        dataset: The volume to take from a file that holds several.
+        select: The channel or time point to take, such as `{"c": 0}`.
+        shape, dtype: Those of a raw file, as a C-order array. Other formats are converted to dtype.
+        voxel_size: One length for each of the array's axes, in place of the file's.
+    """
+    return Volume(source, threads, **options)
 
 
 def decompress(data: Bytes, threads: int | None = None) -> Array:

@@ -1,18 +1,48 @@
 //! Errors as ordinary Python exceptions.
 
-use csv_format::Error;
-use pyo3::exceptions::{PyFileExistsError, PyMemoryError, PyOSError, PyValueError};
+use csv_format::{Error, Setting};
+use library::front;
+use pyo3::exceptions::{PyFileExistsError, PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 pyo3::create_exception!(
     csvol,
     FormatError,
     PyValueError,
-    "The bytes are damaged, cut off, from a newer csvol, or not a .csvol file at all."
+    "The bytes are damaged, cut off, from a newer csvol, or in no format that csvol reads."
 );
 
+/// A setting as a keyword argument.
+fn keyword(setting: Setting, value: Option<&str>) -> String {
+    match (setting, value) {
+        (Setting::Select, Some(selection)) => match selection.rsplit_once('=') {
+            Some((axis, "all")) => format!("select={{{axis:?}: \"all\"}}"),
+            Some((axis, index)) => format!("select={{{axis:?}: {index}}}"),
+            None => "select=".to_owned(),
+        },
+        (Setting::Shape, Some(_)) => "shape=(Z, Y, X)".to_owned(),
+        (Setting::LabelType, _) => "dtype=".to_owned(),
+        (Setting::Round, _) => "round=True".to_owned(),
+        (setting, Some(value)) => format!("{setting}={value:?}"),
+        (setting, None) => format!("{setting}="),
+    }
+}
+
+/// The exception for a file that cannot be opened. Unless an option would pick one of its volumes,
+/// its content is at fault.
+pub fn unreadable(error: Error) -> PyErr {
+    let unknown = match &error {
+        Error::Fixable { remedy, .. } => remedy.settings().contains(&Setting::Shape),
+        other => matches!(other, Error::Invalid(_)),
+    };
+    match unknown {
+        true => FormatError::new_err(front::describe(&error, None, &keyword)),
+        false => exception(error),
+    }
+}
+
 pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
+    let message = front::describe(&error, None, &keyword);
     match error {
         // OSError picks its subclass, such as FileNotFoundError, from the number.
         Error::Io { cause, path, .. } => match cause.raw_os_error().filter(|_| cfg!(unix)) {
@@ -24,8 +54,14 @@ pub fn exception(error: Error) -> PyErr {
         },
         Error::Write(cause) => cause.into(),
         Error::Exists(_) => PyFileExistsError::new_err(message),
-        Error::Foreign(_) | Error::Newer(_) | Error::Damaged(_) => FormatError::new_err(message),
+        Error::Foreign(_) | Error::Newer(_) | Error::Damaged(_) | Error::DamagedSource(_) => {
+            FormatError::new_err(message)
+        }
         Error::OutOfMemory(_) => PyMemoryError::new_err(message),
+        // A failure of the GPU.
+        Error::Source(cause) if front::remedy(&*cause).is_some() => {
+            PyRuntimeError::new_err(message)
+        }
         _ => PyValueError::new_err(message),
     }
 }

@@ -2,8 +2,9 @@
 
 use crate::array::ArraySource;
 use crate::error::exception;
-use crate::work::{run, write_file};
+use crate::work::run;
 use csv_format::{BrickSize, Error, MemoryOrder, Options, Plan, Reader, Region, VolumeInfo};
+use library::front::Output;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
@@ -120,9 +121,11 @@ impl Layout {
     ) -> PyResult<()> {
         let source = ArraySource::new(&self.info, array)?;
         run(array.py(), threads, |progress| {
-            write_file(&path, overwrite, progress, |file| {
-                csv_format::compress_to(&source, &self.options, file, progress)
-            })
+            let output = Output::new(&path, overwrite, &[])?;
+            match Output::names_other_format(&path) {
+                true => output.volume(&source, &self.options, progress).map(drop),
+                false => output.compress(&source, &self.options, progress).map(drop),
+            }
         })
     }
 

@@ -5,10 +5,13 @@
 
 mod array;
 mod error;
+mod files;
 mod layout;
 mod plan;
 mod reader;
+#[cfg(feature = "render")]
 mod render;
+mod warnings;
 mod work;
 
 use pyo3::prelude::*;
@@ -16,11 +19,15 @@ use pyo3::prelude::*;
 #[pymodule]
 #[pyo3(name = "_native")]
 fn native(module: &Bound<PyModule>) -> PyResult<()> {
+    warnings::collect();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("FormatError", module.py().get_type::<error::FormatError>())?;
     module.add_class::<layout::Layout>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<reader::Reader>()?;
+    module.add_function(wrap_pyfunction!(files::convert, module)?)?;
+    module.add_function(wrap_pyfunction!(files::salvage, module)?)?;
+    #[cfg(feature = "render")]
     module.add_function(wrap_pyfunction!(render::render, module)?)?;
     module.add_function(wrap_pyfunction!(plan::digest, module)?)
 }

@@ -3,11 +3,11 @@
 use crate::array::Buffer;
 use crate::error::exception;
 use crate::layout::{Bounds, bounds_of, order_letter};
-use crate::work::{run, write_file};
+use crate::work::run;
 use csv_format::Error;
+use library::front::Output;
 use pyo3::prelude::*;
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 /// A 128-bit hash of an array's bytes, at the speed of memory.
@@ -56,9 +56,7 @@ impl Plan {
         let bytes = buffer.bytes()?;
         run(voxels.py(), Some(1), |progress| {
             let part = self.0.encode_chunk(index, bytes)?;
-            write_file(&path, true, progress, |file| {
-                file.write_all(&part).map(|()| 0).map_err(Error::Write)
-            })
+            Output::new(&path, true, &[])?.bytes(&part, progress)
         })
     }
 
@@ -71,7 +69,7 @@ impl Plan {
                 let path = path.map_err(|cause| Error::Source(cause.into()))?;
                 if progress(0) { read(&path) } else { Err(Error::Cancelled) }
             };
-            write_file(&path, true, progress, |file| self.0.join(file, part))
+            Output::new(&path, true, &[])?.file(progress, |file| self.0.join(file, part)).map(drop)
         })
     }
 }

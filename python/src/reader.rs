@@ -2,9 +2,11 @@
 
 use crate::array::Buffer;
 use crate::error::exception;
+use crate::files::{Reading, Writing};
 use crate::layout::{Bounds, bounds_of, order_letter, per_axis, region_of};
-use crate::work::{run, write_file};
+use crate::work::run;
 use csv_format::{Error, Progress, Source};
+use library::{Volume, front};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyBytes, PyDict};
@@ -14,6 +16,8 @@ use std::path::PathBuf;
 
 #[pyclass(frozen, module = "csvol._native")]
 pub struct Reader {
+    pub volume: Volume,
+    /// The volume's bricks.
     reader: csv_format::Reader,
     /// The file that is mapped, if one is.
     file: Option<File>,
@@ -33,7 +37,7 @@ impl Reader {
         run(py, threads, |progress| {
             let length =
                 self.file.as_ref().and_then(|file| file.metadata().ok()).filter(|m| m.is_file());
-            if length.is_some_and(|now| now.len() != self.reader.as_file_bytes().len() as u64) {
+            if length.is_some_and(|now| now.len() != self.reader.file_len()) {
                 return Err(Error::Damaged("it has changed since it was opened".to_owned()));
             }
             work(&self.reader, progress)
@@ -55,15 +59,29 @@ impl Reader {
 
 #[pymethods]
 impl Reader {
+    /// Maps a `.csvol` file, or compresses a volume in another format in memory.
     #[staticmethod]
-    fn open(py: Python, path: PathBuf) -> PyResult<Self> {
-        let reader = py.detach(|| csv_format::Reader::open(&path)).map_err(exception)?;
-        Ok(Self { reader, file: File::open(&path).ok() })
+    fn open(py: Python, path: PathBuf, reading: Reading, threads: Option<i64>) -> PyResult<Self> {
+        let volume = reading.open(py, &path, threads)?;
+        if volume.is_compressed() {
+            let reader = volume.reader().map_err(exception)?.clone();
+            let file = path.is_file().then(|| File::open(&path).ok()).flatten();
+            return Ok(Self { volume, reader, file });
+        }
+        let reader = run(py, threads, |progress| {
+            let reader = volume.compress(progress)?;
+            if let Some(warning) = front::intensity_warning(reader, &path)? {
+                tracing::warn!("{warning}");
+            }
+            Ok(reader.clone())
+        })?;
+        Ok(Self { volume, reader, file: None })
     }
 
     #[staticmethod]
     fn from_bytes(bytes: PyBackedBytes) -> PyResult<Self> {
-        Ok(Self { reader: csv_format::Reader::from_bytes(bytes).map_err(exception)?, file: None })
+        let reader = csv_format::Reader::from_bytes(bytes).map_err(exception)?;
+        Ok(Self { volume: reader.clone().into(), reader, file: None })
     }
 
     /// What there is to know about a level but its voxels.
@@ -140,6 +158,20 @@ impl Reader {
         Ok(all.collect())
     }
 
+    /// Writes a level in the format that the name gives.
+    fn save(
+        &self,
+        py: Python,
+        lod: u32,
+        path: PathBuf,
+        writing: Writing,
+        threads: Option<i64>,
+    ) -> PyResult<()> {
+        self.run(py, threads, |_, progress| {
+            self.volume.part(lod, None)?.save_with(&path, &writing.options()?, progress)
+        })
+    }
+
     /// Writes the remapped file to `path`, or else returns its bytes.
     fn remap<'py>(
         &self,
@@ -151,7 +183,10 @@ impl Reader {
         let labels = pairs.into_iter().map(|(old, new)| Ok((self.label(old)?, self.label(new)?)));
         let (map, mut bytes) = (labels.collect::<PyResult<HashMap<_, _>>>()?, Vec::new());
         self.run(py, Some(1), |reader, progress| match &path {
-            Some(path) => write_file(path, overwrite, progress, |file| reader.remap(&map, file)),
+            Some(path) => {
+                let output = self.volume.output(path, overwrite)?;
+                output.file(progress, |file| reader.remap(&map, file)).map(drop)
+            }
             None => reader.remap(&map, &mut bytes).map(drop),
         })?;
         Ok(PyBytes::new(py, &bytes))

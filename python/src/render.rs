@@ -1,11 +1,10 @@
 //! Still pictures.
 
-use crate::error::exception;
 use crate::layout::{Bounds, region_of};
 use crate::reader::Reader;
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use library::front::{ForLabels, SceneChanges};
+use library::renderer::{Error, Options};
 use pyo3::prelude::*;
-use renderer::{Error, Options, Renderer, Scene, Size};
 use std::path::PathBuf;
 
 /// What to show. Whatever is set overrides the scene file; text is as the command takes it.
@@ -25,29 +24,27 @@ pub struct Request {
     device: String,
 }
 
+fn for_one<T>(label: i128, value: T) -> ForLabels<T> {
+    ForLabels { labels: Some([label].into_iter().collect()), value }
+}
+
 impl Request {
-    fn scene(self, reader: &csv_format::Reader) -> Result<Scene, Error> {
-        let mut scene = self.scene.map(Scene::load).transpose()?.unwrap_or_default();
-        scene.size = self.size.map(|size| size.parse::<Size>()).transpose()?.or(scene.size);
-        scene.clip =
-            self.clip.map(|clip| region_of(reader.info(), &clip)).transpose()?.or(scene.clip);
-        scene.lod = self.lod.or(scene.lod);
-        let Scene { camera, transfer, .. } = &mut scene;
-        camera.view = self.view.map_or(Ok(camera.view), |view| view.parse())?;
-        camera.ortho = self.ortho.unwrap_or(camera.ortho);
-        if let Some(show) = self.show {
-            transfer.show = Some(show.into_iter().collect());
-        }
-        if let Some(hide) = self.hide {
-            transfer.hide = hide.into_iter().collect();
-        }
-        for (label, color) in self.colors {
-            transfer.labels.entry(label).or_default().color = Some(color.parse()?);
-        }
-        for (label, opacity) in self.opacity {
-            transfer.labels.entry(label).or_default().opacity = Some(opacity);
-        }
-        Ok(scene)
+    fn changes(self, reader: &csv_format::Reader) -> Result<SceneChanges, Error> {
+        let color = |(label, color): (i128, String)| Ok(for_one(label, color.parse()?));
+        Ok(SceneChanges {
+            file: self.scene,
+            size: self.size.map(|size| size.parse()).transpose()?,
+            view: self.view.map(|view| view.parse()).transpose()?,
+            ortho: self.ortho,
+            clip: self.clip.map(|clip| region_of(reader.info(), &clip)).transpose()?,
+            lod: self.lod,
+            show: self.show.map(|show| show.into_iter().collect()),
+            unhide: self.hide.is_some(),
+            hide: self.hide.into_iter().flatten().collect(),
+            colors: self.colors.into_iter().map(color).collect::<Result<_, Error>>()?,
+            opacities: self.opacity.into_iter().map(|(id, value)| for_one(id, value)).collect(),
+            ..SceneChanges::default()
+        })
     }
 }
 
@@ -59,20 +56,11 @@ pub fn render(
     request: Request,
     threads: Option<i64>,
 ) -> PyResult<(u32, Vec<u8>, Vec<u8>)> {
-    let outcome = reader.run(py, threads, |reader, progress| {
-        let draw = || {
-            let mut options = Options::default();
-            options.device = request.device.parse()?;
-            let scene = request.scene(reader)?;
-            let size = scene.size_for(reader.info());
-            let picture = Renderer::new(reader, &options)?.still(&scene, size, progress)?;
-            Ok((size.width(), picture.rgba().to_vec(), picture.to_png()))
-        };
-        Ok(draw())
-    })?;
-    outcome.map_err(|error| match error {
-        Error::Format(error) => exception(error),
-        Error::Invalid(message) => PyValueError::new_err(message),
-        error => PyRuntimeError::new_err(error.to_string()),
+    reader.run(py, threads, |bricks, progress| {
+        let mut options = Options::default();
+        options.device = request.device.parse()?;
+        let (scene, _absent) = request.changes(bricks)?.scene(bricks)?;
+        let picture = reader.volume.render_with(&scene, &options, progress)?;
+        Ok((picture.size().width(), picture.rgba().to_vec(), picture.to_png()))
     })
 }

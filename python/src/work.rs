@@ -1,13 +1,11 @@
 //! Running work without the GIL, on a bounded number of threads, until Ctrl-C.
 
 use crate::error::exception;
-use csv_format::{AtomicFile, Error, Progress};
+use csv_format::{Error, Progress};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{LazyLock, Mutex, PoisonError};
@@ -83,23 +81,9 @@ pub fn run<T: Send>(
         }
     });
     signals?;
+    crate::warnings::issue(py)?;
     match outcome {
         Ok(Ok(result)) => result.map_err(exception),
         _ => Err(PyRuntimeError::new_err("csvol failed internally; please report this")),
     }
-}
-
-/// Writes a file that appears whole or not at all.
-pub fn write_file(
-    path: &Path,
-    overwrite: bool,
-    progress: Progress,
-    write: impl FnOnce(&mut &File) -> Result<u64, Error>,
-) -> Result<(), Error> {
-    let file = AtomicFile::create(path, overwrite)?;
-    write(&mut file.file()).map_err(|error| match error {
-        Error::Write(cause) => Error::io("write", path, cause),
-        error => error,
-    })?;
-    if progress(0) { file.commit() } else { Err(Error::Cancelled) }
 }

@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import threading
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -52,14 +51,29 @@ def test_unaligned_and_broadcast_arrays_come_back(blobs):
         assert_same(csvol.decompress(csvol.compress(array)), array)
 
 
-def test_no_layout_is_copied(blobs):
-    array = blobs((100, 100, 200))
-    tracemalloc.start()
-    for view in (array, array.T, array[::-1, :, ::2], array.view(">u4")):
-        csvol.compress(view)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < array.nbytes / 8
+PEAKS = """
+import re, numpy as np, csvol
+
+def peak():
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+
+array = np.empty((320, 320, 320), np.uint64)
+array[...] = np.arange(320) // 50
+before = peak()
+for view in (array, array.T, array[::-1, :, ::-1], array.view(">u8")):
+    csvol.compress(view, threads=2)
+print((peak() - before) / array.nbytes)
+array.copy()
+print((peak() - before) / array.nbytes)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory from /proc")
+def test_no_layout_is_copied():
+    # The process's own peak, because tracemalloc does not see what Rust allocates.
+    printed = subprocess.run([sys.executable, "-c", PEAKS], capture_output=True, check=True).stdout
+    compressing, copying = map(float, printed.split())
+    assert compressing < 1 / 4 and copying > 0.9
 
 
 def test_the_bytes_are_those_of_the_command(tmp_path, blobs):

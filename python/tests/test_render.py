@@ -1,3 +1,7 @@
+import contextlib
+import os
+import subprocess
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -57,3 +61,17 @@ def test_the_png_holds_the_pixels(volume, tmp_path):
 def test_wrong_options_raise(volume, options):
     with pytest.raises(ValueError):
         volume.render(**options)
+
+
+def test_the_picture_has_its_legend_as_the_command_draws_it(volume, tmp_path):
+    if "CSVOL_BIN" not in os.environ:
+        pytest.skip("CSVOL_BIN is not set")
+    volume.save(tmp_path / "a.csvol")
+    (tmp_path / "mass.csv").write_text("label,mass\n1,10\n2,500\n3,90\n")
+    flags = "--colors mass.csv --color-by mass --size 320x240 --samples 1 --device cpu"
+    for more in ("-o with.png --save-scene scene.toml", "-o without.png --no-legend"):
+        command = [os.environ["CSVOL_BIN"], "render", "a.csvol", *f"{flags} {more}".split()]
+        subprocess.run(command, cwd=tmp_path, check=True)
+    with contextlib.chdir(tmp_path):
+        png = volume.render(scene="scene.toml", device="cpu")._repr_png_()
+    assert png == (tmp_path / "with.png").read_bytes() != (tmp_path / "without.png").read_bytes()

@@ -25,6 +25,16 @@ impl From<gpu_cache::Error> for Error {
     }
 }
 
+impl From<Error> for csv_format::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Invalid(cause) => Self::Invalid(cause),
+            Error::Format(error) => error,
+            Error::Gpu(error) => error.into(),
+        }
+    }
+}
+
 /// A vector of `len` copies of `value`, or an error where there is no memory for it.
 pub(crate) fn filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>> {
     let mut items = Vec::new();

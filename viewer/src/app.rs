@@ -29,7 +29,7 @@ pub struct App {
 impl App {
     pub fn new(ctx: &Context, options: Options) -> Self {
         theme::install(ctx);
-        let mut files = Files::new(options.render);
+        let mut files = Files::new(options.render, options.spelling);
         if let Some(path) = options.volume {
             files.open_volume(ctx, path, options.open, options.scene);
         }

@@ -4,6 +4,7 @@ use crate::egui::{
     Align, Button, Context, Id, Key, Label, Layout, Modal, RichText, ScrollArea, TextEdit, Ui, vec2,
 };
 use crate::text;
+use library::front::has_extension;
 use std::path::{Path, PathBuf};
 
 const VOLUMES: &[&str] = &[
@@ -40,11 +41,6 @@ impl Purpose {
     pub fn saves(self) -> bool {
         self.describe().1 == "Save"
     }
-}
-
-pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let found = path.extension().unwrap_or_default();
-    extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension))
 }
 
 struct Entry {

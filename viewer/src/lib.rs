@@ -39,7 +39,7 @@ pub use renderer;
 pub use volume_io;
 pub use window::{run, screenshot};
 
-use csv_format::Reader;
+use csv_format::{Reader, Setting};
 use eframe::egui;
 use renderer::{Scene, Size};
 use std::path::PathBuf;
@@ -62,7 +62,12 @@ pub struct Options {
     pub render: renderer::Options,
     /// The size of the window.
     pub size: Option<Size>,
+    /// How the caller's user would type an option that `volume` turns out to need.
+    #[doc(hidden)]
+    pub spelling: Option<Spelling>,
 }
+
+type Spelling = fn(Setting, Option<&str>) -> String;
 
 /// Why there is no window or no screenshot.
 #[derive(Debug, thiserror::Error)]

@@ -2,10 +2,9 @@
 
 use anyhow::Result;
 use csv_format::{Reader, Region};
+use library::front::{ForLabels, SceneChanges};
 use renderer::{Background, Color, Device, LabelSet, Normals, Options, Scene, Size, View};
-use std::fmt::Display;
 use std::path::PathBuf;
-use std::str::FromStr;
 
 /// What to show. Each flag overrides the scene file.
 #[derive(clap::Args)]
@@ -27,10 +26,10 @@ pub struct SceneArgs {
     #[arg(long, value_name = "FACTOR")]
     zoom: Option<f64>,
     /// Show only these labels, such as 3,7,10-20 [default: all but 0]
-    #[arg(long, value_name = "IDS", allow_hyphen_values = true, value_parser = ids)]
+    #[arg(long, value_name = "IDS", allow_hyphen_values = true, value_parser = SceneChanges::parse_labels)]
     show: Vec<LabelSet>,
     /// Hide these labels
-    #[arg(long, value_name = "IDS", allow_hyphen_values = true, value_parser = ids)]
+    #[arg(long, value_name = "IDS", allow_hyphen_values = true, value_parser = SceneChanges::parse_labels)]
     hide: Vec<LabelSet>,
     /// Show label 0 with the rest
     #[arg(long, conflicts_with = "show")]
@@ -40,10 +39,10 @@ pub struct SceneArgs {
     clip: Option<Region>,
     /// The colour of these labels, or of all others, such as 3,7=#e04030; may be repeated
     #[arg(long, value_name = "[IDS=]COLOR", allow_hyphen_values = true)]
-    color: Vec<Setting<Color>>,
+    color: Vec<ForLabels<Color>>,
     /// The opacity of these labels, or of all others, from 0 to 1; may be repeated
     #[arg(long, value_name = "[IDS=]OPACITY", allow_hyphen_values = true, value_parser = opacity)]
-    opacity: Vec<Setting<f32>>,
+    opacity: Vec<ForLabels<f32>>,
     /// The level of detail [default: by distance, and 0 for --ids]
     #[arg(long, value_name = "L")]
     lod: Option<u32>,
@@ -69,35 +68,8 @@ pub struct SceneArgs {
     colors: crate::colors::ColorArgs,
 }
 
-/// A value for some labels, or for all that have none of their own.
-#[derive(Clone)]
-struct Setting<T> {
-    labels: Option<LabelSet>,
-    value: T,
-}
-
-impl<T: FromStr<Err: Display>> FromStr for Setting<T> {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (labels, value) =
-            text.split_once('=').map_or((None, text), |(l, value)| (Some(l), value));
-        let value = value.trim().parse().map_err(|error: T::Err| error.to_string())?;
-        Ok(Self { labels: labels.map(ids).transpose()?, value })
-    }
-}
-
-fn ids(text: &str) -> Result<LabelSet, String> {
-    match text.parse::<LabelSet>() {
-        Ok(set) if set.is_empty() => {
-            Err("it names no label; write a list such as 3,7,10-20".into())
-        }
-        parsed => parsed.map_err(|error| error.to_string()),
-    }
-}
-
-fn opacity(text: &str) -> Result<Setting<f32>, String> {
-    match text.parse::<Setting<f32>>()? {
+fn opacity(text: &str) -> Result<ForLabels<f32>, String> {
+    match text.parse::<ForLabels<f32>>()? {
         setting if (0.0..=1.0).contains(&setting.value) => Ok(setting),
         _ => Err("an opacity is from 0 to 1".into()),
     }
@@ -121,68 +93,39 @@ impl SceneArgs {
     }
 
     pub fn scene(&self, reader: &Reader) -> Result<Scene> {
-        let mut scene = self.scene.as_ref().map(Scene::load).transpose()?.unwrap_or_default();
-        scene.size = self.size.or(scene.size);
-        scene.clip = self.clip.or(scene.clip);
-        scene.lod = self.lod.or(scene.lod);
-        scene.normals = self.normals.unwrap_or(scene.normals);
-        scene.samples = self.samples.unwrap_or(scene.samples);
-        scene.background = self.background.unwrap_or(scene.background);
-        let Scene { camera, light, .. } = &mut scene;
-        camera.view = self.view.unwrap_or(camera.view);
-        camera.ortho |= self.ortho;
-        camera.zoom = self.zoom.unwrap_or(camera.zoom);
-        (light.azimuth, light.elevation) = self.light.unwrap_or((light.azimuth, light.elevation));
-        light.shadows &= !self.no_shadows;
-        light.occlusion &= !self.no_occlusion;
-        self.set_labels(&mut scene, reader)?;
-        self.colors.apply(&mut scene.transfer, reader)?;
-        scene.check()?;
-        Ok(scene)
-    }
-
-    fn set_labels(&self, scene: &mut Scene, reader: &Reader) -> Result<()> {
-        let transfer = &mut scene.transfer;
-        transfer.show_zero |= self.show_zero;
-        if !self.show.is_empty() {
-            (transfer.show, transfer.hide) = (Some(union(&self.show)), LabelSet::default());
-        }
-        transfer.hide =
-            self.hide.iter().chain([&transfer.hide]).flat_map(LabelSet::ranges).collect();
-
-        let colored = self.color.iter().flat_map(|setting| &setting.labels);
-        let faded = self.opacity.iter().flat_map(|setting| &setting.labels);
-        let named: Vec<LabelSet> =
-            self.show.iter().chain(&self.hide).chain(colored).chain(faded).cloned().collect();
-        let labels = if named.is_empty() { Vec::new() } else { reader.labels()? };
-        let values: Vec<i128> =
-            labels.into_iter().map(|label| reader.info().label_type.value(label)).collect();
-        let present = |range: std::ops::RangeInclusive<i128>| {
-            let first = values.partition_point(|value| value < range.start());
-            &values[first..values.partition_point(|value| value <= range.end())]
-        };
-        let absent: LabelSet = (named.iter().flat_map(LabelSet::ranges))
-            .filter(|range| present(range.clone()).is_empty())
-            .collect();
+        let (mut scene, absent) = self.changes().scene(reader)?;
         if !absent.is_empty() {
             tracing::warn!(
                 "the volume has no label {absent}; `csvol labels` lists those that it has"
             );
         }
+        self.colors.apply(&mut scene.transfer, reader)?;
+        scene.check()?;
+        Ok(scene)
+    }
 
-        for Setting { labels, value } in &self.color {
-            transfer.color = if labels.is_none() { Some(*value) } else { transfer.color };
-            for &label in labels.iter().flat_map(LabelSet::ranges).flat_map(present) {
-                transfer.labels.entry(label).or_default().color = Some(*value);
-            }
+    fn changes(&self) -> SceneChanges {
+        SceneChanges {
+            file: self.scene.clone(),
+            size: self.size,
+            view: self.view,
+            ortho: self.ortho.then_some(true),
+            zoom: self.zoom,
+            clip: self.clip,
+            lod: self.lod,
+            normals: self.normals,
+            samples: self.samples,
+            background: self.background,
+            light: self.light,
+            shadows: self.no_shadows.then_some(false),
+            occlusion: self.no_occlusion.then_some(false),
+            show: (!self.show.is_empty()).then(|| union(&self.show)),
+            show_zero: self.show_zero,
+            hide: union(&self.hide),
+            unhide: !self.show.is_empty(),
+            colors: self.color.clone(),
+            opacities: self.opacity.clone(),
         }
-        for Setting { labels, value } in &self.opacity {
-            transfer.opacity = if labels.is_none() { *value } else { transfer.opacity };
-            for &label in labels.iter().flat_map(LabelSet::ranges).flat_map(present) {
-                transfer.labels.entry(label).or_default().opacity = Some(*value);
-            }
-        }
-        Ok(())
     }
 }
 

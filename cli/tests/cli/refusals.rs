@@ -97,6 +97,24 @@ fn an_input_is_never_replaced() {
 }
 
 #[test]
+fn a_second_volume_from_a_wildcard_is_not_taken_for_the_output() {
+    let mut session = Session::with_boxes();
+    session.ok("decompress boxes.csvol volume.npy");
+    let volume = session.read("volume.npy");
+    for name in ["b.npy.bz2", "b.bin", "b.DAT", "b.hdr", "b.img", "b.nii.gz", "b", "b.backup"] {
+        session.write(name, &volume);
+        let message = session.fails(&format!("compress -f volume.npy {name}"));
+        assert!(message.contains("another format"), "{name}: {message}");
+        assert_eq!(session.read(name), volume);
+    }
+    // Raw voxels have no header to tell them by.
+    session.write("raw.bin", [1, 2, 3, 4]);
+    assert!(session.fails("compress -f volume.npy raw.bin").contains("another format"));
+    session.ok("compress volume.npy new.bin");
+    session.ok("compress -f volume.npy new.bin");
+}
+
+#[test]
 fn damage_is_named_and_the_rest_can_be_salvaged() {
     let mut session = Session::new();
     session.ok("synth cells cells.csvol --shape 600,16,16");

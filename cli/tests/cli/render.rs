@@ -96,3 +96,15 @@ fn without_an_adapter_only_the_gpu_fails() {
     let (status, message) = run("auto");
     assert!(status == Some(0) && message.contains("on the CPU"), "{message}");
 }
+
+#[test]
+fn another_voxel_size_compresses_nothing_again() {
+    let mut session = Session::with_boxes();
+    session.write_boxes("thick.csvol", |info| info.geometry.voxel_size = [4.0, 4.0, 40.0]);
+    let picture = "--size 40x30 --device cpu -v";
+    session.ok(&format!("render thick.csvol -o stored.png {picture}"));
+    let line = format!("render boxes.csvol -o given.png --voxel-size 4,4,40 {picture}");
+    let (_, log) = session.run(0, &line);
+    assert!(log.contains("rendering took") && !log.contains("compressing"), "{log}");
+    assert!(session.read("given.png") == session.read("stored.png"));
+}

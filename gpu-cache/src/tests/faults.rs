@@ -22,13 +22,10 @@ fn a_small_adopted_device_works_until_it_is_lost() {
     let options = CacheOptions::default();
     let large_bricks = fixtures::mixed([64; 3], 64, Coding::Nibble);
     let error = Cache::new(&gpu, &large_bricks, &options).unwrap_err();
-    assert!(matches!(error, Error::TooLarge(_)) && error.to_string().contains("smaller --brick"));
+    assert!(matches!(error, Error::TooLarge(_)) && error.to_string().contains("smaller bricks"));
     let many_bricks = fixtures::compress([8 * 130, 8 * 130, 1], 8, Coding::Nibble, |_| 0);
     assert!(
-        Cache::new(&gpu, &many_bricks, &options)
-            .unwrap_err()
-            .to_string()
-            .contains("larger --brick")
+        Cache::new(&gpu, &many_bricks, &options).unwrap_err().to_string().contains("larger bricks")
     );
 
     let mut random = Random(2);

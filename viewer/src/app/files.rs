@@ -1,8 +1,8 @@
 //! Opening and saving. What fails leaves the open volume and its scene as they were.
 
 use super::session::Session;
-use super::source::SourceForm;
-use crate::dialog::{Dialog, Purpose, Reply, TABLES, has_extension};
+use super::source::{self, SourceForm};
+use crate::dialog::{Dialog, Purpose, Reply, TABLES};
 use crate::egui::{
     Align2, Color32, ColorImage, Context, FontId, Id, LayerId, Order, ProgressBar, Ui,
     ViewportCommand,
@@ -11,11 +11,12 @@ use crate::messages::Messages;
 use crate::open::{self, Opened};
 use crate::panels::Tab;
 use crate::worker::{Meter, Outcome, Task};
-use crate::{SceneMaker, text};
-use csv_format::{AtomicFile, Error, Reader};
-use renderer::{LabelTable, Legend, Scene};
+use crate::{SceneMaker, Spelling, text};
+use csv_format::Reader;
+use library::front::{self, Output, has_extension, scenes};
+use library::{SaveOptions, Volume};
+use renderer::{LabelTable, Scene};
 use std::collections::VecDeque;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use volume_io::OpenOptions;
@@ -25,8 +26,8 @@ const SCREENSHOT_WAIT: Duration = Duration::from_secs(30);
 
 enum Done {
     Volume(Box<Opened>),
-    /// With whether any of its labels is in the volume.
-    Table(LabelTable, bool),
+    /// With what the user should know of it.
+    Table(LabelTable, Vec<String>),
     Scene(Box<Scene>),
     Saved(PathBuf),
     Incomplete(Box<SourceForm>, String),
@@ -34,6 +35,7 @@ enum Done {
 
 pub struct Files {
     render: renderer::Options,
+    spelling: Spelling,
     folder: PathBuf,
     dialog: Option<Dialog>,
     form: Option<Box<SourceForm>>,
@@ -57,36 +59,42 @@ pub fn to_png(image: &ColorImage) -> Vec<u8> {
     file
 }
 
-/// The dialog has asked before replacing a file.
-fn save(path: PathBuf, bytes: &[u8], meter: &Meter) -> Outcome<Done> {
-    let file = AtomicFile::create(&path, true)?;
-    file.file().write_all(bytes).map_err(|cause| Error::io("write", &path, cause))?;
-    if !meter.advance(0) {
-        return Err(Error::Cancelled.into());
-    }
-    file.commit()?;
+/// The dialog has asked before replacing a file, but the volume's own files are never replaced.
+fn save(path: PathBuf, bytes: &[u8], volume: Option<&Volume>, meter: &Meter) -> Outcome<Done> {
+    let output = match volume {
+        Some(volume) => volume.output(&path, true)?,
+        None => Output::new(&path, true, &[])?,
+    };
+    output.bytes(bytes, &|done| meter.advance(done))?;
+    Ok(Done::Saved(path))
+}
+
+fn save_volume(path: PathBuf, volume: &Volume, meter: &Meter) -> Outcome<Done> {
+    let mut options = SaveOptions::default();
+    options.overwrite = true;
+    volume.save_with(&path, &options, &|done| meter.advance(done))?;
     Ok(Done::Saved(path))
 }
 
 fn read_table(path: &Path, reader: &Reader) -> Outcome<Done> {
-    let (table, label_type) = (LabelTable::read(path)?, reader.info().label_type);
-    let mut labels = reader.labels()?.into_iter().filter(|&label| label != 0);
-    let related = labels.any(|label| table.contains(label_type.value(label)));
-    Ok(Done::Table(table, related))
+    let table = LabelTable::read(path)?;
+    let warnings = scenes::table_warnings(&table, reader)?;
+    Ok(Done::Table(table, warnings))
 }
 
 fn read_scene(path: &Path, reader: &Reader) -> Outcome<Done> {
     let scene = Scene::load(path)?;
-    open::check_scene(reader, &scene)
+    scenes::check(&scene, reader)
         .map_err(|error| format!("the scene {} is for another volume: {error}", path.display()))?;
     Ok(Done::Scene(Box::new(scene)))
 }
 
 impl Files {
-    pub fn new(render: renderer::Options) -> Self {
+    pub fn new(render: renderer::Options, spelling: Option<Spelling>) -> Self {
         let folder = std::env::current_dir().unwrap_or_default();
         Self {
             render,
+            spelling: spelling.unwrap_or(source::field),
             folder,
             dialog: None,
             form: None,
@@ -118,12 +126,20 @@ impl Files {
         scene: Option<SceneMaker>,
     ) {
         let (title, render) = (format!("Opening {}", text::file_name(&path)), self.render.clone());
-        let work = move |meter: &Meter| match open::open(path.clone(), &how, scene, render, meter) {
-            Ok(opened) => Ok(Done::Volume(Box::new(opened))),
-            Err(error) => match SourceForm::new(path, how, error.to_string()) {
-                Some(form) => Ok(Done::Incomplete(Box::new(form), error.to_string())),
-                None => Err(error),
-            },
+        let spelling = self.spelling;
+        let work = move |meter: &Meter| {
+            let error = match open::open(path.clone(), &how, scene, render, meter) {
+                Ok(opened) => return Ok(Done::Volume(Box::new(opened))),
+                Err(error) => error,
+            };
+            let message = match error.downcast_ref() {
+                Some(error) => front::describe(error, Some(&path), &spelling),
+                None => front::reworded(error.to_string(), &*error, &spelling),
+            };
+            match SourceForm::new(path, how, &*error) {
+                Some(form) => Ok(Done::Incomplete(Box::new(form), message)),
+                None => Err(message.into()),
+            }
         };
         self.task = Some((title, Task::new(ctx, work)));
     }
@@ -180,6 +196,7 @@ impl Files {
         messages: &mut Messages,
     ) {
         let name = text::file_name(&path);
+        let shown = session.map(|session| session.volume.clone());
         let (verb, task) = match (purpose, session) {
             (Purpose::OpenVolume, _) => {
                 return self.open_volume(ctx, path, OpenOptions::default(), None);
@@ -189,29 +206,29 @@ impl Files {
                 ctx.request_screenshot(move |image| drop(sender.send(image)));
                 let work = move |meter: &Meter| {
                     let image = shot.recv_timeout(SCREENSHOT_WAIT);
-                    save(
-                        path,
-                        &to_png(&*image.map_err(|_| "the window cannot be read back")?),
-                        meter,
-                    )
+                    let image = image.map_err(|_| "the window cannot be read back")?;
+                    save(path, &to_png(&image), shown.as_ref(), meter)
                 };
                 // No title, which would be in the picture.
                 return self.task = Some((String::new(), Task::new(ctx, work)));
             }
             (_, None) => return messages.error(format!("open a volume before {name}")),
-            (_, Some(Session { document, view3d, .. })) => {
+            (_, Some(Session { volume, document, view3d, .. })) => {
+                let volume = volume.clone();
                 let (reader, mut scene) = (document.reader.clone(), document.scene.clone());
                 scene.size = Some(view3d.size);
                 let picture = view3d.frames.shown.as_ref().map(|(frame, _)| frame.picture.clone());
                 let work = move |meter: &Meter| match purpose {
                     Purpose::OpenTable => read_table(&path, &reader),
                     Purpose::LoadScene => read_scene(&path, &reader),
-                    Purpose::SaveScene => save(path, scene.to_toml().as_bytes(), meter),
-                    Purpose::SaveVolume => save(path, reader.as_file_bytes(), meter),
+                    Purpose::SaveScene => {
+                        save(path, scene.to_toml().as_bytes(), Some(&volume), meter)
+                    }
+                    Purpose::SaveVolume => save_volume(path, &volume, meter),
                     _ => {
-                        let mut picture = picture.ok_or("there is no picture to save")?;
-                        Legend::of(&scene).inspect(|legend| legend.draw(&mut picture));
-                        save(path, &picture.to_png(), meter)
+                        let picture = picture.ok_or("there is no picture to save")?;
+                        let png = scenes::with_legend(picture, &scene).to_png();
+                        save(path, &png, Some(&volume), meter)
                     }
                 };
                 (if purpose.saves() { "Saving" } else { "Reading" }, Task::new(ctx, work))
@@ -241,13 +258,9 @@ impl Files {
             (Done::Incomplete(_, message), _) if self.first => messages.error(message),
             (Done::Incomplete(form, _), _) => self.form = Some(form),
             (Done::Saved(path), _) => messages.note(format!("Saved {}", path.display())),
-            (Done::Table(table, related), Some(session)) => {
+            (Done::Table(table, warnings), Some(session)) => {
                 messages.clear();
-                table.warnings().iter().for_each(|warning| messages.warning(warning));
-                if !related {
-                    let name = text::file_name(table.path());
-                    messages.warning(format!("no label of {name} is in the volume"));
-                }
+                warnings.iter().for_each(|warning| messages.warning(warning));
                 if !table.attributes().is_empty() {
                     session.panels.tab = Tab::Colors;
                 }

@@ -57,6 +57,7 @@ impl Arrangement {
 
 pub struct Session {
     pub path: PathBuf,
+    pub volume: library::Volume,
     pub converted: bool,
     pub document: Document,
     pub view3d: View3d,
@@ -70,12 +71,13 @@ pub struct Session {
 
 impl Session {
     pub fn new(ctx: &Context, opened: Opened) -> Self {
-        let Opened { path, reader, converted, scene, options, since, .. } = opened;
+        let Opened { path, volume, reader, converted, scene, options, since, .. } = opened;
         let [drawer, picker, surveyor] = opened.renderers;
         let frames = Frames::new(ctx, drawer, reader.clone(), options, since);
         let document = Document::new(reader, scene);
         Self {
             path,
+            volume,
             converted,
             view3d: View3d::new(ctx, frames, [picker, surveyor]),
             panels: Panels::new(ctx, &document),

@@ -2,55 +2,87 @@
 
 use crate::egui::{Context, Grid, Id, Key, Modal, TextEdit};
 use crate::worker::Outcome;
+use csv_format::Setting;
+use library::front;
 use std::path::PathBuf;
 use volume_io::OpenOptions;
 
-/// The command-line option that a reader's message points to, its field, and an example.
-const FIELDS: [(&str, &str, &str); 4] = [
-    ("--dataset", "Dataset", "labels"),
-    ("--select", "Select", "c=0"),
-    ("--shape", "Shape", "512,512,256"),
-    ("--dtype", "Label type", "uint32"),
+/// A setting that the form can ask for.
+struct Field {
+    setting: Setting,
+    name: &'static str,
+    example: &'static str,
+}
+
+const FIELDS: [Field; 4] = [
+    Field { setting: Setting::Dataset, name: "Dataset", example: "labels" },
+    Field { setting: Setting::Select, name: "Select", example: "c=0" },
+    Field { setting: Setting::Shape, name: "Shape", example: "512,512,256" },
+    Field { setting: Setting::LabelType, name: "Label type", example: "uint32" },
 ];
+
+/// A setting as the window names it.
+pub fn field(setting: Setting, value: Option<&str>) -> String {
+    let known = FIELDS.iter().find(|field| field.setting == setting);
+    let name = known.map_or_else(|| setting.to_string(), |field| field.name.to_owned());
+    value.map_or(format!("“{name}”"), |value| format!("“{name}” set to {value}"))
+}
+
+/// What the options hold for a setting, as it is typed.
+fn typed(options: &OpenOptions, setting: Setting) -> String {
+    let text = match setting {
+        Setting::Dataset => options.dataset.clone(),
+        Setting::Select => {
+            Some(options.select.iter().map(ToString::to_string).collect::<Vec<_>>().join(","))
+        }
+        Setting::Shape => options.shape.map(|[x, y, z]| format!("{x},{y},{z}")),
+        _ => options.label_type.map(|label_type| label_type.to_string()),
+    };
+    text.unwrap_or_default()
+}
 
 pub struct SourceForm {
     pub path: PathBuf,
     options: OpenOptions,
     message: String,
-    values: [String; 4],
+    /// The fields that the error asks for or that were filled in before, so that any can be mended.
+    entries: Vec<(&'static Field, String)>,
+    /// The field to put the cursor in, until that is done.
+    focus: Option<Setting>,
     mistake: Option<String>,
-    fresh: bool,
 }
 
 impl SourceForm {
-    /// The form for a reader's message, if it asks for any of the options.
-    pub fn new(path: PathBuf, options: OpenOptions, message: String) -> Option<Self> {
-        let asked = FIELDS.iter().any(|(flag, ..)| message.contains(flag));
-        asked.then(|| Self {
-            path,
-            options,
-            message,
-            values: Default::default(),
-            mistake: None,
-            fresh: true,
-        })
+    /// The form for an error, if its remedy is among the fields.
+    pub fn new(
+        path: PathBuf,
+        options: OpenOptions,
+        error: &(dyn std::error::Error + 'static),
+    ) -> Option<Self> {
+        let asked = front::remedy(error)?.settings();
+        let first = FIELDS.iter().find(|field| asked.contains(&field.setting))?;
+        let entries = (FIELDS.iter().map(|field| (field, typed(&options, field.setting))))
+            .filter(|(field, text)| asked.contains(&field.setting) || !text.is_empty())
+            .collect();
+        let message = front::reworded(error.to_string(), error, &field);
+        Some(Self { path, options, message, entries, focus: Some(first.setting), mistake: None })
     }
 
+    /// The options with each entry in place of what they had.
     fn filled(&self) -> Outcome<OpenOptions> {
         let mut options = self.options.clone();
-        let [dataset, select, shape, label_type] =
-            self.values.each_ref().map(|value| Some(value.trim()).filter(|v| !v.is_empty()));
-        options.dataset = dataset.map(str::to_owned).or(options.dataset);
-        for part in select.into_iter().flat_map(|text| text.split([',', ' '])) {
-            options.select.extend((!part.is_empty()).then(|| part.parse()).transpose()?);
+        for (field, text) in &self.entries {
+            let text = Some(text.trim()).filter(|text| !text.is_empty());
+            match field.setting {
+                Setting::Dataset => options.dataset = text.map(str::to_owned),
+                Setting::Select => {
+                    let parts = text.unwrap_or("").split([',', ' ']).filter(|it| !it.is_empty());
+                    options.select = parts.map(str::parse).collect::<Result<_, _>>()?;
+                }
+                Setting::Shape => options.shape = text.map(front::parse_shape).transpose()?,
+                _ => options.label_type = text.map(str::parse).transpose()?,
+            }
         }
-        if let Some(shape) = shape {
-            let sides = shape.split([',', 'x']).map(|side| side.trim().parse().ok());
-            let sides = sides.collect::<Option<Vec<u64>>>().and_then(|sides| sides.try_into().ok());
-            options.shape =
-                Some(sides.ok_or("a shape is three whole numbers, such as 512,512,256")?);
-        }
-        options.label_type = label_type.map(str::parse).transpose()?.or(options.label_type);
         Ok(options)
     }
 
@@ -60,16 +92,15 @@ impl SourceForm {
             ui.set_width(460.0);
             ui.heading("How should this file be read?");
             ui.label(&self.message);
-            let fields = FIELDS.iter().zip(&mut self.values);
             Grid::new("fields").show(ui, |ui| {
-                for ((_, name, example), value) in
-                    fields.filter(|((flag, ..), _)| self.message.contains(flag))
-                {
-                    let name = ui.label(*name);
+                for (field, text) in &mut self.entries {
+                    let name = ui.label(field.name);
                     let edit = ui
-                        .add(TextEdit::singleline(value).hint_text(*example))
+                        .add(TextEdit::singleline(text).hint_text(field.example))
                         .labelled_by(name.id);
-                    if !ui.is_sizing_pass() && std::mem::take(&mut self.fresh) {
+                    if !ui.is_sizing_pass()
+                        && self.focus.take_if(|setting| *setting == field.setting).is_some()
+                    {
                         edit.request_focus();
                     }
                     ui.end_row();

@@ -42,7 +42,9 @@ pub fn ui(ui: &mut Ui, document: &Document, frames: &Frames) {
         ui.add(ProgressBar::new(share).corner_radius(2).text(used));
         if stats.backoff > 0 {
             let levels = text::count(stats.backoff.into(), "level");
-            ui.weak(format!("The view is {levels} coarser, to fit the cache. Raise --cache."));
+            ui.weak(format!(
+                "The view is {levels} coarser, to fit the cache. Start with a larger one."
+            ));
         }
         if stats.gpu_bytes > 0 {
             ui.weak(format!("{} of GPU memory in all", bytes(stats.gpu_bytes)));
@@ -61,7 +63,7 @@ pub fn ui(ui: &mut Ui, document: &Document, frames: &Frames) {
     let rows = [
         ("Voxel", format!("{voxel} {}", text::unit(&info.geometry.unit))),
         ("Raw", bytes(info.raw_bytes())),
-        ("Compressed", bytes(reader.as_file_bytes().len() as u64)),
+        ("Compressed", bytes(reader.file_len())),
         ("Coding", format!("{}, bricks of {}", reader.coding(), reader.brick_size())),
     ];
     table(ui, "Volume", rows);

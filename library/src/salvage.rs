@@ -1,26 +1,73 @@
-//! Reading what is left of a damaged file.
+//! Finding damage in a `.csvol` file, and reading what is left.
 
-use crate::args::about;
-use csv_format::{Error, Reader, Region, Result, Source, View, VolumeInfo};
+use crate::Volume;
+use crate::open::Origin;
+use crate::volume::Voxels;
+use csv_format::{Damage, Error, Progress, Reader, Region, Result, Source, View, VolumeInfo};
 use std::array::from_fn;
 use std::collections::HashSet;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-/// Opens a file that may be cut off, and warns if it is.
-pub fn open(path: &Path) -> anyhow::Result<Reader> {
-    let reader = Reader::open_damaged(path).map_err(about(path))?;
-    // A pipe cannot be read twice.
-    if path.is_file()
-        && let Err(error) = Reader::open(path)
-    {
-        tracing::warn!("{}: {error}", path.display());
+/// What [`verify`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Condition {
+    /// What is wrong with the file's end or its index of chunks. That alone loses no voxel.
+    pub index_fault: Option<String>,
+    /// The regions that [`Volume::salvage`] cannot recover.
+    pub lost: Vec<Damage>,
+}
+
+impl Condition {
+    /// Whether nothing is damaged.
+    pub fn is_sound(&self) -> bool {
+        self.index_fault.is_none() && self.lost.is_empty()
     }
-    Ok(reader)
+}
+
+/// Checks every checksum of a `.csvol` file and decodes every brick. `progress` counts voxels.
+///
+/// Damage to the header loses the whole file, and is an error.
+pub fn verify(path: impl AsRef<Path>, progress: Progress<'_>) -> Result<Condition> {
+    Volume::salvage_quietly(path.as_ref())?.condition(progress)
+}
+
+impl Volume {
+    /// Opens a `.csvol` file that may be damaged or cut off. Its header has to be sound.
+    ///
+    /// Damaged chunks read as 0, each with a warning. [`verify`] lists them.
+    pub fn salvage(path: impl AsRef<Path>) -> Result<Self> {
+        let volume = Self::salvage_quietly(path.as_ref())?;
+        if let Voxels::Salvaged(salvaged) = &volume.voxels
+            && let Some(fault) = salvaged.reader.index_fault()
+        {
+            tracing::warn!("{}: the file is damaged: {fault}", path.as_ref().display());
+        }
+        Ok(volume)
+    }
+
+    /// Like [`salvage`](Self::salvage), with no warning about the index.
+    #[doc(hidden)]
+    pub fn salvage_quietly(path: &Path) -> Result<Self> {
+        let whole = Salvaged::new(&Reader::open_damaged(path)?, 0, None)?;
+        Ok(Self::new(Voxels::Salvaged(Arc::new(whole))).opened_from(Origin::csvol(path)))
+    }
+
+    /// What is damaged in its bricks.
+    #[doc(hidden)]
+    pub fn condition(&self, progress: Progress<'_>) -> Result<Condition> {
+        let reader = match &self.voxels {
+            Voxels::Salvaged(salvaged) => &salvaged.reader,
+            _ => self.reader()?,
+        };
+        Ok(Condition { index_fault: reader.index_fault(), lost: reader.verify(progress)? })
+    }
 }
 
 /// A view in which damaged chunks read as 0, each with one warning.
-pub struct Salvaged {
+pub(crate) struct Salvaged {
+    reader: Reader,
     view: View,
     /// Where the view starts in its level, and that level's extent and chunk shape.
     offset: [u64; 3],
@@ -32,6 +79,7 @@ pub struct Salvaged {
 impl Salvaged {
     pub fn new(reader: &Reader, lod: u32, region: Option<Region>) -> Result<Self> {
         Ok(Self {
+            reader: reader.clone(),
             view: reader.view(lod, region)?,
             offset: region.map_or([0; 3], |region| region.start()),
             level: Region::whole(reader.view(lod, None)?.info().shape),
@@ -40,12 +88,16 @@ impl Salvaged {
         })
     }
 
+    pub fn reader(&self) -> &Reader {
+        &self.reader
+    }
+
     fn report(&self, part: Region, cause: &str) -> Result<()> {
         let start: [u64; 3] = from_fn(|a| part.start()[a] / self.chunk[a] * self.chunk[a]);
         let chunk =
             self.level.intersect(Region::new(start, from_fn(|a| start[a] + self.chunk[a]))?);
         if self.reported.lock().unwrap_or_else(PoisonError::into_inner).insert(chunk) {
-            tracing::warn!("region {chunk} is damaged and written as 0: {cause}");
+            tracing::warn!("region {chunk} is damaged and becomes 0: {cause}");
         }
         Ok(())
     }

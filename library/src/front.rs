@@ -1,0 +1,22 @@
+//! What the command, the viewer and Python share. It is not part of the API, and may change.
+
+#[cfg(feature = "render")]
+mod changes;
+mod difference;
+mod messages;
+mod output;
+#[cfg(feature = "render")]
+pub mod scenes;
+mod text;
+
+pub use crate::open::is_csvol_file;
+#[cfg(feature = "render")]
+pub use changes::{ForLabels, SceneChanges};
+pub use difference::{Difference, difference};
+#[cfg(feature = "basic-formats")]
+pub use messages::intensity_warning;
+pub use messages::{describe, remedy, reworded};
+#[cfg(feature = "basic-formats")]
+pub use output::default_output;
+pub use output::{Output, has_extension};
+pub use text::{harmless, is_active, parse_shape, parse_voxel_size, text_cell};

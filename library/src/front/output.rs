@@ -1,0 +1,172 @@
+//! Outputs: whole or not at all, never over an input, and over anything else only when asked.
+
+use csv_format::{AtomicFile, Error, Options, Progress, Result, Source};
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+/// Whether a name ends in one of these extensions, in any letter case.
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    let found = path.extension().unwrap_or_default();
+    extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension))
+}
+
+/// The `.csvol` file beside an input: `scan.v2.nii.gz` gives `scan.v2.csvol`.
+#[cfg(feature = "basic-formats")]
+pub fn default_output(input: &Path) -> Result<PathBuf> {
+    if !input.exists() {
+        let cause = "a pattern gives no name for the output; name it after the pattern";
+        return Err(Error::Invalid(cause.into()));
+    }
+    let named = match input.file_name() {
+        Some(name) => input.with_file_name(name),
+        None => input.canonicalize().map_err(|cause| Error::io("read", input, cause))?,
+    };
+    Ok(volume_io::without_format_endings(&named).with_added_extension("csvol"))
+}
+
+/// A place that may be written to.
+#[derive(Clone, Debug)]
+pub struct Output {
+    path: PathBuf,
+    overwrite: bool,
+}
+
+impl Output {
+    /// Checks `path` before any work is done. `inputs` are the files and folders that are read.
+    pub fn new(path: &Path, overwrite: bool, inputs: &[PathBuf]) -> Result<Self> {
+        if let Ok(existing) = path.canonicalize() {
+            if let Some(input) = inputs.iter().find(|input| overlaps(&existing, input)) {
+                return Err(Error::Invalid(format!(
+                    "writing {} would replace the input {}; give the output its own file",
+                    path.display(),
+                    input.display()
+                )));
+            }
+            if !overwrite && (existing.is_file() || existing.is_dir()) {
+                return Err(Error::Exists(path.to_owned()));
+            }
+        }
+        Ok(Self { path: path.to_owned(), overwrite })
+    }
+
+    /// Like [`new`](Self::new), for a `.csvol` file. It may have any name but another format's, and
+    /// replaces no volume in another format: either would more likely be a second input from a
+    /// shell's wildcard.
+    pub fn csvol(path: &Path, overwrite: bool, inputs: &[PathBuf]) -> Result<Self> {
+        let clash = clash_with_other_format(path);
+        // Replacing an input is the more urgent news, and an offer to overwrite would mislead.
+        let output = Self::new(path, overwrite || clash.is_some(), inputs)?;
+        match clash {
+            None => Ok(output),
+            Some(clash) => Err(Error::Invalid(format!(
+                "the output is a .csvol file, but {} {clash}",
+                path.display()
+            ))),
+        }
+    }
+
+    /// Where it will be.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Fills the file with `write`, which reports a failed write as [`Error::Write`]. `progress` is
+    /// asked once more before the file appears.
+    pub fn file<T>(
+        &self,
+        progress: Progress<'_>,
+        write: impl FnOnce(&mut &File) -> Result<T>,
+    ) -> Result<T> {
+        let file = AtomicFile::create(&self.path, self.overwrite)?;
+        let value = write(&mut file.file()).map_err(|error| match error {
+            Error::Write(cause) => Error::io("write", &self.path, cause),
+            error => error,
+        })?;
+        if !progress(0) {
+            return Err(Error::Cancelled);
+        }
+        file.commit().map(|()| value)
+    }
+
+    /// Makes these bytes the file.
+    pub fn bytes(&self, bytes: &[u8], progress: Progress<'_>) -> Result<()> {
+        self.file(progress, |file| file.write_all(bytes).map_err(Error::Write))
+    }
+
+    /// Writes a `.csvol` file, and returns its length.
+    pub fn compress(
+        &self,
+        source: &dyn Source,
+        codec: &Options,
+        progress: Progress<'_>,
+    ) -> Result<u64> {
+        self.file(progress, |file| csv_format::compress_to(source, codec, file, progress))
+    }
+
+    /// Writes the format that the name's ending gives. For a `.csvol` file it uses `codec`, and
+    /// returns the length.
+    pub fn volume(
+        &self,
+        source: &dyn Source,
+        codec: &Options,
+        progress: Progress<'_>,
+    ) -> Result<Option<u64>> {
+        if has_extension(&self.path, &["csvol"]) {
+            return self.compress(source, codec, progress).map(Some);
+        }
+        self.foreign_volume(source, progress).map(|()| None)
+    }
+
+    #[cfg(feature = "basic-formats")]
+    fn foreign_volume(&self, source: &dyn Source, progress: Progress<'_>) -> Result<()> {
+        let mut options = volume_io::WriteOptions::default();
+        options.overwrite = self.overwrite;
+        volume_io::write(&self.path, source, &options, progress)
+    }
+
+    #[cfg(not(feature = "basic-formats"))]
+    fn foreign_volume(&self, _: &dyn Source, _: Progress<'_>) -> Result<()> {
+        Err(Error::Invalid(format!(
+            "{} does not end in .csvol, and this build lacks the feature `formats`",
+            self.path.display()
+        )))
+    }
+
+    /// Whether the name is that of a volume in another format. Some endings fit any binary file.
+    pub fn names_other_format(path: &Path) -> bool {
+        #[cfg(feature = "basic-formats")]
+        let foreign = volume_io::names_foreign_format(path);
+        #[cfg(not(feature = "basic-formats"))]
+        let foreign = false;
+        foreign && !has_extension(path, &["bin", "dat"])
+    }
+}
+
+/// Why a `.csvol` file should not be written at `path`, as the end of a sentence about it.
+fn clash_with_other_format(path: &Path) -> Option<&'static str> {
+    if Output::names_other_format(path) {
+        return Some("names another format");
+    }
+    #[cfg(feature = "basic-formats")]
+    if path.is_file() && !has_extension(path, &["csvol"]) && !crate::open::is_csvol_file(path) {
+        use csv_format::Remedy::{ChooseDataset, SelectAxis};
+        let is_volume = matches!(
+            volume_io::open(path, &Default::default()),
+            Ok(_) | Err(Error::Fixable { remedy: ChooseDataset { .. } | SelectAxis { .. }, .. })
+        );
+        if is_volume || volume_io::names_foreign_format(path) {
+            return Some("seems to be a volume in another format; remove it first to replace it");
+        }
+    }
+    None
+}
+
+/// Whether replacing `output`, a canonical path, would replace all or part of `input`.
+fn overlaps(output: &Path, input: &Path) -> bool {
+    let Ok(input) = input.canonicalize() else { return false };
+    // No format that is a folder has a .csvol file among its parts.
+    let is_part = output.starts_with(&input) && !has_extension(output, &["csvol"]);
+    let linked = || same_file::is_same_file(output, &input).unwrap_or(false);
+    is_part || input.starts_with(output) || output.is_file() && input.is_file() && linked()
+}

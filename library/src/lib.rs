@@ -1,0 +1,55 @@
+//! Opens, compresses, reads, saves and renders segmentation volumes. Start with [`Volume`].
+//!
+//! ```
+//! use library::Volume;
+//!
+//! let labels: Vec<u32> = (0..64 * 64 * 64).map(|voxel| voxel % 64 / 16).collect();
+//! let file: Vec<u8> = Volume::from_voxels([64, 64, 64], &labels)?.to_bytes()?;
+//! assert!(file.len() < 1000);
+//!
+//! let volume = Volume::from_bytes(file)?;
+//! assert_eq!(volume.read::<u32>("14:18,0:1,0:1".parse()?)?, [0, 0, 1, 1]);
+//! # Ok::<(), library::Error>(())
+//! ```
+//!
+//! | Feature | Default | Adds |
+//! |---|---|---|
+//! | `formats` | yes | Every file format; `basic-formats` has those that need no large library |
+//! | `render` | yes | Pictures, on the GPU or the CPU |
+//! | `ndarray` | no | Volumes from and to `ndarray` arrays |
+//!
+//! Parallel work runs on the current rayon pool. Warnings go to `tracing`.
+
+#![forbid(unsafe_code)]
+
+#[cfg(feature = "ndarray")]
+mod arrays;
+#[doc(hidden)]
+pub mod front;
+mod open;
+#[cfg(feature = "render")]
+mod render;
+mod salvage;
+mod save;
+mod volume;
+mod voxels;
+
+pub use csv_format;
+pub use csv_format::{
+    BrickSize, Coding, Error, Geometry, LabelType, Progress, Region, Remedy, Result, Segment,
+    Setting, Source, VolumeInfo,
+};
+#[cfg(feature = "ndarray")]
+pub use ndarray;
+#[cfg(feature = "render")]
+pub use renderer;
+#[cfg(feature = "render")]
+pub use renderer::{Picture, Scene};
+pub use salvage::{Condition, verify};
+pub use save::SaveOptions;
+pub use volume::Volume;
+#[cfg(feature = "basic-formats")]
+pub use volume_io;
+#[cfg(feature = "basic-formats")]
+pub use volume_io::OpenOptions;
+pub use voxels::Label;

@@ -1,0 +1,49 @@
+"""Work from one file to another."""
+
+import os
+from typing import NamedTuple, Unpack
+
+from . import _native
+from ._arrays import Coding, StrPath
+from ._options import ReadOptions, reading, writing
+from ._volume import Volume
+
+
+def convert(
+    source: StrPath,
+    path: StrPath,
+    *,
+    brick: int | None = None,
+    coding: Coding | None = None,
+    threads: int | None = None,
+    overwrite: bool = True,
+    **options: Unpack[ReadOptions],
+) -> None:
+    """Writes a volume in any readable format to the format that the ending of `path` names.
+
+    It streams, so the volume need not fit in memory. `options` are those of `csvol.open`.
+    """
+    _native.convert(source, reading(options), path, writing(brick, coding, overwrite), threads)
+
+
+class Salvage(NamedTuple):
+    """What is left of a damaged file, and the boxes that were lost and now hold 0."""
+
+    volume: Volume
+    lost: list[tuple[slice, ...]]
+
+
+def salvage(
+    source: StrPath,
+    path: StrPath | None = None,
+    *,
+    threads: int | None = None,
+    overwrite: bool = True,
+) -> Salvage:
+    """Recovers every sound chunk of a .csvol file that is damaged or cut off.
+
+    The result is saved to `path` if there is one, and otherwise held in memory, compressed.
+    """
+    data, lost = _native.salvage(os.fspath(source), path, overwrite, threads)
+    boxes = [tuple(slice(start, stop) for start, stop in bounds) for bounds in lost]
+    return Salvage(Volume(data if path is None else path, threads), boxes)

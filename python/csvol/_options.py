@@ -1,0 +1,40 @@
+"""How to read and write files in any format."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ._arrays import Coding
+
+
+class ReadOptions(TypedDict, total=False):
+    """What cannot be told from a file alone."""
+
+    dataset: str | None
+    select: Mapping[Any, int | Literal["all"]] | None
+    shape: Sequence[int] | None
+    dtype: DTypeLike | None
+    voxel_size: Sequence[float] | None
+
+
+def reading(options: ReadOptions) -> dict[str, Any]:
+    """The options as the extension takes them."""
+    for name in options.keys() - ReadOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    select, dtype = options.get("select") or {}, options.get("dtype")
+    if not isinstance(select, Mapping):
+        raise TypeError(f'select must be a mapping such as {{"c": 0}}; got {select!r}')
+    return {
+        "dataset": options.get("dataset"),
+        "select": [f"{axis}={index}" for axis, index in select.items()],
+        "shape": options.get("shape"),
+        "dtype": None if dtype is None else np.dtype(dtype).name,
+        "voxel_size": options.get("voxel_size"),
+    }
+
+
+def writing(brick: int | None, coding: Coding | None, overwrite: bool) -> dict[str, Any]:
+    """The options as the extension takes them."""
+    return {"brick": brick, "coding": coding, "overwrite": overwrite}

@@ -1,0 +1,121 @@
+//! Files in any format: how to read and write them, and work that goes from one to another.
+
+use crate::error::{exception, unreadable};
+use crate::layout::{Bounds, bounds_of, per_side};
+use crate::work::run;
+use csv_format::{BrickSize, Error, Result};
+use library::{OpenOptions, SaveOptions, Volume};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use std::path::{Path, PathBuf};
+
+/// What cannot be told from a file alone. Shapes and sizes are in the order of the array's axes.
+#[derive(FromPyObject, Default, PartialEq)]
+#[pyo3(from_item_all)]
+pub struct Reading {
+    dataset: Option<String>,
+    /// Each is `AXIS=INDEX`.
+    select: Vec<String>,
+    shape: Option<Vec<u64>>,
+    dtype: Option<String>,
+    voxel_size: Option<Vec<f64>>,
+}
+
+impl Reading {
+    pub fn open(&self, py: Python, path: &Path, threads: Option<i64>) -> PyResult<Volume> {
+        let open = |options: Option<&OpenOptions>| {
+            let work =
+                || options.map_or_else(|| Volume::open(path), |o| Volume::open_with(path, o));
+            // Mapping a .csvol file is over sooner than a pool is woken.
+            let opened = match library::front::is_csvol_file(path) {
+                true => py.detach(work),
+                false => run(py, threads, |_| Ok(work()))?,
+            };
+            opened.map_err(unreadable)
+        };
+        if *self == Self::default() {
+            return open(None);
+        }
+        let mut options = self.options().map_err(exception)?;
+        let volume = open(Some(&options))?;
+        // Which of the array's axes is x is known only now.
+        let Some(sizes) = &self.voxel_size else { return Ok(volume) };
+        options.voxel_size =
+            Some(per_side(volume.info(), "voxel_size", sizes, 1.0).map_err(exception)?);
+        open(Some(&options))
+    }
+
+    fn options(&self) -> Result<OpenOptions> {
+        let mut options = OpenOptions::default();
+        options.dataset = self.dataset.clone();
+        options.select = self.select.iter().map(|text| text.parse()).collect::<Result<_>>()?;
+        options.label_type = self.dtype.as_deref().map(str::parse).transpose()?;
+        options.shape = match self.shape.as_deref() {
+            None => None,
+            Some(&[z, y, x]) => Some([x, y, z]),
+            Some(other) => {
+                return Err(Error::Invalid(format!("shape must have 3 entries; got {other:?}")));
+            }
+        };
+        Ok(options)
+    }
+}
+
+/// How to write a volume.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Writing {
+    brick: Option<u32>,
+    coding: Option<String>,
+    overwrite: bool,
+}
+
+impl Writing {
+    pub fn options(&self) -> Result<SaveOptions> {
+        let mut options = SaveOptions::default();
+        options.overwrite = self.overwrite;
+        options.brick = self.brick.map(BrickSize::new).transpose()?;
+        options.coding = self.coding.as_deref().map(str::parse).transpose()?;
+        Ok(options)
+    }
+}
+
+/// Streams a volume from one file to another.
+#[pyfunction]
+pub fn convert(
+    py: Python,
+    source: PathBuf,
+    reading: Reading,
+    path: PathBuf,
+    writing: Writing,
+    threads: Option<i64>,
+) -> PyResult<()> {
+    let volume = reading.open(py, &source, threads)?;
+    run(py, threads, |progress| volume.save_with(&path, &writing.options()?, progress))
+}
+
+/// Writes what is left of a damaged file to `path`, or else returns its bytes; and the lost boxes.
+#[pyfunction]
+pub fn salvage(
+    py: Python<'_>,
+    source: PathBuf,
+    path: Option<PathBuf>,
+    overwrite: bool,
+    threads: Option<i64>,
+) -> PyResult<(Bound<'_, PyBytes>, Vec<Bounds>)> {
+    let (bytes, lost) = run(py, threads, |progress| {
+        let volume = Volume::salvage(&source)?;
+        let output = path.map(|path| volume.csvol_output(&path, overwrite)).transpose()?;
+        let lost = volume.condition(progress)?.lost;
+        let lost = lost.iter().map(|damage| bounds_of(volume.info(), damage.region)).collect();
+        let bytes = match output {
+            Some(output) => {
+                let codec = volume.codec_with(&SaveOptions::default());
+                output.compress(volume.source(), &codec, progress).map(|_| Vec::new())
+            }
+            None => volume.compress(progress).and_then(|_| volume.to_bytes()),
+        };
+        Ok((bytes?, lost))
+    })?;
+    Ok((PyBytes::new(py, &bytes), lost))
+}

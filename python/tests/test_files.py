@@ -1,0 +1,83 @@
+import pickle
+
+import h5py
+import nibabel
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import csvol
+
+
+@pytest.mark.parametrize("ending", ["npy", "npy.gz", "nii.gz", "nrrd", "tif", "h5", "zarr"])
+def test_an_array_goes_out_and_comes_in_through_any_format(tmp_path, blobs, ending):
+    array, path = blobs((20, 30, 40), np.uint16), tmp_path / f"a.{ending}"
+    csvol.save(path, array)
+    assert path.is_dir() or not path.read_bytes().startswith(b"\x89CSVOL")
+    volume = csvol.open(path)
+    assert_array_equal(np.ravel(volume, volume.order), array.ravel())
+
+
+def test_a_name_that_fits_any_file_still_gets_a_csvol_file(tmp_path, blobs):
+    array = blobs((5, 6, 7))
+    for name in ("a", "a.bin", "a.dat", "a.tmp"):
+        csvol.save(tmp_path / name, array)
+        assert (tmp_path / name).read_bytes() == csvol.compress(array)
+
+
+def test_a_level_is_saved_where_it_lies(tmp_path, blobs):
+    array = blobs((20, 30, 40), np.int16)
+    nibabel.save(nibabel.Nifti1Image(array, np.diag([1, 2, 3, 1])), tmp_path / "a.nii")
+    volume = csvol.open(tmp_path / "a.nii")
+    assert_array_equal(volume, array)
+    volume.lod(1).save(tmp_path / "half.nii.gz")
+    half = nibabel.load(tmp_path / "half.nii.gz")
+    assert_array_equal(half.dataobj, volume.lod(1))
+    assert half.affine[:3].tolist() == [[2, 0, 0, 0.5], [0, 4, 0, 1], [0, 0, 6, 1.5]]
+    with pytest.raises(ValueError, match="would replace the input"):
+        volume.save(tmp_path / "a.nii")
+    with pytest.raises(FileExistsError):
+        volume.save(tmp_path / "half.nii.gz", overwrite=False)
+
+
+def test_errors_name_keywords_and_a_pickle_keeps_them(tmp_path, blobs):
+    array = blobs((2, 5, 6, 7))
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["first"], file["second"] = array, array + 1
+    with pytest.raises(ValueError, match=r"\(first, second\); choose one with dataset="):
+        csvol.open(tmp_path / "a.h5")
+    with pytest.raises(ValueError, match=r'select=\{"0": INDEX\}'):
+        csvol.open(tmp_path / "a.h5", dataset="second")
+    with pytest.raises(TypeError, match="data_set"):
+        csvol.open(tmp_path / "a.h5", data_set="second")
+    volume = csvol.open(tmp_path / "a.h5", dataset="second", select={0: 1}, voxel_size=(3, 2, 1))
+    again = pickle.loads(pickle.dumps(volume))
+    assert_array_equal(again, array[1] + 1)
+    assert again.voxel_size == (3, 2, 1)
+
+
+def test_a_raw_file_is_converted_with_the_shape_of_its_array(tmp_path, blobs):
+    array = blobs((5, 6, 7))
+    array.tofile(tmp_path / "a.raw")
+    with pytest.raises(csvol.FormatError, match=r"shape=\(Z, Y, X\) and dtype="):
+        csvol.open(tmp_path / "a.raw")
+    csvol.convert(tmp_path / "a.raw", tmp_path / "a.csvol", shape=(5, 6, 7), dtype="u4", brick=16)
+    assert (tmp_path / "a.csvol").read_bytes() == csvol.compress(array, brick=16)
+
+
+def test_a_damaged_foreign_file_is_a_format_error(tmp_path, blobs):
+    csvol.save(tmp_path / "a.nii.gz", blobs((50, 60, 70)))
+    (tmp_path / "cut.nii.gz").write_bytes((tmp_path / "a.nii.gz").read_bytes()[:-300])
+    with pytest.raises(csvol.FormatError, match=r"cut\.nii\.gz"):
+        csvol.open(tmp_path / "cut.nii.gz")
+
+
+@pytest.mark.parametrize("name", [None, "saved.csvol"])
+def test_a_file_that_is_cut_off_is_salvaged(tmp_path, blobs, name):
+    array = blobs((300, 20, 30))
+    (tmp_path / "a.csvol").write_bytes(csvol.compress(array)[:-40])
+    with pytest.warns(UserWarning, match="damaged"):
+        volume, lost = csvol.salvage(tmp_path / "a.csvol", name and tmp_path / name)
+    assert lost == [np.s_[256:300, 0:20, 0:30]]
+    array[lost[0]] = 0
+    assert_array_equal(volume, array)
