@@ -88,7 +88,8 @@ fn test(parts: &[&str]) -> Result {
     match venv {
         Ok(Some(venv)) => {
             outcomes.extend(python_lints(&venv));
-            let installed = run(venv.python(&["xtask/scripts/install_csvol.py"]).arg(extension()));
+            let installed =
+                run(venv.python(&["xtask/scripts/install_csvol.py"]).arg(extension("debug")));
             outcomes.push(installed.and_then(|()| run_tests(&mut venv.python(&["-m", "pytest"]))));
         }
         other => outcomes.push(other.map(drop)),
@@ -97,9 +98,9 @@ fn test(parts: &[&str]) -> Result {
 }
 
 /// The Python extension, as cargo names it.
-fn extension() -> std::path::PathBuf {
+fn extension(profile: &str) -> std::path::PathBuf {
     let name = format!("{}csvol_python{}", env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
-    target().join("debug").join(name)
+    target().join(profile).join(name)
 }
 
 fn lint() -> Result {
@@ -135,9 +136,14 @@ fn gather(outcomes: Vec<Result>) -> Result {
 /// Runs a subcommand of `suites/` on a release build, in the caller's folder.
 fn suite(args: &[&str]) -> Result {
     let mut suite = Command::new(executable("release", "xtask-suites"));
+    let mut build = cargo(&["build", "--release", "--package=csvol", "--package=xtask-suites"]);
     if args[0] == "bench" && !args.contains(&"--help") {
-        suite.env("CSVOL_PEERS_PYTHON", Venv::for_peers()?.interpreter());
+        let venv = Venv::for_peers()?;
+        run(build.arg("--package=csvol-python"))?;
+        run(venv.python(&["xtask/scripts/install_csvol.py"]).arg(extension("release")))?;
+        suite.env("CSVOL_PEERS_PYTHON", venv.interpreter());
+    } else {
+        run(build)?;
     }
-    run(cargo(&["build", "--release", "--package", "csvol", "--package", "xtask-suites"]))?;
     run(suite.args(args))
 }

@@ -1,10 +1,29 @@
 //! Size against speed, as SVG: one panel for encoding and one for decoding.
 
+use serde_json::Value;
+
 /// A codec's size relative to crackle+xz, and its encoding and decoding speeds in GB/s.
-pub struct Point {
-    pub name: String,
-    pub size: f64,
-    pub speeds: [f64; 2],
+struct Point {
+    name: String,
+    size: f64,
+    speeds: [f64; 2],
+}
+
+/// The chart of a report's table of means, if it has one.
+pub fn of(report: &Value) -> Option<String> {
+    let point = |row: &Value| {
+        Some(Point {
+            name: row["codec"].as_str()?.to_owned(),
+            size: row["size_crackle_xz"].as_f64()?,
+            speeds: [row["encode_gb_s"].as_f64()?, row["decode_gb_s"].as_f64()?],
+        })
+    };
+    let points = report["means"]["rows"].as_array()?.iter().map(point);
+    let subject = match &report["volumes"]["rows"].as_array()?[..] {
+        [only] => only["volume"].as_str()?.to_owned(),
+        all => format!("geometric means over {} volumes", all.len()),
+    };
+    Some(draw(&points.collect::<Option<Vec<_>>>()?, &subject))
 }
 
 const PANEL_WIDTH: f64 = 420.0;
@@ -47,7 +66,7 @@ fn line([x1, y1]: [f64; 2], [x2, y2]: [f64; 2], color: &str) -> String {
     format!("<path d=\"M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}\" stroke=\"{color}\"/>\n")
 }
 
-pub fn draw(points: &[Point], subject: &str) -> String {
+fn draw(points: &[Point], subject: &str) -> String {
     let mut svg = "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 990 465\" width=\"990\" \
         height=\"465\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\" fill=\"#1f2328\">\n\
         <rect width=\"990\" height=\"465\" fill=\"white\"/>\n"

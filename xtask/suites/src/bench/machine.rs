@@ -1,7 +1,8 @@
 //! What was measured, and on what.
 
-use super::measure::{Bench, best, timed};
+use super::measure::{mean, timed};
 use super::report::{Cell, Report};
+use super::volume::Volume;
 use anyhow::Result;
 use csv_format::{Options, Reader, Source};
 use std::hint::black_box;
@@ -14,13 +15,13 @@ pub fn describe(report: &mut Report, repeats: u32) -> Result<()> {
     let mut memory = vec![1u64; 64 << 20];
     let gigabytes = size_of_val(&memory[..]) as f64 / 1e9;
     let sum = |memory: &[u64]| memory.iter().fold(0u64, |sum, word| sum.wrapping_add(*word));
-    let read = best(repeats, || Ok(timed(|| black_box(sum(black_box(&memory)))).1))?;
-    let fill = best(repeats, || Ok(timed(|| black_box(&mut memory).fill(black_box(2))).1))?;
+    let read = mean(repeats, || Ok(timed(|| black_box(sum(black_box(&memory)))).1))?;
+    let fill = mean(repeats, || Ok(timed(|| black_box(&mut memory).fill(black_box(2))).1))?;
 
     let note = format!(
-        "Speeds are GB of raw voxels per second, the best of {repeats} runs, and every round trip \
-         is compared with its input. Reading or filling memory once, on one thread, is the limit \
-         for any codec."
+        "Speeds are GB of raw voxels per second, from the mean time of {repeats} runs. Codecs \
+         take turns, and every result is compared with its input. Reading or filling memory once, \
+         on one thread, is the limit for any codec."
     );
     report.table("machine", "Machine", &note).row([
         ("CPU", Cell::text(model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()))),
@@ -31,8 +32,8 @@ pub fn describe(report: &mut Report, repeats: u32) -> Result<()> {
     Ok(())
 }
 
-pub fn describe_volume(bench: &mut Bench, report: &mut Report) -> Result<()> {
-    let (volume, info) = (bench.volume, bench.volume.source.info());
+pub fn describe_volume(volume: &Volume, report: &mut Report) -> Result<()> {
+    let info = volume.source.info();
     let reader = Reader::from_bytes(csv_format::compress(&volume.source, &Options::default())?)?;
     report.table("volumes", "Volumes", "Shapes are x, y, z.").row([
         ("Volume", Cell::text(&volume.name)),

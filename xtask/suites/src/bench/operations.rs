@@ -9,7 +9,7 @@ use csv_format::{Region, Source};
 const NAMES: [&str; 7] = ["Rp", "Rx", "Ry", "Rz", "P0", "Pd", "Pa"];
 const SIDE: u32 = 16;
 
-pub fn frequencies(bench: &mut Bench, report: &mut Report) -> Result<()> {
+pub fn frequencies(bench: &Bench, report: &mut Report) -> Result<()> {
     const NOTE: &str = "Per cent of all operations, in bricks of 16. A node takes the label of its \
         parent (Rp), of a neighbour (Rx, Ry, Rz), of the palette's last entry (P0) or an earlier \
         one (Pd), or advances the palette (Pa).";

@@ -8,7 +8,7 @@ pub use baseline::against_baseline;
 pub use flight::fly_around;
 pub use start::cold_start;
 
-use super::measure::{Bench, best, on_threads, options, timed};
+use super::measure::{Bench, mean, on_threads, options, timed};
 use super::report::{Cell, Report};
 use anyhow::{Result, ensure};
 use csv_format::{Coding, Reader, Region, Source};
@@ -102,7 +102,7 @@ fn stages(frames: &[Stats]) -> [(&'static str, Cell); 4] {
     ]
 }
 
-pub fn gpu_decoding(bench: &mut Bench, report: &mut Report) -> Result<()> {
+pub fn gpu_decoding(bench: &Bench, report: &mut Report) -> Result<()> {
     const NOTE: &str = "The whole volume into memory that is already mapped, in bricks of 32: on the \
         GPU, with upload and read-back, and on one thread of the CPU.";
     let Some(gpu) = adapter(report) else { return Ok(()) };
@@ -110,7 +110,7 @@ pub fn gpu_decoding(bench: &mut Bench, report: &mut Report) -> Result<()> {
     for &coding in Coding::ALL {
         let reader = compressed(bench, coding, 32)?;
         let mut time = |source: &dyn Source| {
-            best(bench.repeats, || {
+            mean(bench.repeats, || {
                 voxels.fill(1);
                 let (read, seconds) =
                     timed(|| source.read(Region::whole(source.info().shape), &mut voxels));

@@ -1,8 +1,11 @@
 //! Tables of results, as Markdown and as JSON.
 
+use anyhow::{Context, Result};
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 /// A value, and how a person reads it.
+#[derive(Deserialize)]
 pub struct Cell {
     value: Value,
     text: String,
@@ -40,10 +43,11 @@ impl Cell {
     }
 }
 
+#[derive(Deserialize)]
 pub struct Table {
     /// Its key in JSON.
-    id: &'static str,
-    title: &'static str,
+    id: String,
+    title: String,
     note: String,
     headings: Vec<String>,
     rows: Vec<Vec<Cell>>,
@@ -59,11 +63,12 @@ impl Table {
         self.rows.push(cells);
     }
 
-    fn markdown(&self) -> String {
+    /// The note and the rows.
+    fn body(&self) -> String {
         let line = |cells: Vec<&str>| format!("| {} |\n", cells.join(" | "));
         let numeric = |column: usize| self.rows.iter().any(|row| row[column].value.is_number());
         let rule = (0..self.headings.len()).map(|c| if numeric(c) { "--:" } else { "---" });
-        let mut text = format!("## {}\n\n{}\n\n", self.title, self.note);
+        let mut text = format!("{}\n\n", wrap(&self.note));
         text += &line(self.headings.iter().map(String::as_str).collect());
         text += &line(rule.collect());
         text.extend(self.rows.iter().map(|row| line(row.iter().map(|cell| &*cell.text).collect())));
@@ -82,6 +87,20 @@ impl Table {
     }
 }
 
+/// In lines of up to 100 characters.
+fn wrap(text: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if line.chars().count() + word.chars().count() < 100 => {
+                *line += &format!(" {word}");
+            }
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines.join("\n")
+}
+
 /// `Encode GB/s` becomes `encode_gb_s`.
 fn key(heading: &str) -> String {
     let words = heading.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
@@ -93,10 +112,10 @@ pub struct Report(Vec<Table>);
 
 impl Report {
     /// The table with this id, which is started if it is new. `note` says how it was measured.
-    pub fn table(&mut self, id: &'static str, title: &'static str, note: &str) -> &mut Table {
+    pub fn table(&mut self, id: &str, title: &str, note: &str) -> &mut Table {
         let known = self.0.iter().position(|table| table.id == id);
         let at = known.unwrap_or_else(|| {
-            let note = note.to_owned();
+            let [id, title, note] = [id, title, note].map(str::to_owned);
             self.0.push(Table { id, title, note, headings: Vec::new(), rows: Vec::new() });
             self.0.len() - 1
         });
@@ -104,7 +123,26 @@ impl Report {
     }
 
     pub fn markdown(&self) -> String {
-        self.0.iter().map(Table::markdown).collect::<Vec<_>>().join("\n")
+        let section = |table: &Table| format!("## {}\n\n{}", table.title, table.body());
+        self.0.iter().map(section).collect::<Vec<_>>().join("\n")
+    }
+
+    pub fn extend(&mut self, tables: Vec<Table>) {
+        self.0.extend(tables);
+    }
+
+    /// A page with each table between its `<!-- table: ID -->` and the next `<!-- end -->`.
+    pub fn fill_in(&self, page: &str) -> Result<String> {
+        let mut page = page.to_owned();
+        for table in &self.0 {
+            let opening = format!("<!-- table: {} -->\n", table.id);
+            let Some(start) = page.find(&opening).map(|at| at + opening.len()) else { continue };
+            let len = page[start..].find("<!-- end -->");
+            let len = len.filter(|&len| !page[start..][..len].contains("<!-- table: "));
+            let len = len.with_context(|| format!("the table {} has no end", table.id))?;
+            page.replace_range(start..start + len, &format!("{}\n", table.body()));
+        }
+        Ok(page)
     }
 
     pub fn json(&self) -> Value {
@@ -122,4 +160,8 @@ fn a_table_reads_the_same_in_both_forms() {
     let rows = "| Bytes | Encode GB/s |\n| --: | --: |\n| 1,234,567 | 0.123 |\n| 999 | 12.3 |\n";
     assert_eq!(report.markdown(), format!("## Sizes\n\nOne thread.\n\n{rows}"));
     assert_eq!(report.json()["sizes"]["rows"][1], json!({ "bytes": 999, "encode_gb_s": 12.345 }));
+
+    let page = |body: &str| format!("Text\n<!-- table: sizes -->\n{body}<!-- end -->\nMore\n");
+    assert_eq!(report.fill_in(&page("old\n")).unwrap(), page(&format!("One thread.\n\n{rows}\n")));
+    assert!(report.fill_in("<!-- table: sizes -->\n<!-- table: next -->\n<!-- end -->").is_err());
 }

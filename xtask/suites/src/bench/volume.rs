@@ -54,6 +54,14 @@ fn files(folder: &Path) -> Result<Vec<Entry>> {
 }
 
 impl Entry {
+    pub fn open(name: String, path: &Path) -> Result<Self> {
+        Ok(Self { name, source: volume_io::open(path, &OpenOptions::default())? })
+    }
+
+    pub fn raw_bytes(&self) -> u64 {
+        self.source.info().raw_bytes()
+    }
+
     pub fn load(self) -> Result<Volume> {
         let info = self.source.info().clone();
         let (len, mut voxels) = (usize::try_from(info.raw_bytes())?, Vec::new());

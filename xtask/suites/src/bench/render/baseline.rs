@@ -7,13 +7,15 @@ use anyhow::{Result, ensure};
 use csv_format::Coding;
 use renderer::{Baseline, Scene};
 
-const NOTE: &str = "A 960×540 frame at level 0 with its bricks in the cache, on the GPU: the mean over \
-    three views of the whole volume. The baseline is the same shader with the same lighting over an \
-    uncompressed 3D texture, and both draw the same picture. 1% is every hundredth label, a different \
-    choice in each view. The paper's lighting is one shadow ray; full adds smooth normals and occlusion.";
+const NOTE: &str = "A 960×540 frame at level 0 on the GPU: the mean over three views of the whole \
+    volume. **The times leave out decoding**, since the bricks are already in the cache. The baseline \
+    is the same shader with the same lighting over an uncompressed 3D texture, and both draw the same \
+    picture. **The baseline skips no empty space**, and that is all of csvol's lead where few labels \
+    show. 1% is every hundredth label, a different choice in each view. The paper's lighting is one \
+    shadow ray; full adds smooth normals and occlusion.";
 const VIEWS: [&str; 3] = ["30,20", "140,-15", "-100,50"];
 
-pub fn against_baseline(bench: &mut Bench, report: &mut Report) -> Result<()> {
+pub fn against_baseline(bench: &Bench, report: &mut Report) -> Result<()> {
     let Some(gpu) = adapter(report) else { return Ok(()) };
     let reader = compressed(bench, Coding::default(), 32)?;
     let mut baseline = match Baseline::new(gpu, &reader) {
@@ -36,14 +38,12 @@ pub fn against_baseline(bench: &mut Bench, report: &mut Report) -> Result<()> {
                 let projection = renderer.projection(&scene, size)?;
                 settle(&mut renderer, &scene)?;
                 baseline.draw(&scene, &projection)?;
-                let mut best = [f64::INFINITY; 2];
                 for _ in 0..bench.repeats {
                     renderer.restart();
-                    best[0] = best[0].min(frame(&mut renderer, &scene)?.0);
+                    ours += frame(&mut renderer, &scene)?.0 / f64::from(bench.repeats);
                     let (drawn, seconds) = timed(|| baseline.draw(&scene, &projection));
-                    best[1] = best[1].min(drawn.map(|()| seconds * 1e3)?);
+                    theirs += drawn.map(|()| seconds * 1e3)? / f64::from(bench.repeats);
                 }
-                (ours, theirs) = (ours + best[0], theirs + best[1]);
                 let pictures = [renderer.picture()?, baseline.picture()?];
                 let bytes = pictures[0].rgba().iter().zip(pictures[1].rgba());
                 let unequal = bytes.filter(|(a, b)| a.abs_diff(**b) > 2).count();

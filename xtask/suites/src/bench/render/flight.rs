@@ -12,7 +12,7 @@ const NOTE: &str = "960×540 with one shadow ray per pixel and every fourth labe
     picture, and each frame is waited for. Stages are means. Streaming keeps level 0 in the file.";
 const FRAMES: u32 = 24;
 
-pub fn fly_around(bench: &mut Bench, report: &mut Report) -> Result<()> {
+pub fn fly_around(bench: &Bench, report: &mut Report) -> Result<()> {
     let gpu = adapter(report);
     for side in [16, 32, 64] {
         let reader = compressed(bench, Coding::default(), side)?;

@@ -15,7 +15,7 @@ picture is a preview of 240×135, and whole frames follow until the picture has 
 the labels are hidden, and the first whole frame that shows it is compared with the first frame of \
 that picture drawn again once it has settled.";
 
-pub fn cold_start(bench: &mut Bench, report: &mut Report) -> Result<()> {
+pub fn cold_start(bench: &Bench, report: &mut Report) -> Result<()> {
     let (gpu, reader) = (adapter(report), compressed(bench, Coding::default(), 32)?);
     let name = || ("Volume", Cell::text(&bench.volume.name));
     if gpu.is_some() {
@@ -35,13 +35,13 @@ pub fn cold_start(bench: &mut Bench, report: &mut Report) -> Result<()> {
     }
     for (device, gpu) in gpu.map(|gpu| ("GPU", Some(gpu))).into_iter().chain([("CPU", None)]) {
         let mut renderer = open(&reader, gpu, false)?;
-        let mut best = [f64::INFINITY; 6];
+        let mut means = [0.0; 6];
         for _ in 0..bench.repeats {
-            for (best, time) in best.iter_mut().zip(waits(&mut renderer, &reader)?) {
-                *best = best.min(time);
+            for (mean, time) in means.iter_mut().zip(waits(&mut renderer, &reader)?) {
+                *mean += time / f64::from(bench.repeats);
             }
         }
-        let [first, whole, settled, changed, settled_again, ordinary] = best;
+        let [first, whole, settled, changed, settled_again, ordinary] = means;
         report.table("window", "A window's waits", WINDOW).row([
             name(),
             ("Device", Cell::text(device)),
