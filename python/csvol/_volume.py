@@ -280,6 +280,28 @@ def open(
     return Volume(source, threads, **options)
 
 
-def decompress(data: Bytes, threads: int | None = None) -> Array:
-    """The array that was compressed to `data`, with its shape, type and memory order."""
-    return np.asarray(Volume(_as_bytes(data), threads))
+def decompress(data: Bytes, threads: int | None = None, *, out: Array | None = None) -> Array:
+    """The array that was compressed to `data`, with its shape, type and memory order.
+
+    Args:
+        out: An array of that shape and type to fill and return. If it is contiguous in that memory
+            order, no other is allocated.
+    """
+    volume = Volume(_as_bytes(data), threads)
+    if out is None:
+        return np.asarray(volume)
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    if (out.shape, out.dtype.name) != (volume.shape, volume.dtype.name):
+        raise ValueError(
+            f"out is {out.dtype} {out.shape}, but the data is {volume.dtype} {volume.shape}"
+        )
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    contiguous = out.flags.f_contiguous if volume.order == "F" else out.flags.c_contiguous
+    if contiguous and out.dtype.isnative:
+        whole = [(0, side) for side in volume.shape]
+        volume._reader.read(0, whole, np.atleast_1d(out), threads)
+    else:
+        out[...] = volume
+    return out

@@ -164,3 +164,32 @@ def test_a_forked_child_has_threads_of_its_own(blobs):
     data = csvol.compress(array)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(csvol.compress, [array]).get(timeout=60) == data
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_decompress_fills_an_array_of_any_layout(order):
+    labels = np.asarray(
+        np.arange(40 * 9 * 70, dtype=np.int16).reshape(40, 9, 70) // 99, order=order
+    )
+    data = csvol.compress(labels)
+    for out in [
+        np.full(labels.shape, -1, np.int16, "C"),
+        np.full(labels.shape, -1, np.int16, "F"),
+        np.full(labels.shape, -1, ">i2", order),
+        np.full((40, 18, 70), -1, np.int16)[::-1, ::2],
+    ]:
+        assert csvol.decompress(data, out=out) is out
+        assert np.array_equal(out, labels)
+    assert csvol.decompress(csvol.compress(np.uint8(7)), out=np.zeros((), np.uint8)) == 7
+
+
+def test_decompress_refuses_an_array_that_does_not_fit():
+    data = csvol.compress(np.ones((2, 3), np.uint16))
+    with pytest.raises(ValueError, match=r"out is uint16 \(3, 2\), but the data is uint16 \(2, 3"):
+        csvol.decompress(data, out=np.zeros((3, 2), np.uint16))
+    with pytest.raises(ValueError, match="out is int16"):
+        csvol.decompress(data, out=np.zeros((2, 3), np.int16))
+    with pytest.raises(ValueError, match="read-only"):
+        csvol.decompress(data, out=np.broadcast_to(np.uint16(0), (2, 3)))
+    with pytest.raises(TypeError, match="not bytearray"):
+        csvol.decompress(data, out=bytearray(12))
