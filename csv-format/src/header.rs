@@ -44,6 +44,11 @@ impl Header {
         Self { info, codec, chunk_shape: [CHUNK_SIDE; 3], unknown, bytes }.sealed()
     }
 
+    /// The same with chunks of another shape.
+    pub fn with_chunk_shape(self, chunk_shape: [u64; 3]) -> Self {
+        Self { chunk_shape, ..self }.sealed()
+    }
+
     /// The header after each key of `map` has become its value, which leaves these `segments`.
     pub fn remapped(&self, map: &HashMap<u64, u64>, segments: Vec<Segment>) -> Self {
         let mut header = self.clone();

@@ -51,4 +51,6 @@ pub use read::{Chunk, Damage, LabelStats, Reader, View, Voxels};
 pub use region::Region;
 pub use remedy::{Advice, Remedy, Setting, Spelling};
 pub use source::{MemorySource, Progress, Source};
+#[doc(hidden)]
+pub use write::EncodedBrick;
 pub use write::{Options, Plan, compress, compress_to};

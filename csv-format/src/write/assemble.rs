@@ -22,10 +22,10 @@ pub(super) struct Strip {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Brick<'a> {
-    palette: &'a [u64],
-    coarse: &'a [u8],
-    detail: &'a [u8],
+pub(super) struct Brick<'a> {
+    pub palette: &'a [u64],
+    pub coarse: &'a [u8],
+    pub detail: &'a [u8],
 }
 
 impl Strip {
@@ -105,12 +105,17 @@ pub(super) fn assemble(header: &Header, index: u64, strips: &[&Strip]) -> Vec<u8
             bricks[grid.index_of(position) as usize] = strip.brick(own.index_of(position) as usize);
         }
     }
+    assemble_bricks(header, index, &bricks)
+}
+
+/// The bytes of a chunk, from all of its bricks, x fastest.
+pub(super) fn assemble_bricks(header: &Header, index: u64, bricks: &[Brick<'_>]) -> Vec<u8> {
     let entries = || bricks.iter().flat_map(|brick| brick.palette).copied();
     let table = LabelTable::new(entries(), entries().count());
     let (mut brick_index, mut palettes, mut coarse, mut detail) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     if table.labels.len() > 1 {
-        for brick in &bricks {
+        for brick in bricks {
             brick_index.put_varint(brick.palette.len() as u64 - 1);
             if brick.palette.len() > 1 {
                 brick_index.put_varint(brick.coarse.len() as u64);

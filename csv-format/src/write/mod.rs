@@ -3,10 +3,12 @@
 mod assemble;
 mod pass;
 mod plan;
+mod reuse;
 mod sample;
 mod tiles;
 
 pub use plan::Plan;
+pub use reuse::EncodedBrick;
 
 use crate::frame::FileWriter;
 use crate::{BrickSize, Coding, Error, Progress, Result, Source};

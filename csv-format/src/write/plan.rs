@@ -16,7 +16,7 @@ use std::io::Write;
 /// [`compress`](crate::compress) gives.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    header: Header,
+    pub(super) header: Header,
 }
 
 impl Plan {

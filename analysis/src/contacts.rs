@@ -1,0 +1,153 @@
+//! The faces that labels share.
+
+use crate::pairs::PairTable;
+use crate::scan::{
+    AXIS_STEPS, Block, Cell, Cells, Part, ShapeCache, WORD, box_mask, fold, set_bits,
+};
+use crate::space::face_areas;
+use crate::sums::Sums;
+use csv_format::{Progress, Reader, Region, Result, VolumeInfo};
+use fearless_simd::{Level, dispatch};
+use rayon::prelude::*;
+use std::array::from_fn;
+
+/// Where two labels meet.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Contact {
+    /// The label of lower value.
+    pub a: u64,
+    /// The label of higher value.
+    pub b: u64,
+    /// How many voxel faces they share.
+    pub faces: u64,
+    /// The area of those faces, in the volume's unit squared.
+    pub area: f64,
+}
+
+/// The choices of [`contacts`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ContactOptions {
+    /// Whether contacts with label 0 are listed too.
+    pub zero: bool,
+}
+
+/// For each pair of labels, the faces that they share across x, y and z.
+pub type ContactSums = Sums<[u64; 2], [u64; 3]>;
+
+/// Every pair of labels that share a face, sorted by `a` and then by `b`.
+pub fn contacts(
+    reader: &Reader,
+    options: &ContactOptions,
+    progress: Progress<'_>,
+) -> Result<Vec<Contact>> {
+    let sums = ContactSums::of(reader, Region::whole(reader.info().shape), progress)?;
+    Ok(sums.finish(reader.info(), options))
+}
+
+/// The contacts of one label, the largest first. Only the bricks round it are decoded.
+pub fn neighbors(reader: &Reader, label: u64, options: &ContactOptions) -> Result<Vec<Contact>> {
+    let parts = Part::around(reader, &[label])?;
+    if parts.is_empty() {
+        return Err(crate::mask::absent(reader.info(), label));
+    }
+    let mut contacts = count(reader, &parts, &|_| true)?.finish(reader.info(), &EVERY_CONTACT);
+    let is_listed = |own: u64, other: u64| own == label && (options.zero || other != 0);
+    contacts.retain(|contact| is_listed(contact.a, contact.b) || is_listed(contact.b, contact.a));
+    contacts.sort_by(|a, b| b.area.total_cmp(&a.area));
+    Ok(contacts)
+}
+
+const EVERY_CONTACT: ContactOptions = ContactOptions { zero: true };
+
+impl ContactSums {
+    /// Of the faces before the voxels of `region`, which is made of whole bricks.
+    pub fn of(reader: &Reader, region: Region, progress: Progress<'_>) -> Result<Self> {
+        region.check_within(reader.info().shape)?;
+        count(reader, &Part::for_threads(reader, region), progress)
+    }
+
+    /// The answer, once all parts of the volume are merged.
+    pub fn finish(self, info: &VolumeInfo, options: &ContactOptions) -> Vec<Contact> {
+        let areas = face_areas(&info.geometry);
+        let value = |label: u64| info.label_type.value(label);
+        let listed = self.into_entries().filter(|(pair, _)| options.zero || !pair.contains(&0));
+        let contacts = listed.map(|([a, b], faces)| {
+            let [a, b] = if value(a) < value(b) { [a, b] } else { [b, a] };
+            let area = (0..3).map(|axis| faces[axis] as f64 * areas[axis]).sum();
+            Contact { a, b, faces: faces.iter().sum(), area }
+        });
+        let mut contacts: Vec<Contact> = contacts.collect();
+        contacts.par_sort_unstable_by_key(|contact| [contact.a, contact.b].map(value));
+        contacts
+    }
+}
+
+fn count(reader: &Reader, parts: &[Part], progress: Progress<'_>) -> Result<ContactSums> {
+    let visit = |counter: &mut Counter, block: &Block| {
+        counter.add(block);
+        Ok(())
+    };
+    let merge = |a: Counter, b: Counter| Counter { sums: a.sums.merged(b.sums), ..a };
+    Ok(fold(reader, 0, parts, progress, Counter::default, visit, merge)?.sums)
+}
+
+#[derive(Default)]
+struct Counter {
+    sums: ContactSums,
+    /// A bit for each of the brick's own cells.
+    own: ShapeCache<Vec<u64>>,
+    same: [Vec<u64>; 3],
+    table: PairTable,
+}
+
+impl Counter {
+    fn add(&mut self, block: &Block) {
+        let (labels, indices) = (block.labels(), block.outside() + 1);
+        if labels.len() == 1 {
+            return;
+        }
+        let own = self.own.get(block, || box_mask(block.shape(), block.own_ranges()));
+        for (step, same) in AXIS_STEPS.into_iter().zip(&mut self.same) {
+            block.same_as(step, same);
+        }
+        for axis in 0..3 {
+            let faces = Faces { own, same: &self.same[axis], back: block.strides()[axis] };
+            let mut add = |a: usize, b: usize, count: u32| {
+                if let (Some(&a), Some(&b)) = (labels.get(a), labels.get(b)) {
+                    let counts = from_fn(|other| if other == axis { count.into() } else { 0 });
+                    self.sums.add([a.min(b), a.max(b)], counts);
+                }
+            };
+            match block.cells() {
+                Cells::Narrow(cells) if PairTable::suits(indices, indices, cells.len()) => {
+                    self.table.reset(indices, indices);
+                    dispatch!(Level::new(), _simd => faces.count(cells, self.table.adder()));
+                    self.table.entries().for_each(|(a, b, count)| add(a, b, count));
+                }
+                Cells::Narrow(cells) => faces.count(cells, add),
+                Cells::Wide(cells) => faces.count(cells, add),
+            }
+        }
+    }
+}
+
+/// The faces of a block across one axis.
+struct Faces<'a> {
+    own: &'a [u64],
+    /// Which cells equal the one that is `back` cells before them.
+    same: &'a [u64],
+    back: usize,
+}
+
+impl Faces<'_> {
+    #[inline(always)]
+    fn count<T: Cell>(&self, cells: &[T], mut add: impl FnMut(usize, usize, u32)) {
+        for (word, (own, same)) in self.own.iter().zip(self.same).enumerate() {
+            for at in set_bits(own & !same).map(|bit| word * WORD + bit) {
+                add(cells[at].index(), cells[at - self.back].index(), 1);
+            }
+        }
+    }
+}
