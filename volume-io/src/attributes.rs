@@ -2,7 +2,6 @@
 //! record of whatever a format has no field for.
 
 use crate::array::{Array, Axis};
-use crate::geometry;
 use csv_format::{Geometry, MemoryOrder, Segment, VolumeInfo};
 use serde_json::{Value, json};
 
@@ -77,68 +76,121 @@ pub(crate) fn zyx<T>([x, y, z]: [T; 3]) -> [T; 3] {
     [z, y, x]
 }
 
+/// The attributes that may name an array's axes, the likeliest first.
+const NAME_KEYS: [&str; 4] = ["_ARRAY_DIMENSIONS", "axis_names", "axes", "DIMENSION_LABELS"];
+/// Those that may give its voxel size.
+pub(crate) const SIZE_KEYS: [&str; 4] =
+    ["voxel_size", "resolution", "pixelResolution", "element_size_um"];
+
 /// Takes axis names, geometry and segments from an array's attributes, where it has the usual ones.
 pub(crate) fn apply(array: &mut Array, attributes: &Value) {
     if let Some((geometry, segments)) = parse_record(&attributes[KEY]) {
         (array.geometry, array.segments) = (geometry, segments);
+    } else if !attributes[KEY].is_null() {
+        array.warn(format!("its attribute {KEY} is not understood and is ignored"));
     }
-    let first =
-        |keys: &[&'static str]| keys.iter().copied().find(|&key| !attributes[key].is_null());
-    if let Some(key) = first(&["_ARRAY_DIMENSIONS", "axis_names", "axes"]) {
+    // As ilastik and VIGRA describe axes.
+    let tags = attributes["axistags"]["axes"].as_array().map_or(&[][..], Vec::as_slice);
+    if !tags.is_empty() {
+        name_axes(array, &tags.iter().map(|tag| tag["key"].clone()).collect());
+    }
+    if let Some(key) = NAME_KEYS.into_iter().find(|&key| !attributes[key].is_null()) {
         name_axes(array, &attributes[key]);
     }
-    let Some(key) = first(&["voxel_size", "resolution", "pixelResolution", "element_size_um"])
-    else {
-        return;
+    if attributes["transform"]["scale"].is_array() {
+        return apply_transform(array, &attributes["transform"]);
+    }
+    if !attributes["transform"].is_null() {
+        array.warn("its attribute transform is not understood and is ignored");
+    }
+    array.lists.offsets = list(array, "offset", &attributes["offset"]);
+    let mut units = vec![&attributes["unit"], &attributes["units"]];
+    if let Some(key) = SIZE_KEYS.into_iter().find(|&key| !attributes[key].is_null()) {
+        let sizes = attributes[key].get("dimensions").unwrap_or(&attributes[key]);
+        array.lists.steps = list(array, key, sizes);
+        units.insert(0, &attributes[key]["unit"]);
+        if key == "element_size_um" {
+            array.lists.units = vec!["um".into()];
+            return;
+        }
+    } else if tags.iter().any(|tag| tag["resolution"].as_f64().is_some_and(|size| size > 0.0)) {
+        // A resolution of 0 stands for an unknown one.
+        let size = |tag: &Value| tag["resolution"].as_f64().filter(|&size| size > 0.0);
+        array.lists.steps = tags.iter().map(|tag| size(tag).unwrap_or(1.0)).collect();
+    }
+    array.lists.units = units.into_iter().find_map(texts).unwrap_or_default();
+}
+
+/// COSEM's `transform`, whose lists are slowest first even in N5, unless it says otherwise.
+fn apply_transform(array: &mut Array, transform: &Value) {
+    let field = |key: &str| match transform[key].as_array() {
+        Some(all) if is_reversed(transform, array.order) => all.iter().rev().cloned().collect(),
+        _ => transform[key].clone(),
     };
-    let sizes = attributes[key].get("dimensions").unwrap_or(&attributes[key]);
-    let offsets = numbers(&attributes["offset"]).unwrap_or_default();
-    place_axes(array, &numbers(sizes).unwrap_or_default(), &offsets);
-    let units = [&attributes[key]["unit"], &attributes["unit"], &attributes["units"]];
-    let last = |units: &Value| units.as_array().and_then(|all| all.last()).unwrap_or(units).clone();
-    if key == "element_size_um" {
-        array.geometry.unit = "um".into();
-    } else if let Some(unit) = units.map(last).iter().find_map(Value::as_str) {
-        array.geometry.unit = geometry::unit(unit);
+    let [mut names, scale, translate, units] = ["axes", "scale", "translate", "units"].map(field);
+    // Where the array has named its axes already, the entries go to those of the same name.
+    let own = array.listed_names();
+    let position = |name: &String| texts(&names)?.iter().position(|it| it == name);
+    let positions: Option<Vec<usize>> = own.iter().map(position).collect();
+    let sorted = |list: Value| match &positions {
+        Some(positions) if list.is_array() => {
+            positions.iter().map(|&at| list[at].clone()).collect()
+        }
+        _ => list,
+    };
+    let [scale, translate, units] = [scale, translate, units].map(sorted);
+    if positions.is_none() {
+        name_axes(array, &names.take());
+    }
+    array.lists.steps = list(array, "transform.scale", &scale);
+    array.lists.offsets = list(array, "transform.translate", &translate);
+    array.lists.units = texts(&units).unwrap_or_default();
+}
+
+/// Whether the lists of a COSEM transform run against those of its array's format.
+pub(crate) fn is_reversed(transform: &Value, order: MemoryOrder) -> bool {
+    (transform["ordering"] == "F") != (order == MemoryOrder::Fortran)
+}
+
+/// The numbers of an attribute; none if it is absent, or with a warning if it holds something else.
+pub(crate) fn list(array: &mut Array, name: &str, value: &Value) -> Vec<f64> {
+    let found = numbers(value);
+    if found.is_none() && !value.is_null() {
+        let text = value.to_string();
+        array
+            .warn(format!("its attribute {name} is no list of numbers and is ignored: {text:.80}"));
+    }
+    found.unwrap_or_default()
+}
+
+/// One text or a list of them, in which a gap is an empty text.
+fn texts(value: &Value) -> Option<Vec<String>> {
+    let text = |it: &Value| it.get("name").unwrap_or(it).as_str().unwrap_or("").to_owned();
+    match value {
+        Value::String(only) => Some(vec![only.clone()]),
+        _ => Some(value.as_array()?.iter().map(text).collect()),
     }
 }
 
 /// Names the axes from a list, or a string of letters, in the order in which the format lists them.
-pub(crate) fn name_axes(array: &mut Array, names: &Value) {
-    let mut names: Vec<String> = match names {
+pub(crate) fn name_axes(array: &mut Array, given: &Value) {
+    let mut names = match given {
+        Value::Null => return,
         Value::String(letters) => letters.chars().map(String::from).collect(),
-        Value::Array(names) => names.iter().map(|it| it.as_str().unwrap_or("").into()).collect(),
-        _ => return,
+        _ => texts(given).unwrap_or_default(),
     };
     if array.order == MemoryOrder::C {
         names.reverse();
     }
-    if names.len() == array.axes.len() {
-        for (axis, name) in array.axes.iter_mut().zip(names) {
-            *axis = Axis { place: axis.place, ..Axis::named(&name, axis.len) };
-        }
+    let named: Vec<Axis> =
+        array.axes.iter().zip(&names).map(|(axis, name)| Axis::named(name, axis.len)).collect();
+    let is_repeated = |at| named.iter().filter(|axis| axis.along() == Some(at)).count() > 1;
+    if names.len() != array.axes.len() || (0..3).any(is_repeated) {
+        let text = given.to_string();
+        return array
+            .warn(format!("its axis names {text:.80} do not fit its axes and are ignored"));
     }
-}
-
-/// Sets voxel sizes and origins from lists in the format's order, for all axes or those of space.
-pub(crate) fn place_axes(array: &mut Array, sizes: &[f64], origins: &[f64]) {
-    let mut chosen: Vec<usize> = (0..array.axes.len()).collect();
-    if sizes.len() != chosen.len() {
-        chosen.retain(|&axis| array.axes[axis].role != crate::array::Role::Other);
-    }
-    // Unnamed channels come first or last; they are shorter than the axis at the other end.
-    while (4..=crate::limits::AXES).contains(&chosen.len()) && sizes.len() == 3 {
-        let last = chosen.len() - 1;
-        let fastest_is_shorter = array.axes[chosen[0]].len < array.axes[chosen[last]].len;
-        chosen.remove(if fastest_is_shorter { 0 } else { last });
-    }
-    if array.order == MemoryOrder::C {
-        chosen.reverse();
-    }
-    if chosen.len() == sizes.len() {
-        for (at, axis) in chosen.into_iter().enumerate() {
-            let origin = origins.get(at).filter(|_| origins.len() == sizes.len());
-            array.axes[axis].place = Some((sizes[at], origin.copied().unwrap_or(0.0)));
-        }
+    for (axis, named) in array.axes.iter_mut().zip(named).filter(|it| !it.1.name.is_empty()) {
+        (axis.name, axis.role) = (named.name, named.role);
     }
 }

@@ -2,16 +2,19 @@
 
 use csv_format::Geometry;
 
-/// Our name for a unit, OME-Zarr's, and its length in micrometres.
-const UNITS: [(&str, &str, f64); 8] = [
-    ("pm", "picometer", 1e-6),
-    ("angstrom", "angstrom", 1e-4),
-    ("nm", "nanometer", 1e-3),
-    ("um", "micrometer", 1.0),
-    ("mm", "millimeter", 1e3),
-    ("cm", "centimeter", 1e4),
-    ("inch", "inch", 25_400.0),
-    ("m", "meter", 1e6),
+/// Our name for a unit, OME-Zarr's, and its length in picometres, which is a whole number.
+const UNITS: [(&str, &str, f64); 11] = [
+    ("pm", "picometer", 1.0),
+    ("angstrom", "angstrom", 1e2),
+    ("nm", "nanometer", 1e3),
+    ("um", "micrometer", 1e6),
+    ("mm", "millimeter", 1e9),
+    ("cm", "centimeter", 1e10),
+    ("inch", "inch", 2.54e10),
+    ("dm", "decimeter", 1e11),
+    ("ft", "foot", 3.048e11),
+    ("m", "meter", 1e12),
+    ("km", "kilometer", 1e15),
 ];
 
 /// The short name of a unit, however a file spells it; empty for pixels.
@@ -20,8 +23,9 @@ pub(crate) fn unit(name: &str) -> String {
     let plain = plain.replace("metre", "meter");
     match plain.trim_end_matches('s') {
         "micron" => "um".into(),
-        "å" => "angstrom".into(),
-        "pixel" | "px" | "voxel" | "none" | "unknown" | "???" => String::new(),
+        "å" | "ångström" | "\\u00c5" | "\\u212b" => "angstrom".into(),
+        "in" | "inche" => "inch".into(),
+        "pixel" | "px" | "voxel" | "none" | "unknown" | "???" | "reference frame" => String::new(),
         plain => {
             let known =
                 UNITS.iter().find(|unit| unit.0 == plain && name != "ms" || unit.1 == plain);
@@ -35,10 +39,25 @@ pub(crate) fn long_unit(unit: &str) -> &str {
     UNITS.iter().find(|known| known.0 == unit).map_or(unit, |known| known.1)
 }
 
+fn picometres(unit: &str) -> Option<f64> {
+    UNITS.iter().find(|known| known.0 == unit).map(|known| known.2)
+}
+
+/// Whether a unit, by its short name, is a length that can be converted.
+pub(crate) fn is_length(unit: &str) -> bool {
+    picometres(unit).is_some()
+}
+
+/// A length in the unit `from` as one in `to`, if both are known.
+pub(crate) fn convert(length: f64, from: &str, to: &str) -> Option<f64> {
+    let (from, to) = (picometres(from)?, picometres(to)?);
+    // A float holds 1000 exactly but not 0.001, so this way round there is only one rounding.
+    Some(if from >= to { length * (from / to) } else { length / (to / from) })
+}
+
 /// How many of the unit `to` make one `from`, if both are known.
 pub(crate) fn conversion(from: &str, to: &str) -> Option<f64> {
-    let length = |unit: &str| UNITS.iter().find(|known| known.0 == unit).map(|known| known.2);
-    Some(length(from)? / length(to)?)
+    convert(1.0, from, to)
 }
 
 /// The geometry with these vectors from one voxel to the next.

@@ -44,6 +44,7 @@ mod pull;
 mod recent;
 mod stream;
 mod text;
+mod warning;
 mod write;
 #[cfg(any(feature = "images", feature = "vti"))]
 mod xml;

@@ -32,15 +32,16 @@ pub fn open(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Box<dyn Sou
 /// A caller checks its output against these, so as not to replace part of its input.
 pub fn input_files(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Vec<PathBuf>> {
     let path = path.as_ref();
-    let mut files = match open_any(path, options).within(path.display())? {
-        Opened::Array(array) => array.files,
-        Opened::Mosaic(mosaic) if path.is_dir() => mosaic.files,
-        Opened::Mosaic(mosaic) => {
-            let each = mosaic.files.iter().map(|tile| input_files(tile, options));
-            each.collect::<Result<Vec<_>>>()?.concat()
-        }
-        Opened::Csvol(_) => Vec::new(),
-    };
+    let mut files =
+        match crate::warning::muted(|| open_any(path, options)).within(path.display())? {
+            Opened::Array(array) => array.files,
+            Opened::Mosaic(mosaic) if path.is_dir() => mosaic.files,
+            Opened::Mosaic(mosaic) => {
+                let each = mosaic.files.iter().map(|tile| input_files(tile, options));
+                each.collect::<Result<Vec<_>>>()?.concat()
+            }
+            Opened::Csvol(_) => Vec::new(),
+        };
     files.extend(path.is_file().then(|| path.to_owned()));
     Ok(files)
 }

@@ -292,7 +292,7 @@ def test_precomputed_with_an_offset_and_gzip(csvol, labels, tmp_path):
         chunk.unlink()
         chunk.with_suffix(".gz" if number % 2 else "").write_bytes(packed)
     csvol.check(tmp_path, labels())
-    csvol.check_place(tmp_path, (4, 8, 40), (-80, 40, 0), "nm")
+    csvol.check_place(tmp_path, (4, 8, 40), (-78, 44, 20), "nm")
 
 
 def test_precomputed_jpeg_is_refused(csvol, labels, tmp_path):

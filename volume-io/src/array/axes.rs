@@ -1,5 +1,6 @@
 //! Which axes of a stored array make the volume.
 
+use super::Place;
 use crate::Select;
 use crate::error::listed;
 use crate::limits::AXES;
@@ -19,8 +20,8 @@ pub(crate) struct Axis {
     pub name: String,
     pub len: u64,
     pub role: Role,
-    /// The step and the first position along it, where a format gives them axis by axis.
-    pub place: Option<(f64, f64)>,
+    /// Where its voxels lie, in a format that says so axis by axis.
+    pub place: Option<Place>,
 }
 
 impl Axis {
@@ -43,6 +44,12 @@ impl Axis {
         ["x", "y", "z"].into_iter().zip(shape).map(|(name, len)| Self::named(name, len)).collect()
     }
 
+    /// 0, 1 or 2 if it is the axis of space that is named x, y or z.
+    pub fn along(&self) -> Option<usize> {
+        let name = canonical(&self.name);
+        ["x", "y", "z"].into_iter().position(|it| it == name).filter(|_| self.role == Role::Space)
+    }
+
     fn meaning(&self) -> &'static str {
         match canonical(&self.name).as_str() {
             "c" => "channel",
@@ -58,6 +65,9 @@ fn canonical(name: &str) -> String {
     match name.to_lowercase().as_str() {
         "channel" | "channels" | "ch" | "c^" => "c".into(),
         "time" | "frame" | "frames" => "t".into(),
+        "xspace" => "x".into(),
+        "yspace" => "y".into(),
+        "zspace" => "z".into(),
         "layers" | "list" => "layer".into(),
         other => other.into(),
     }
@@ -74,6 +84,11 @@ pub(crate) struct View {
 }
 
 impl View {
+    /// Whether the axes that the array lacks are the last.
+    pub fn is_packed(&self) -> bool {
+        self.axes.is_sorted_by_key(Option::is_none)
+    }
+
     /// The entries of a per-axis list that belong to x, y and z.
     pub fn project<T: Copy>(&self, values: &[T], absent: T) -> [T; 3] {
         self.axes.map(|axis| axis.map_or(absent, |axis| values[axis]))
@@ -88,13 +103,39 @@ pub(crate) struct Choice {
     pub first: Vec<u64>,
 }
 
+/// The number that users know an axis by, from its place among `rank` axes that come fastest first.
+pub(super) fn number(axis: usize, rank: usize, order: MemoryOrder) -> usize {
+    if order == MemoryOrder::C { rank - 1 - axis } else { axis }
+}
+
+/// Which of the `free` axes are x, y and z, if any has such a name. The others fill the gaps in
+/// their own order.
+pub(super) fn by_name(axes: &[Axis], free: &[usize]) -> Option<[Option<usize>; 3]> {
+    let mut placed =
+        [0, 1, 2].map(|at| free.iter().copied().find(|&i| axes[i].along() == Some(at)));
+    if placed == [None; 3] {
+        return None;
+    }
+    let mut others: Vec<usize> =
+        free.iter().copied().filter(|&i| !placed.contains(&Some(i))).collect();
+    while others.len() > placed.iter().filter(|axis| axis.is_none()).count() {
+        // At most three axes are longer than one, so one of the two lists has an axis to spare.
+        match others.iter().rposition(|&i| axes[i].len == 1) {
+            Some(spare) => drop(others.remove(spare)),
+            None => *placed.iter_mut().rfind(|it| it.is_some_and(|i| axes[i].len == 1))? = None,
+        }
+    }
+    let mut others = others.into_iter();
+    Some(placed.map(|axis| axis.or_else(|| others.next())))
+}
+
 /// Applies `selections` to `axes`, which come fastest first. Users number them in `order`.
 pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -> Result<Choice> {
     let rank = axes.len();
     if rank > AXES {
         bail!("it has {rank} axes; the limit is {AXES}");
     }
-    let number = |axis: usize| if order == MemoryOrder::C { rank - 1 - axis } else { axis };
+    let number = |axis: usize| number(axis, rank, order);
     let name = |axis: usize| match axes[axis].name.as_str() {
         "" => number(axis).to_string(),
         name => name.to_owned(),

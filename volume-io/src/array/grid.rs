@@ -88,4 +88,8 @@ impl<B: Blocks + 'static> Store for Grid<B> {
     fn block_shape(&self, view: &View) -> [u64; 3] {
         view.project(&self.block, 1)
     }
+
+    fn reads_any_order(&self) -> bool {
+        true
+    }
 }

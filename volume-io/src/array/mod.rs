@@ -7,8 +7,10 @@ mod canvas;
 mod element;
 mod flat;
 mod grid;
+mod place;
 #[cfg(test)]
 mod tests;
+mod transpose;
 
 pub(crate) use axes::{Axis, Role, View};
 pub(crate) use bits::{accumulate, unpack_bits, unsigned};
@@ -16,11 +18,16 @@ pub(crate) use canvas::{Canvas, region_at, relative};
 pub(crate) use element::{Element, Number, half_bits, swap_bytes};
 pub(crate) use flat::Flat;
 pub(crate) use grid::{Block, Blocks, Grid};
+pub(crate) use place::{Lists, Place};
 
 use crate::OpenOptions;
 use crate::error::{Within, buffer};
-use csv_format::{Geometry, MemoryOrder, Metadata, Region, Result, Segment, Source, VolumeInfo};
+use csv_format::{
+    Geometry, LabelType, MemoryOrder, Metadata, Region, Result, Segment, Source, VolumeInfo,
+};
+use place::Placer;
 use std::path::{Path, PathBuf};
+use transpose::Transposed;
 
 /// The stored voxels of an [`Array`].
 pub(crate) trait Store: Send + Sync {
@@ -29,6 +36,12 @@ pub(crate) trait Store: Send + Sync {
 
     /// See [`Source::block_shape`].
     fn block_shape(&self, view: &View) -> [u64; 3];
+
+    /// Whether a view's x, y and z may be any of its axes. If not, it is only given views whose
+    /// axes are in their stored order, and what it reads is transposed.
+    fn reads_any_order(&self) -> bool {
+        false
+    }
 }
 
 /// An array as a file describes it.
@@ -43,12 +56,18 @@ pub(crate) struct Array {
     /// unless the file names its axes.
     pub column_major: bool,
     pub element: Element,
+    /// The type of its labels, where the format knows better than `element`.
+    pub label_type: Option<LabelType>,
+    /// What the places of `axes` and then `lists` do not override.
     pub geometry: Geometry,
+    pub lists: Lists,
     pub segments: Vec<Segment>,
     /// The file's own fields, for a writer of the same format to restore.
     pub metadata: Option<Metadata>,
     /// The files that its header points to.
     pub files: Vec<PathBuf>,
+    /// What the file says that was not understood.
+    pub warnings: Vec<String>,
     pub store: Box<dyn Store>,
 }
 
@@ -60,12 +79,26 @@ impl Array {
             keeps_layout: false,
             column_major: false,
             element,
+            label_type: None,
             geometry: Geometry::default(),
+            lists: Lists::default(),
             segments: Vec::new(),
             metadata: None,
             files: Vec::new(),
+            warnings: Vec::new(),
             store: Box::new(store),
         }
+    }
+
+    /// Notes something for the user, who is told once, with the file's name.
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        self.warnings.push(warning.into());
+    }
+
+    /// The names of its axes, as the format lists them.
+    pub fn listed_names(&self) -> Vec<String> {
+        let rank = self.axes.len();
+        (0..rank).map(|at| self.axes[axes::number(at, rank, self.order)].name.clone()).collect()
     }
 
     /// The index that `options` pick along each axis; 0 along those of the volume.
@@ -74,22 +107,25 @@ impl Array {
     }
 
     /// The volume that `options` pick from it.
-    pub fn into_volume(self, path: &Path, options: &OpenOptions) -> Result<Volume> {
+    pub fn into_volume(mut self, path: &Path, options: &OpenOptions) -> Result<Volume> {
         let axes::Choice { mut free, first } =
             axes::choose(&self.axes, self.order, &options.select)?;
         if self.column_major && self.axes.iter().all(|axis| axis.role != Role::Space) {
             free.reverse();
         }
-        let label_type = options.label_type.unwrap_or(self.element.label_type());
+        let label_type =
+            options.label_type.or(self.label_type).unwrap_or(self.element.label_type());
         let mut dims: Vec<u64> = free.iter().map(|&axis| self.axes[axis].len).collect();
         if self.order == MemoryOrder::C {
             dims.reverse();
         }
         let mut info = VolumeInfo::from_array(&dims, self.order, label_type)?;
         let axis_of = |axis| info.axes.iter().position(|&a| a == Some(axis)).map(|at| free[at]);
-        let view = View { axes: [0, 1, 2].map(axis_of), first, shape: info.shape };
+        let axes = axes::by_name(&self.axes, &free).unwrap_or([0, 1, 2].map(axis_of));
+        let shape = axes.map(|axis| axis.map_or(1, |axis| self.axes[axis].len));
+        let view = View { axes, first, shape };
         if !self.keeps_layout {
-            info = VolumeInfo::new(info.shape, label_type);
+            info = VolumeInfo::new(shape, label_type);
         }
         if let Some([x, y, z]) = options.shape.filter(|&shape| shape != info.shape) {
             let [a, b, c] = info.shape;
@@ -97,15 +133,8 @@ impl Array {
             fixable!(remedy, "its header gives the shape {a},{b},{c}, not {x},{y},{z}");
         }
         info.geometry = self.geometry;
-        for (at, axis) in view.axes.into_iter().enumerate() {
-            let place = axis.and_then(|axis| self.axes[axis].place);
-            if let Some((step, first)) = place.filter(|it| it.0.is_normal() && it.1.is_finite()) {
-                (info.geometry.voxel_size[at], info.geometry.origin[at]) = (step.abs(), first);
-                if step < 0.0 {
-                    info.geometry.directions[at][at] = -1.0;
-                }
-            }
-        }
+        Placer { axes: &self.axes, order: self.order, view: &view, warnings: &mut self.warnings }
+            .apply(&self.lists, &mut info.geometry);
         info.segments = self.segments;
         info.segments.retain(|it| label_type.label(label_type.value(it.label)) == Some(it.label));
         if let Some(metadata) = self.metadata {
@@ -113,7 +142,9 @@ impl Array {
         }
         info.geometry.voxel_size = options.voxel_size.unwrap_or(info.geometry.voxel_size);
         info.check()?;
-        Ok(Volume { info, view, element: self.element, store: self.store, path: path.to_owned() })
+        crate::warning::emit(path, &self.warnings);
+        let store = Transposed::if_needed(self.store, &view, self.element.size());
+        Ok(Volume { info, view, element: self.element, store, path: path.to_owned() })
     }
 }
 

@@ -1,6 +1,6 @@
-//! How often the stores decode what they hold.
+//! How often the stores decode what they hold, and where its axes end up.
 
-use super::{Array, Axis, Block, Blocks, Element, Flat, Grid, Number, Volume};
+use super::{Array, Axis, Block, Blocks, Element, Flat, Grid, Number, Place, Volume};
 use crate::OpenOptions;
 use crate::stream::Data;
 use csv_format::{LabelType, Options, Region, Result, Source};
@@ -66,4 +66,60 @@ fn compression_starts_a_stream_no_more_than_twice() {
     let volume = volume(Flat::array(data, 0, Axis::space([300, 100, 1500]), bytes()));
     csv_format::compress(&volume, &Options::default()).unwrap();
     assert!((1..=2).contains(&starts.load(Ordering::Relaxed)));
+}
+
+/// An array whose every voxel holds its own index in the stream.
+fn counting(axes: Vec<Axis>) -> Array {
+    let count: u64 = axes.iter().map(|axis| axis.len).product();
+    let data = Data::stream(u64::MAX, move || {
+        let values: Vec<u8> = (0..count as u32).flat_map(u32::to_le_bytes).collect();
+        Ok(Box::new(std::io::Cursor::new(values)))
+    });
+    Flat::array(data, 0, axes, Element::new(Number::Integer(LabelType::U32), false)).unwrap()
+}
+
+#[test]
+fn named_axes_are_placed_by_name_in_every_stored_order() {
+    let len =
+        |name| [("x", 70), ("y", 37), ("z", 35)].into_iter().find(|it| it.0 == name).unwrap().1;
+    for names in ["xyz", "xzy", "yxz", "yzx", "zxy", "zyx", "zx", "yz", "y"] {
+        let names: Vec<&str> = (0..names.len()).map(|at| &names[at..=at]).collect();
+        let axes = names.iter().map(|&name| Axis::named(name, len(name))).collect();
+        let volume = volume(Ok(counting(axes)));
+        let shape = ["x", "y", "z"].map(|name| if names.contains(&name) { len(name) } else { 1 });
+        assert_eq!(volume.info().shape, shape);
+
+        let region = Region::new(shape.map(|len| len / 30), shape).unwrap();
+        let mut found = vec![0u32; region.voxels() as usize];
+        volume.read(region, bytemuck::cast_slice_mut(&mut found)).unwrap();
+        for (voxel, found) in region.tiles([1; 3]).zip(found) {
+            let at = |name| voxel.start()["xyz".find(name).unwrap()];
+            let index = names.iter().rev().fold(0, |index, &name| index * len(name) + at(name));
+            assert_eq!(u64::from(found), index, "{names:?} {voxel}");
+        }
+    }
+}
+
+#[test]
+fn each_axis_has_its_own_unit_sign_corner_and_factor() {
+    let mut axes = Axis::space([2, 2, 2]);
+    axes[0].place = Some(Place::centre(-0.5, 3.0).in_unit("µm"));
+    axes[1].place = Some(Place::corner(200.0, 1000.0).in_unit("nanometer"));
+    axes[2].place = Some(Place::centre(0.002, 0.0).in_unit("mm").coarser(4.0));
+    let geometry = volume(Ok(counting(axes))).info().geometry.clone();
+    assert_eq!(geometry.unit, "um");
+    assert_eq!(geometry.voxel_size, [0.5, 0.2, 8.0]);
+    assert_eq!(geometry.origin, [3.0, 1.1, 3.0]);
+    assert_eq!(geometry.position([1.0, 0.0, 0.0])[0], 2.5);
+}
+
+#[test]
+fn three_sizes_belong_to_the_axes_that_the_selection_leaves() {
+    for picked in ["0=1", "1=1", "2=1", "3=1"] {
+        let mut array = counting([6, 5, 4, 50].map(|len| Axis::named("", len)).into());
+        array.lists.steps = vec![2.0, 0.5, 0.25];
+        let options = OpenOptions { select: vec![picked.parse().unwrap()], ..Default::default() };
+        let volume = array.into_volume("test".as_ref(), &options).unwrap();
+        assert_eq!(volume.info().geometry.voxel_size, [0.25, 0.5, 2.0], "{picked}");
+    }
 }

@@ -54,7 +54,12 @@ impl Node {
         }
         match (json(".zarray")?, json(".zattrs")?) {
             (Value::Null, Value::Null) => match json("attributes.json")? {
-                attributes if attributes["dataType"].is_null() => node(Kind::Group, attributes),
+                // BigDataViewer gives a type to the group of a setup too.
+                attributes
+                    if ["dimensions", "blockSize"].iter().all(|key| attributes[key].is_null()) =>
+                {
+                    node(Kind::Group, attributes)
+                }
                 attributes => node(Kind::N5, attributes),
             },
             (Value::Null, attributes) => node(Kind::Group, attributes),
@@ -72,12 +77,12 @@ impl Node {
         let folder = self.folder.canonicalize().unwrap_or_else(|_| self.folder.clone());
         let groups = folder.ancestors().skip(1).take(2).filter_map(|it| Self::read(it).ok());
         let groups: Vec<Self> = groups.collect();
-        if let (Kind::N5, Some(group)) = (&self.kind, groups.first()) {
-            attributes::apply(&mut array, &group.attributes);
-        }
-        attributes::apply(&mut array, &self.attributes);
         if let Kind::N5 = self.kind {
-            n5::downsample(&mut array, &self.attributes);
+            let name = folder.file_name().unwrap_or_default().to_string_lossy();
+            let above: Vec<&Value> = groups.iter().map(|group| &group.attributes).collect();
+            n5::place(&mut array, &name, &self.attributes, &above);
+        } else {
+            attributes::apply(&mut array, &self.attributes);
         }
         for group in groups {
             let level = folder.strip_prefix(&group.folder).unwrap_or(&folder);

@@ -28,6 +28,8 @@ impl Mosaic {
     /// Joins `counts` files along x, y and z. Their headers are all read, and must fit together.
     pub fn new(files: Vec<PathBuf>, counts: [usize; 3], open: Opener) -> Result<Self> {
         let first = open(&files[0])?;
+        // The geometry is the first file's, and so are the warnings.
+        let open: Opener = Box::new(move |path| crate::warning::muted(|| open(path)));
         let label_type = first.info().label_type;
         let headers: Vec<Result<_>> = (files.par_iter())
             .map(|file| open(file).map(|tile| (tile.info().shape, tile.info().label_type)))

@@ -1,7 +1,7 @@
 //! N5: big-endian blocks, each in a file with a small header.
 
 use crate::array::{Array, Axis, Block, Blocks, Element, Grid, unsigned};
-use crate::attributes::{integers, numbers};
+use crate::attributes::{self, SIZE_KEYS, integers};
 use crate::codec::Codec;
 use crate::error::{Within, product};
 use crate::file::Input;
@@ -45,13 +45,33 @@ pub(super) fn open(folder: &Path, attributes: &Value) -> Result<Array> {
     Ok(Array { order: MemoryOrder::Fortran, ..Grid::array(axes, element, block, files)? })
 }
 
-/// A coarser level gives the finest level's voxel size, and its own factors.
-pub(super) fn downsample(array: &mut Array, attributes: &Value) {
-    let factors =
-        numbers(&attributes["downsamplingFactors"]).filter(|_| attributes["resolution"].is_null());
-    for (axis, factor) in array.axes.iter_mut().zip(factors.unwrap_or_default()) {
-        let (size, origin) = axis.place.unwrap_or((1.0, 0.0));
-        axis.place = Some((size * factor, origin + size * (factor - 1.0) / 2.0));
+/// Places a dataset by its own attributes and those of the groups above it, the nearest first.
+pub(super) fn place(array: &mut Array, name: &str, own: &Value, groups: &[&Value]) {
+    let gives_size = |key: &&str| !own[key].is_null();
+    let has_own_size = SIZE_KEYS.iter().chain(&["transform"]).any(gives_size);
+    let mut merged = own.as_object().cloned().unwrap_or_default();
+    for (key, value) in groups.first().and_then(|group| group.as_object()).into_iter().flatten() {
+        if !(has_own_size && (SIZE_KEYS.contains(&key.as_str()) || key == "transform")) {
+            merged.entry(key).or_insert_with(|| value.clone());
+        }
+    }
+    attributes::apply(array, &Value::Object(merged));
+
+    // These hold for the level itself. Any other voxel size is the finest level's.
+    if ["resolution", "voxel_size", "transform"].iter().any(gives_size) {
+        return;
+    }
+    let level = name.strip_prefix('s').and_then(|number| number.parse::<usize>().ok());
+    let of_groups = groups.iter().flat_map(|it| [&it["downsamplingFactors"], &it["scales"]]);
+    let mut of_level = of_groups.filter_map(|all| all.get(level?)).filter(|it| it.is_array());
+    match own.get("downsamplingFactors").or(of_level.next().filter(|_| !has_own_size)) {
+        Some(factors) => {
+            array.lists.factors = attributes::list(array, "downsamplingFactors", factors)
+        }
+        None if level > Some(0) && !has_own_size && !array.lists.steps.is_empty() => {
+            array.warn("it gives no downsampling factors, so its voxel size is the finest level's")
+        }
+        None => {}
     }
 }
 

@@ -145,10 +145,6 @@ fn array(dataset: H5Dataset, path: &Path) -> Result<Array> {
             Array { files, ..Array::new(axes, native, store) }
         }
     };
-    // As ilastik and VIGRA name axes.
-    if let Some(tags) = attributes["axistags"]["axes"].as_array() {
-        attributes::name_axes(&mut array, &tags.iter().map(|tag| tag["key"].clone()).collect());
-    }
     attributes::apply(&mut array, &attributes);
     Ok(array)
 }

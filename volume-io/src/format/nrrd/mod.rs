@@ -160,7 +160,7 @@ impl Header {
             let to_centre = if on_nodes { 0.0 } else { spacing / 2.0 };
             let origin =
                 mins.get(at).filter(|min| min.is_finite()).map_or(0.0, |min| min + to_centre);
-            axis.place = Some((spacing, origin));
+            axis.place = Some(crate::array::Place::centre(spacing, origin));
         }
         Ok(axes)
     }

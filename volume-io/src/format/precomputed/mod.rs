@@ -4,7 +4,7 @@ mod segmentation;
 mod shards;
 
 use super::hierarchy::read_json;
-use crate::array::{Array, Axis, Block, Blocks, Element, Grid};
+use crate::array::{Array, Axis, Block, Blocks, Element, Grid, Place};
 use crate::attributes::{integers, numbers};
 use crate::codec::Codec;
 use crate::dataset::{self, Dataset};
@@ -35,6 +35,15 @@ fn triple(value: &Value, name: &str) -> Result<[u64; 3]> {
     three.filter(valid).ok_or_else(|| invalid!("its info lacks a valid {name}"))
 }
 
+/// The blocks of compressed_segmentation. CloudVolume leaves them out of the scales that it adds.
+fn block_size(scale: &Value) -> Result<[u64; 3]> {
+    const CLOUD_VOLUME_DEFAULT: [u64; 3] = [8; 3];
+    match &scale["compressed_segmentation_block_size"] {
+        Value::Null => Ok(CLOUD_VOLUME_DEFAULT),
+        given => triple(given, "block size"),
+    }
+}
+
 pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let info = read_json(&root.join("info"))?;
     let mut scales = Vec::new();
@@ -56,9 +65,7 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
         (triple(&given["size"], "size")?, triple(&given["chunk_sizes"][0], "chunk size")?);
     let blocks = match given["encoding"].as_str().unwrap_or("").to_lowercase().as_str() {
         "raw" => None,
-        "compressed_segmentation" if element.size() >= 4 => {
-            Some(triple(&given["compressed_segmentation_block_size"], "block size")?)
-        }
+        "compressed_segmentation" if element.size() >= 4 => Some(block_size(given)?),
         other => {
             bail!("its encoding {other} is not supported; raw and compressed_segmentation are")
         }
@@ -68,17 +75,21 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let shards = sharding.map(|sharding| Shards::new(&folder, sharding, grid)).transpose()?;
     let offset = geometry::three(&numbers(&given["voxel_offset"]).unwrap_or_default(), 0.0);
     let resolution = geometry::three(&numbers(&given["resolution"]).unwrap_or_default(), 1.0);
-    let origin = from_fn(|axis| offset[axis] * resolution[axis]);
-    let mut geometry = geometry::from_steps(geometry::diagonal(resolution), origin);
-    geometry.unit = "nm".into();
+    let mut axes = Axis::space(shape);
+    if !given["resolution"].is_null() {
+        for (at, axis) in axes.iter_mut().enumerate() {
+            let corner = offset[at] * resolution[at];
+            axis.place = Some(Place::corner(resolution[at], corner).in_unit("nm"));
+        }
+    }
 
     let channels = info["num_channels"].as_u64().unwrap_or(1);
-    let axes = [Axis::space(shape), vec![Axis::named("c", channels)]].concat();
+    axes.push(Axis::named("c", channels));
     let files = vec![root.to_owned(), folder.clone()];
     let (offset, size) = (offset.map(|first| first as i64), element.size());
     let scale = Scale { folder, shape, offset, chunk, channels, size, blocks, shards };
     let array = Grid::array(axes, element, [&chunk[..], &[channels]].concat(), scale)?;
-    Ok(Array { order: MemoryOrder::Fortran, geometry, files, ..array })
+    Ok(Array { order: MemoryOrder::Fortran, files, ..array })
 }
 
 impl Scale {

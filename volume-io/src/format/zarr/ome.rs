@@ -1,6 +1,6 @@
 //! OME-Zarr: a group whose attributes place its arrays, the levels of one image, in space.
 
-use crate::array::{Array, Role};
+use crate::array::{Array, Place, Role};
 use crate::attributes::{self, numbers, zyx};
 use crate::geometry;
 use csv_format::{Segment, VolumeInfo};
@@ -54,18 +54,10 @@ pub(crate) fn apply(array: &mut Array, attributes: &Value, level: &Path) {
         }
         along("translation").for_each(|(axis, shift)| origins[axis] += shift);
     }
-    let unit_of = |axis: &Value| {
-        axis["unit"].as_str().filter(|_| axis["type"] == "space").map(geometry::unit)
-    };
-    if let Some(unit) = items(axes).filter_map(unit_of).last() {
-        for (at, axis) in items(axes).take(rank).enumerate() {
-            let factor =
-                unit_of(axis).and_then(|own| geometry::conversion(&own, &unit)).unwrap_or(1.0);
-            (sizes[at], origins[at]) = (sizes[at] * factor, origins[at] * factor);
-        }
-        array.geometry.unit = unit;
+    for (at, axis) in array.axes.iter_mut().rev().enumerate() {
+        let unit = axes[at]["unit"].as_str().unwrap_or("");
+        axis.place = Some(Place::centre(sizes[at], origins[at]).in_unit(unit));
     }
-    attributes::place_axes(array, &sizes, &origins);
     if array.segments.is_empty() {
         array.segments = segments(&ome(attributes)["image-label"]);
     }
