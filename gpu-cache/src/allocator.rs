@@ -1,10 +1,10 @@
 //! The paper's block allocator, which lives on the GPU: the host side of `shaders/allocate.wgsl`.
 
 use crate::Gpu;
-use crate::bricks::{BRICKS, Bricks, THREADS};
+use crate::bricks::{BRICKS, Bricks};
 use crate::decoder::job_words;
 use crate::kernel::Kernel;
-use crate::layout::{CLASSES, Control, MAX_JOBS, Orders, Stack, WIDTHS, shader};
+use crate::layout::{CLASSES, Control, MAX_JOBS, Orders, Stack, THREADS, WIDTHS, shader};
 use bytemuck::Zeroable;
 use std::mem::offset_of;
 use wgpu::BufferUsages;

@@ -1,14 +1,12 @@
 //! The per-brick state that the stages of the cache share: the host side of `shaders/bricks.wgsl`.
 
 use crate::kernel::Kernel;
-use crate::layout::{RequestHeader, Residency, VolumeLayout};
+use crate::layout::{RequestHeader, Residency, THREADS, VolumeLayout};
 use crate::table::Table;
 use crate::{Gpu, Result};
 use wgpu::BindingResource;
 
 pub(crate) const BRICKS: &str = include_str!("shaders/bricks.wgsl");
-/// Threads in a workgroup of those stages.
-pub(crate) const THREADS: u32 = 64;
 
 pub(crate) struct Bricks {
     pub layout: VolumeLayout,

@@ -1,13 +1,13 @@
 //! The cache: puts the stages of an update together.
 
 use crate::allocator::{Allocator, EACH_JOB, EACH_UNMAPPED};
-use crate::bricks::{BRICKS, Bricks, THREADS};
+use crate::bricks::{BRICKS, Bricks};
 use crate::decoder::{Decoder, job_words, work_area};
 use crate::detail::Streamer;
 use crate::grid::Grid;
 use crate::kernel::Kernel;
 use crate::layout::{
-    ABSENT, ELEMENT_WORDS, JobHeader, Orders, Residency, Stored, VolumeLayout, class_of,
+    ABSENT, ELEMENT_WORDS, JobHeader, Orders, Residency, Stored, THREADS, VolumeLayout, class_of,
     element_bytes, shader, width_of,
 };
 use crate::report::{Reports, check_faults};

@@ -4,10 +4,12 @@
 use bytemuck::{Pod, Zeroable};
 
 macro_rules! shared_constants {
-    ($($(#[$doc:meta])* $name:ident = $value:literal;)*) => {
+    ($($(#[$doc:meta])* $name:ident = $value:expr;)*) => {
         $($(#[$doc])* pub(crate) const $name: u32 = $value;)*
-        const CONSTANTS: &str =
-            concat!($("const ", stringify!($name), ": u32 = ", $value, "u;\n",)*);
+
+        fn constants() -> String {
+            [$(format!("const {}: u32 = {}u;\n", stringify!($name), $name)),*].concat()
+        }
     };
 }
 
@@ -40,8 +42,24 @@ shared_constants! {
     ELEMENT_WORDS = 2;
     /// The most bricks that are decoded at once.
     MAX_JOBS = 8192;
-    /// The words at the start of a job's scratch that a decoder keeps its state in.
-    STATE_WORDS = 108;
+    /// Threads in a workgroup of the stages that go over bricks or jobs.
+    THREADS = 64;
+    /// Where the context decoder keeps its eight rANS states between dispatches, in words from the
+    /// start of a job's scratch.
+    CONTEXT_STATES = 0;
+    /// Where it keeps the address of the stream's next byte.
+    CONTEXT_CURSOR = CONTEXT_STATES + 8;
+    /// Where it keeps the number of palette entries in use.
+    CONTEXT_KNOWN = CONTEXT_CURSOR + 1;
+    /// Where it keeps the end of the list that it is writing.
+    CONTEXT_WRITING = CONTEXT_KNOWN + 1;
+    /// Where it keeps the end of each plane of a list, for the even and then for the odd depths.
+    PLANE_ENDS = (CONTEXT_WRITING + 1).next_multiple_of(4);
+    /// Room for the diagonal planes of the longest list that is kept, whose nodes are 16 a side.
+    MAX_PLANES = 3 * 16;
+    /// The words at the start of a job's scratch that a decoder keeps its state in. The context
+    /// decoder needs the most.
+    STATE_WORDS = PLANE_ENDS + 2 * MAX_PLANES;
     /// The most bricks whose detail one update asks for.
     MAX_DETAIL_REQUESTS = 8192;
     /// In place of the address of detail that is not on the GPU.
@@ -218,7 +236,7 @@ pub(crate) struct Control {
 
 /// A whole shader: the shared declarations, then `parts`.
 pub(crate) fn shader(parts: &[&str]) -> String {
-    [&[CONSTANTS, STRUCTS, include_str!("shaders/common.wgsl")], parts].concat().concat()
+    [&[&constants(), STRUCTS, include_str!("shaders/common.wgsl")], parts].concat().concat()
 }
 
 /// log2 of the bytes that a position in a palette of this length takes.

@@ -2,6 +2,7 @@
 
 use crate::color::to_srgb;
 use crate::error::filled;
+use crate::lighting::DEPTH_EDGE;
 use crate::shot::Shot;
 use crate::{Result, Size};
 use glam::{Vec3, Vec4};
@@ -63,9 +64,6 @@ impl std::ops::AddAssign for Exposure {
         self.light += other.light;
     }
 }
-
-/// The difference in depth, in pixels, at which neighbours stop sharing their shadows.
-pub(crate) const DEPTH_EDGE: f32 = 14.0;
 
 pub(crate) struct Film {
     pub tile: Tile,

@@ -34,6 +34,7 @@ mod error;
 mod film;
 mod gpu;
 mod labels;
+mod lighting;
 mod options;
 mod picture;
 mod projection;

@@ -12,7 +12,6 @@ struct Requests {
 @group(0) @binding(3) var entries: texture_storage_2d_array<rgba32uint, write>;
 @group(0) @binding(4) var<storage, read_write> requests: Requests;
 
-const THREADS = 64u;
 // From this depth on, a decoded brick gets a map of its hidden cells.
 const MAPPED_DEPTH = 3u;
 

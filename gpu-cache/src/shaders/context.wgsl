@@ -23,7 +23,7 @@ const AGAIN = 0u;
 const KNOWN = 4u;
 const NEW = 5u;
 
-// The state between dispatches, which the first words of the scratch hold.
+// The state between dispatches, which the first words of the scratch hold; see `layout.rs`.
 // The rANS states come in turn; small bricks have only the first two.
 var<private> states: vec4<u32>;
 var<private> later_states: vec4<u32>;
@@ -33,9 +33,6 @@ var<private> cursor: u32;
 var<private> known: u32;
 // The end of the list that is being written.
 var<private> writing: u32;
-// After them: where each plane of a list ends, for the even and for the odd depths.
-const PLANE_ENDS = 12u;
-const MAX_PLANES = 48u;
 
 fn has_eight_lanes() -> bool {
     return step.levels >= 5u;
@@ -351,11 +348,11 @@ fn refine(
         return;
     }
     let saved = job.scratch;
-    states = load_four(saved);
-    later_states = load_four(saved + 4u);
-    cursor = work[saved + 8u];
-    known = work[saved + 9u];
-    writing = select(work[saved + 10u], list_at(step.depth), step.start == 0u);
+    states = load_four(saved + CONTEXT_STATES);
+    later_states = load_four(saved + CONTEXT_STATES + 4u);
+    cursor = work[saved + CONTEXT_CURSOR];
+    known = work[saved + CONTEXT_KNOWN];
+    writing = select(work[saved + CONTEXT_WRITING], list_at(step.depth), step.start == 0u);
     let bounds = stream_bounds();
     if opens_stream() {
         // The detail stream has no states of its own: it goes on with the coarse one's.
@@ -387,10 +384,10 @@ fn refine(
     let unfinished = any(states.xy != vec2(LOWEST_STATE)) || (has_eight_lanes()
         && (any(states != vec4(LOWEST_STATE)) || any(later_states != vec4(LOWEST_STATE))));
     damaged |= closes_stream() && on_detail() && unfinished;
-    store_four(saved, states);
-    store_four(saved + 4u, later_states);
-    work[saved + 8u] = cursor;
-    work[saved + 9u] = known;
-    work[saved + 10u] = writing;
+    store_four(saved + CONTEXT_STATES, states);
+    store_four(saved + CONTEXT_STATES + 4u, later_states);
+    work[saved + CONTEXT_CURSOR] = cursor;
+    work[saved + CONTEXT_KNOWN] = known;
+    work[saved + CONTEXT_WRITING] = writing;
     end(known);
 }

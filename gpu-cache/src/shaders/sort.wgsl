@@ -9,7 +9,6 @@
 @group(0) @binding(2) var<storage, read_write> groups: array<vec4<u32>>;
 @group(0) @binding(3) var<uniform> step: Step;
 
-const THREADS = 64u;
 const DEPTHS = CLASSES / WIDTHS;
 const COSTS = 64u;
 

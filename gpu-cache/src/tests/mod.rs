@@ -5,5 +5,6 @@ mod caching;
 mod decoding;
 mod faults;
 pub mod fixtures;
+mod layouts;
 mod model;
 mod probe;

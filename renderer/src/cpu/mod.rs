@@ -2,7 +2,7 @@
 
 mod beam;
 mod brick;
-pub(crate) mod path;
+mod path;
 mod store;
 mod support;
 mod tracer;

@@ -3,19 +3,13 @@
 use super::tracer::Tracer;
 use super::walk::Walk;
 use crate::film::Exposure;
+use crate::lighting::*;
 use crate::shot::Shot;
 use crate::{Color, Result};
 use glam::{Vec2, Vec3, Vec4};
 use std::array::from_fn;
 use std::f32::consts::TAU;
 use wide::f32x4;
-
-/// How far from a hit the voxels for its smooth normal lie, in nodes.
-pub(crate) const TAP_RADIUS: f32 = 2.6;
-/// How far off a smooth surface shadow rays start, in nodes, to clear the steps of its voxels.
-pub(crate) const LIFT: f32 = 1.1;
-/// A ray that is back in a translucent label within this many nodes has grazed one surface.
-pub(crate) const GRAZE: f32 = 4.0;
 
 /// Pairs of opposite points on the unit sphere, four points at a time as their x, y and z.
 pub(super) type Taps = [[f32x4; 3]; Shot::TAPS / 2];
@@ -36,11 +30,11 @@ fn on_sphere(z: f32, turn: f32) -> Vec3 {
 impl Pattern {
     pub fn new(sample: u32) -> Self {
         // Any run of these points covers the unit square evenly. The first is its middle.
-        let jitter = (Vec2::new(0.754_877_7, 0.569_840_3) * sample as f32 + 0.5).fract();
-        let other = (Vec2::new(0.414_213_57, 0.618_034) * sample as f32 + 0.5).fract();
+        let jitter = (Vec2::new(JITTER_STEP_X, JITTER_STEP_Y) * sample as f32 + 0.5).fract();
+        let other = (Vec2::new(HEIGHT_STEP, GOLDEN_TURN) * sample as f32 + 0.5).fract();
         let tap = |tap: usize| {
             let z = (tap as f32 + other.x) / Shot::TAPS as f32;
-            on_sphere(z, other.y + tap as f32 * 0.618_034)
+            on_sphere(z, other.y + tap as f32 * GOLDEN_TURN)
         };
         Self {
             jitter,
@@ -72,9 +66,11 @@ struct Surface {
 /// The key light, ambient light and highlight on a surface, all in view space.
 fn illuminate(shot: &Shot, normal: Vec3, direction: Vec3) -> (Vec2, f32) {
     let key = shot.key * normal.dot(shot.light).max(0.0);
-    let ambient = shot.ambient * (0.5 - 0.22 * normal.y + 0.5 * normal.dot(-direction).max(0.0));
+    let facing = normal.dot(-direction).max(0.0);
+    let ambient = shot.ambient
+        * (AMBIENT_BASE - AMBIENT_FROM_ABOVE * normal.y + AMBIENT_FROM_CAMERA * facing);
     let gloss = normal.dot((shot.light - direction).normalize_or_zero()).max(0.0);
-    (Vec2::new(key, ambient), 0.26 * key * gloss.powi(32))
+    (Vec2::new(key, ambient), HIGHLIGHT * key * gloss.powi(32))
 }
 
 impl Tracer<'_> {
@@ -103,13 +99,13 @@ impl Tracer<'_> {
         })? {
             let (point, face) = (origin + heading * walk.t, walk.face());
             let node = self.node_side(walk.voxel());
-            let (mut gradient, mut start) = (face, point + face * 0.02);
+            let (mut gradient, mut start) = (face, point + face * FACE_LIFT);
             if shot.taps > 0 && walk.t > entry {
                 // Opaque labels form one surface together; a translucent one has its own.
                 let opaque = if color >> 24 == 255 { 255 << 24 } else { u32::MAX };
                 let inside = |other| other == color || other >= opaque;
-                gradient =
-                    face * 0.1 + self.gradient(point, TAP_RADIUS * node, &pattern.taps, inside)?;
+                gradient = face * FACE_WEIGHT
+                    + self.gradient(point, TAP_RADIUS * node, &pattern.taps, inside)?;
                 gradient = gradient.normalize_or(face);
                 start += gradient * (LIFT * node);
             }
@@ -121,11 +117,12 @@ impl Tracer<'_> {
             let [r, g, b, alpha] = color.to_le_bytes();
             // A film stops more light the flatter it is seen, which outlines translucent shapes.
             let alpha = f32::from(alpha) / 255.0;
-            let alpha = alpha / (alpha + (1.0 - alpha) * normal.dot(direction).abs().max(0.2));
+            let alpha =
+                alpha / (alpha + (1.0 - alpha) * normal.dot(direction).abs().max(FLATTEST_FILM));
             let albedo = Vec3::from(Color([r, g, b]).linear());
             sum += (albedo * light.element_sum() + highlight) * (through * alpha);
             through *= 1.0 - alpha;
-            if through < 1.0 / 256.0 {
+            if through < LEAST_VISIBLE {
                 break;
             }
             (last, graze, within) = (color, GRAZE * node, true);
@@ -145,15 +142,16 @@ impl Tracer<'_> {
         let (shot, mut blocked) = (self.shot, 0.0);
         // A normal plus a point on the unit sphere is distributed by the cosine.
         let directions =
-            [shot.light + scatter * shot.light_radius, surface.normal * 1.001 + scatter];
+            [shot.light + scatter * shot.light_radius, surface.normal * NORMAL_WEIGHT + scatter];
         for (ray, direction) in directions.into_iter().enumerate() {
             if shot.reach[ray] > 0.0 && surface.light[ray] > 0.0 {
                 let heading = shot.in_voxels(direction.normalize());
                 let mut walk = Walk::new(shot, surface.start, heading, shot.reach[ray]);
                 if self.trace(&mut walk, |color, _, _| color >= shot.solid)?.is_some() {
-                    // Far blockers count less, and none is black: light bounces.
-                    blocked +=
-                        surface.light[ray] * 0.9 * (1.0 - (walk.t / shot.reach[ray]).powi(2));
+                    // Far blockers count less.
+                    blocked += surface.light[ray]
+                        * DEEPEST_SHADOW
+                        * (1.0 - (walk.t / shot.reach[ray]).powi(2));
                 }
             }
         }

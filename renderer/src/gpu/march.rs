@@ -1,7 +1,7 @@
 //! The marching shaders, and the buffers that they share.
 
-use crate::cpu::path::{GRAZE, LIFT, TAP_RADIUS};
-use crate::film::{DEPTH_EDGE, Tile};
+use crate::film::Tile;
+use crate::lighting;
 use crate::shot::Shot;
 use crate::{Error, Result};
 use gpu_cache::{Gpu, wgpu};
@@ -68,8 +68,7 @@ pub(super) struct Marcher {
 
 fn march_source(volume: &str, kind: Kind, smooth: bool) -> String {
     let constants = format!(
-        "const SUSPENDS = {}; const LABELS = {}; const SMOOTH = {smooth}; const TAPS = {}u;\n\
-         const TAP_RADIUS = {TAP_RADIUS:?}; const LIFT = {LIFT:?}; const GRAZE = {GRAZE:?};\n",
+        "const SUSPENDS = {}; const LABELS = {}; const SMOOTH = {smooth}; const TAPS = {}u;\n",
         kind != Kind::Window,
         kind == Kind::Labels,
         Shot::TAPS,
@@ -79,7 +78,7 @@ fn march_source(volume: &str, kind: Kind, smooth: bool) -> String {
         Kind::Still | Kind::Labels => include_str!("../shaders/still.wgsl"),
     };
     let (walk, path) = (include_str!("../shaders/walk.wgsl"), include_str!("../shaders/path.wgsl"));
-    [&constants, SHOT, walk, volume, path, main].concat()
+    [&constants, &lighting::wgsl(), SHOT, walk, volume, path, main].concat()
 }
 
 pub(super) fn layout_entry(binding: u32, ty: wgpu::BindingType) -> wgpu::BindGroupLayoutEntry {
@@ -139,7 +138,7 @@ fn compile(
 }
 
 pub(super) fn compile_resolve(gpu: &Gpu) -> wgpu::ComputePipeline {
-    let constants = format!("const DEPTH_EDGE = {DEPTH_EDGE:?};\n");
+    let constants = lighting::wgsl();
     compile(gpu, [&constants, SHOT, include_str!("../shaders/resolve.wgsl")].concat(), None)
 }
 

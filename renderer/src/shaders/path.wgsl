@@ -56,7 +56,7 @@ struct Ray {
 }
 
 fn ray_through(pixel: vec2<u32>, sample: u32) -> Ray {
-    let jitter = fract(vec2(0.7548777, 0.5698403) * f32(sample) + 0.5);
+    let jitter = fract(vec2(JITTER_STEP_X, JITTER_STEP_Y) * f32(sample) + 0.5);
     let offset = vec2<f32>(pixel) + jitter - shot.middle;
     let direction = normalize(vec3(offset * shot.spread, 1.0));
     let origin = shot.origin + shot.across * offset.x + shot.down * offset.y;
@@ -69,7 +69,7 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
     let color = (*p).layer.color;
     // Opaque labels form one surface together; a translucent one has its own.
     let opaque = select(~0u, 0xff000000u, color >= 0xff000000u);
-    var circle = unit_circle(seed.y + f32((*p).tap >> 1u) * 0.618034);
+    var circle = unit_circle(seed.y + f32((*p).tap >> 1u) * GOLDEN_TURN);
     loop {
         let behind = ((*p).tap & 1u) != 0u;
         let z = (f32((*p).tap >> 1u) + seed.x) / f32(TAPS);
@@ -81,7 +81,8 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
             (*p).gradient -= select(vec3(0.0), tap, (other == color) | (other >= opaque));
             (*p).tap++;
         }
-        const TURN = mat2x2(-0.7373689, -0.6754903, 0.6754903, -0.7373689);
+        const ANGLE = GOLDEN_TURN * 6.2831853;
+        const TURN = mat2x2(cos(ANGLE), sin(ANGLE), -sin(ANGLE), cos(ANGLE));
         circle = select(circle, TURN * circle, behind);
         if ((*p).tap >= 2u * TAPS) | suspended() {
             break;
@@ -94,7 +95,7 @@ fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, star
     let normal = normalize(gradient * shot.to_voxel);
     let facing = -dot(normal, direction);
     let key = shot.key * max(dot(normal, shot.light), 0.0);
-    let ambient = shot.ambient * (0.5 - 0.22 * normal.y + 0.5 * max(facing, 0.0));
+    let ambient = shot.ambient * (AMBIENT_BASE - AMBIENT_FROM_ABOVE * normal.y + AMBIENT_FROM_CAMERA * max(facing, 0.0));
     let halfway = shot.light - direction;
     var gloss = max(dot(normal, halfway), 0.0) * inverseSqrt(max(dot(halfway, halfway), 1e-12));
     gloss *= gloss;
@@ -110,8 +111,8 @@ fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, star
     }
     let rgba = unpack4x8unorm((*p).layer.color);
     // A film stops more light the flatter it is seen, which outlines translucent shapes.
-    let alpha = rgba.a / (rgba.a + (1.0 - rgba.a) * max(abs(facing), 0.2));
-    (*p).color += (to_linear(rgba.rgb) * (key + ambient) + 0.26 * key * gloss * gloss) * ((*p).through * alpha);
+    let alpha = rgba.a / (rgba.a + (1.0 - rgba.a) * max(abs(facing), FLATTEST_FILM));
+    (*p).color += (to_linear(rgba.rgb) * (key + ambient) + HIGHLIGHT * key * gloss * gloss) * ((*p).through * alpha);
     (*p).through *= 1.0 - alpha;
 }
 
@@ -140,15 +141,15 @@ fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: boo
             let point = ray.origin + ray.heading * w.t;
             let node = layer.graze * (1.0 / GRAZE);
             var gradient = face_of(&w);
-            var start = point + gradient * 0.02;
+            var start = point + gradient * FACE_LIFT;
             if SMOOTH && w.t > entry {
                 take_taps(p, point, TAP_RADIUS * node, seed);
-                gradient = normalize(gradient * 0.1 + (*p).gradient);
+                gradient = normalize(gradient * FACE_WEIGHT + (*p).gradient);
                 start += gradient * (LIFT * node);
             }
             if !suspended() {
                 shade(p, gradient, ray.direction, start, w.t);
-                (*p).stage = select(LAYERS, SHADOW, (*p).through < 1.0 / 256.0);
+                (*p).stage = select(LAYERS, SHADOW, (*p).through < LEAST_VISIBLE);
                 spend(2u * TAPS + 4u);
             }
         }
@@ -166,7 +167,7 @@ fn follow_shadows(p: ptr<function, Path>, scatter: vec3<f32>) {
     loop {
         let key = (*p).stage == SHADOW;
         // A normal plus a point on the unit sphere is distributed by the cosine.
-        let direction = select((*p).normal * 1.001 + scatter, shot.light + scatter * shot.light_radius, key);
+        let direction = select((*p).normal * NORMAL_WEIGHT + scatter, shot.light + scatter * shot.light_radius, key);
         let light = select((*p).light.y, (*p).light.x, key);
         let reach = select(shot.reach.y, shot.reach.x, key);
         var w = start_walk((*p).start, shot.to_voxel * normalize(direction), select(0.0, reach, light > 0.0));
@@ -176,9 +177,9 @@ fn follow_shadows(p: ptr<function, Path>, scatter: vec3<f32>) {
         }
         var layer = Layer(0u, 0.0, -1e30);
         if trace(&w, shot.solid, &layer) != 0u {
-            // Far blockers count less, and none is black: light bounces.
+            // Far blockers count less.
             let far = w.t / reach;
-            (*p).blocked += light * 0.9 * (1.0 - far * far);
+            (*p).blocked += light * DEEPEST_SHADOW * (1.0 - far * far);
             (*p).t = -1.0;
             (*p).stage++;
         } else if suspended() {
@@ -197,7 +198,7 @@ fn follow_shadows(p: ptr<function, Path>, scatter: vec3<f32>) {
 
 // Takes a path as far as it can go.
 fn follow(p: ptr<function, Path>, pixel: vec2<u32>, sample: u32, resumed: bool) {
-    let seed = fract(vec2(0.41421357, 0.618034) * f32(sample) + 0.5);
+    let seed = fract(vec2(HEIGHT_STEP, GOLDEN_TURN) * f32(sample) + 0.5);
     if !SUSPENDS || (*p).stage < SHADOW {
         follow_layers(p, ray_through(pixel, sample), seed, resumed);
     }
