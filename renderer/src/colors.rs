@@ -1,5 +1,6 @@
 //! Users' tables of label names, colours, opacities and numeric attributes.
 
+mod files;
 mod layout;
 mod legend;
 mod map;
@@ -20,7 +21,7 @@ use std::sync::Arc;
 use tables::Table;
 
 /// Names, colours, opacities and numeric attributes of labels, from a CSV or TSV file or a colour
-/// file of FreeSurfer, ITK-SNAP or 3D Slicer.
+/// file of FreeSurfer, ITK-SNAP, MRIcron or 3D Slicer.
 ///
 /// Clones share their rows, and only clones are equal. A scene file holds the table's path.
 #[derive(Clone)]
@@ -71,7 +72,11 @@ impl Attribute {
 impl LabelTable {
     /// Reads a file. An error names the row at fault.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Self::new(path.as_ref(), &Table::read(&path)?)
+        Self::parse(path.as_ref(), &tables::read_bytes(path.as_ref())?)
+    }
+
+    fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
+        Self::new(path, &files::table(path, bytes)?)
     }
 
     fn new(path: &Path, table: &Table) -> Result<Self> {

@@ -59,18 +59,23 @@ impl Scene {
     /// Reads a scene file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut text = String::new();
+        let mut bytes = Vec::new();
         File::open(path)
-            .and_then(|file| file.take(MAX_BYTES + 1).read_to_string(&mut text))
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(|cause| csv_format::Error::io("read the scene", path, cause))?;
-        if text.len() as u64 > MAX_BYTES {
+        if bytes.len() as u64 > MAX_BYTES {
             let path = path.display();
             return Err(Error::Invalid(format!(
                 "{path} is too large for a scene: the limit is 256 MiB"
             )));
         }
+        let invalid = |cause| Error::Invalid(format!("the scene {}: {cause}", path.display()));
+        let (text, guessed_encoding) = tables::decode_text(&bytes).map_err(invalid)?;
+        if let Some(encoding) = guessed_encoding {
+            tracing::warn!("{} is not UTF-8, so it is read as {encoding}", path.display());
+        }
         Self::from_toml(&crate::colors::anchor(text, path))
-            .map_err(|error| Error::Invalid(format!("the scene {}: {error}", path.display())))
+            .map_err(|error| invalid(error.to_string()))
     }
 
     /// Reads the text of a scene file.

@@ -20,6 +20,8 @@ mod text;
 
 pub use csv_format;
 pub use remap::read_remap;
+#[doc(hidden)]
+pub use text::{decode as decode_text, read as read_bytes};
 
 use csv_format::{Error, LabelType, Result};
 use number::Numeral;
@@ -97,7 +99,7 @@ impl Table {
     pub fn parse(path: impl AsRef<Path>, bytes: &[u8]) -> Result<Self> {
         let path = path.as_ref().to_owned();
         let invalid = |cause: String| Error::Invalid(format!("{}: {cause}", path.display()));
-        let (text, guessed_encoding) = text::decode(bytes).map_err(invalid)?;
+        let (text, guessed_encoding) = text::decode_table(bytes).map_err(invalid)?;
         let (mut rows, comments) = text::split(&text).map_err(invalid)?;
 
         let mut header = header_position(&rows).and_then(|at| rows.drain(..=at).next_back());
@@ -112,6 +114,23 @@ impl Table {
         let margin = rows.iter().chain(&header).map(blank).min().unwrap_or(0);
         rows.iter_mut().chain(&mut header).for_each(|row| drop(row.cells.drain(..margin)));
         Ok(Self { path, header, rows, guessed_encoding, decimal_marks: OnceLock::new() })
+    }
+
+    /// A table whose format fixes its columns. Each row comes with the number of its line.
+    pub fn with_columns(
+        path: &Path,
+        headings: &[&str],
+        rows: impl IntoIterator<Item = (u64, Vec<String>)>,
+        guessed_encoding: Option<&'static str>,
+    ) -> Self {
+        let cells = headings.iter().map(|&heading| heading.to_owned()).collect();
+        Self {
+            path: path.to_owned(),
+            header: Some(TableRow { number: 0, cells }),
+            rows: rows.into_iter().map(|(number, cells)| TableRow { number, cells }).collect(),
+            guessed_encoding,
+            decimal_marks: OnceLock::new(),
+        }
     }
 
     /// The row that names the columns, if there is one.

@@ -11,7 +11,10 @@ use std::path::Path;
 /// The limit on a file's size, far above any real one.
 const TEXT_BYTES: u64 = 1 << 30;
 
-pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
+const NOT_TEXT: &str = "this is not a text file";
+
+/// The bytes of a file that is small enough to be a table.
+pub fn read(path: &Path) -> Result<Vec<u8>> {
     let failed = |cause| Error::io("read", path, cause);
     let (file, mut bytes) = (File::open(path).map_err(failed)?, Vec::new());
     let stated = file.metadata().map_err(failed)?.len();
@@ -25,7 +28,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// The text with `\n` line endings, and the name of its code page if that had to be guessed.
-pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<&'static str>), String> {
+pub fn decode(bytes: &[u8]) -> Result<(String, Option<&'static str>), String> {
     let utf32 = |word: fn([u8; 4]) -> u32| {
         let (words, rest) = bytes.as_chunks();
         let text = words.iter().map(|&bytes| char::from_u32(word(bytes))).collect::<Option<_>>();
@@ -37,9 +40,6 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<&'static str>), Str
     };
     let mut guessed = None;
     let text: String = match *bytes {
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            return Err("this is a workbook or an archive; save the sheet as CSV".to_owned());
-        }
         [0xff, 0xfe, 0, 0, ..] | [1..=127, 0, 0, 0, ..] => utf32(u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=127, ..] => utf32(u32::from_be_bytes)?,
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => strictly(UTF_16LE)?,
@@ -53,13 +53,26 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<&'static str>), Str
             encoding.decode_without_bom_handling(bytes).0.into()
         }),
     };
-    // DOS ends a file with Ctrl-Z, and files joined end to end hold several byte-order marks.
+    // DOS ends a file with Ctrl-Z.
     let text = text.trim_end_matches(['\x1a', '\0']);
     if text.contains('\0') {
-        return Err("this is not a text file; a table is CSV or TSV".to_owned());
+        return Err(NOT_TEXT.to_owned());
     }
     let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    Ok((text.replace(['\u{feff}', '\u{200b}'], ""), guessed))
+    // Files joined end to end hold several byte-order marks.
+    Ok((text.replace('\u{feff}', ""), guessed))
+}
+
+/// Like [`decode`], with advice on tables, and without the invisible spaces of copied web pages.
+pub(super) fn decode_table(bytes: &[u8]) -> Result<(String, Option<&'static str>), String> {
+    if let [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] = bytes {
+        return Err("this is a workbook or an archive; save the sheet as CSV".to_owned());
+    }
+    match decode(bytes) {
+        Ok((text, guessed)) => Ok((text.replace('\u{200b}', ""), guessed)),
+        Err(cause) if cause == NOT_TEXT => Err(cause + "; a table is CSV or TSV"),
+        Err(cause) => Err(cause),
+    }
 }
 
 /// A line that starts with `#`, unless that begins a colour or a spreadsheet's error value.

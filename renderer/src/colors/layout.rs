@@ -1,5 +1,6 @@
 //! Works out what each column of a table holds.
 
+use super::files::is_transparency;
 use super::read::{is_missing, parse_color};
 use std::path::Path;
 use tables::Table;
@@ -92,6 +93,11 @@ fn mostly(table: &Table, column: usize, test: impl Fn(&tables::TableRow) -> bool
     !passed.is_empty() && passed.len() >= failed.len()
 }
 
+/// Whether a header names the column of labels, and none for red.
+pub(super) fn is_headed_without_channels(table: &Table) -> bool {
+    table.column(LABEL).is_some() && table.column(CHANNELS[0]).is_none()
+}
+
 impl Layout {
     pub fn of(path: &Path, table: &Table) -> Self {
         let mut named = LABEL.iter().filter_map(|name| table.column(&[name]));
@@ -180,11 +186,8 @@ impl Layout {
         };
         layout.channels = Some([red, red + 1, red + 2]);
         if numeric.get(red + 3) == Some(&true) {
-            // FreeSurfer and 3D Slicer write the same columns and mean opposite things by the last.
-            let slicer = path.extension().is_some_and(|found| found.eq_ignore_ascii_case("ctbl"));
-            let labelled = || table.rows().iter().filter(|row| row.cell(0) != "0");
-            let zeros = labelled().filter(|row| row.cell(red + 3) == "0").count();
-            let inverted = !slicer && 2 * zeros > labelled().count();
+            let labelled = table.rows().iter().filter(|row| row.cell(0) != "0");
+            let inverted = is_transparency(path, &[], labelled.map(|row| row.cell(red + 3)));
             layout.opacity =
                 Some((red + 3, if inverted { Opacity::Transparency } else { Opacity::Alpha }));
         }

@@ -3,7 +3,7 @@ use crate::{Legend, Picture, Scene, Size, Transfer};
 use csv_format::{LabelType, Segment, VolumeInfo};
 
 fn parse(name: &str, text: &str) -> Result<LabelTable> {
-    LabelTable::new(Path::new(name), &Table::parse(name, text.as_bytes())?)
+    LabelTable::parse(Path::new(name), text.as_bytes())
 }
 
 fn transfer(name: &str, text: &str) -> Transfer {
@@ -51,6 +51,80 @@ fn every_dialect_gives_the_same_name_and_colour() {
             "{text}"
         );
         assert!(table.warnings().is_empty() && table.attributes().is_empty(), "{text}");
+    }
+}
+
+#[test]
+fn colour_files_are_read_by_position() {
+    let files = [
+        ("numbered.txt", "0 0 0 0 0 0\n1 1 128 174 128 255\n2 2 9 9 9 51\n", "1"),
+        ("numbered.txt", "# Color table file a b c\n1 7 128 174 128 255\n2 8 9 9 9 51\n", "7"),
+        ("header.txt", "#No. Label R G B A\n1 A 128 174 128 0\n2 B 9 9 9 204\n", "A"),
+        (
+            "tabs.txt",
+            "1\tA\t\t\t128\t174\t128\t0\n2\tLong\t9\t9\t9\t204\n3\tC\t\t9\t9\t9\t0\n",
+            "A",
+        ),
+        ("commas.txt", "1 A,1 128 174 128 255\n2 B,2 9 9 9 51 # faint\n", "A,1"),
+        ("spaces.txt", "1 \"A b\" 128 174 128 255\n2 B 9 9 9 51\n3 C 9 9 9 255\n", "A b"),
+        ("tissues.ctab", "1 A 128 174 128 0 3\n2 B 9 9 9 204 1\n", "A"),
+    ];
+    for (name, text, first) in files {
+        let transfer = transfer(name, text);
+        let colors = [rgba(&transfer, 1), rgba(&transfer, 2)];
+        assert_eq!(colors, [[128, 174, 128, 255], [9, 9, 9, 51]], "{text}");
+        assert_eq!(transfer.table.unwrap().name(1), Some(first), "{text}");
+    }
+    let error = parse("lut.txt", "# a\n1 A 1 2 3 0\n2 B 4 5 6 0\n3 C 300 5 6 0\n").unwrap_err();
+    assert!(error.to_string().contains("row 4: red, green and blue"), "{error}");
+}
+
+#[test]
+fn six_columns_of_measurements_are_no_colour_file() {
+    let table = parse("numpy.txt", "# label area x y z depth\n1 20 3 4 5 6\n").unwrap();
+    assert_eq!(table.attributes().len(), 5);
+}
+
+#[test]
+fn both_of_mricron_s_files_give_the_same_colours() {
+    let channels: [fn(u8) -> u8; 3] = [|at| at, |at| 255 - at, |at| at / 2];
+    let binary: Vec<u8> = channels.iter().flat_map(|channel| (0..=255).map(channel)).collect();
+    let text = "* s=byte\tindex\tred\tgreen\tblue\r\nS\t0\t0\t0\t0\r\nS\t10\t10\t245\t5\r\n";
+    for bytes in [&binary, text.as_bytes()] {
+        let table = LabelTable::parse(Path::new("atlas.nii.lut"), bytes).unwrap();
+        let transfer = Transfer { table: Some(table), ..Transfer::default() };
+        assert_eq!(rgba(&transfer, 10), [10, 245, 5, 255]);
+    }
+}
+
+#[test]
+#[ignore = "needs the sample files in CSVOL_SHARED"]
+fn the_shared_colour_files_give_their_colours() {
+    let shared = std::env::var_os("CSVOL_SHARED").expect("CSVOL_SHARED is unset");
+    let cases = Path::new(&shared).join("cases");
+    let lut = std::fs::read(cases.join("atlas.lut")).unwrap();
+    for (name, color) in [
+        ("slicer_numbered.txt", [128, 174, 128, 255]),
+        ("freesurfer_header.txt", [128, 174, 128, 255]),
+        ("atlas.lut", [lut[1], lut[257], lut[513], 255]),
+    ] {
+        let table = LabelTable::read(cases.join(name)).unwrap();
+        assert_eq!(rgba(&Transfer { table: Some(table), ..Transfer::default() }, 1), color);
+    }
+}
+
+#[test]
+fn a_scene_may_have_any_encoding_that_a_table_may() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("größe.csv"), "label,name\n7,Liver\n").unwrap();
+    let text = "samples = 3\r\n[transfer]\r\ntable = \"größe.csv\"\r\n";
+    let marked = format!("\u{feff}{text}");
+    let utf16 = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let latin1 = text.chars().map(|letter| letter as u8).collect();
+    for bytes in [utf16, latin1, marked.into_bytes()] {
+        std::fs::write(folder.path().join("scene.toml"), bytes).unwrap();
+        let scene = Scene::load(folder.path().join("scene.toml")).unwrap();
+        assert_eq!((scene.samples, scene.transfer.table.unwrap().name(7)), (3, Some("Liver")));
     }
 }
 
