@@ -24,7 +24,7 @@ pub(crate) enum Codec {
 }
 
 pub(crate) fn damaged(cause: impl Display) -> csv_format::Error {
-    invalid!("the data is damaged: {cause}")
+    damage!("the data is damaged: {cause}")
 }
 
 impl Codec {
@@ -86,7 +86,7 @@ fn read_all(mut reader: impl Read, limit: u64) -> Result<Vec<u8>> {
             count => len += count,
         }
         if len as u64 > limit {
-            bail!("the data is damaged: it unpacks to more than the {limit} bytes expected");
+            damaged!("the data is damaged: it unpacks to more than the {limit} bytes expected");
         }
         if len == out.len() {
             out.resize((2 * len as u64).min(limit.saturating_add(1)) as usize, 0);

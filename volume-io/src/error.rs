@@ -15,7 +15,6 @@ macro_rules! bail {
 }
 
 /// Returns an [`Error::DamagedSource`]: the file is cut off, fails a checksum or contradicts itself.
-#[allow(unused_macros)]
 macro_rules! damaged {
     ($($message:tt)*) => { return Err(damage!($($message)*)) };
 }

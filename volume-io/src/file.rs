@@ -43,7 +43,7 @@ impl Input {
         match offset.saturating_add(len) {
             end if end <= self.len => Ok(()),
             end => {
-                bail!("the data is cut off: it takes {end} bytes, but the file has {}", self.len)
+                damaged!("the data is cut off: it takes {end} bytes, but the file has {}", self.len)
             }
         }
     }
@@ -72,7 +72,7 @@ impl Input {
     pub fn block(&self, offset: u64, len: u64, unpacked: u64) -> Result<Vec<u8>> {
         self.check(offset, len)?;
         if len / 4 > unpacked.saturating_add(1 << 20) {
-            bail!("the data is damaged: it has {len} bytes for a block of at most {unpacked}");
+            damaged!("the data is damaged: it has {len} bytes for a block of at most {unpacked}");
         }
         self.bytes(offset, len)
     }

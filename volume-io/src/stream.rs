@@ -51,7 +51,7 @@ impl Data {
             Self::File(input) => input.check(0, len),
             Self::Stream(stream) if len <= stream.most => Ok(()),
             Self::Stream(_) => {
-                bail!("the data is cut off: the file is too short to hold {len} bytes")
+                damaged!("the data is cut off: the file is too short to hold {len} bytes")
             }
         }
     }
@@ -156,7 +156,7 @@ impl Position {
     }
 
     fn cut_off(&self) -> csv_format::Error {
-        invalid!("the data is cut off: it ends after {} unpacked bytes", self.offset)
+        damage!("the data is cut off: it ends after {} unpacked bytes", self.offset)
     }
 }
 

@@ -90,7 +90,7 @@ pub(crate) fn hexadecimal(text: impl Read + Send) -> impl Read + Send {
 pub(crate) fn list<T: std::str::FromStr>(field: &str, text: &str) -> csv_format::Result<Vec<T>> {
     let words = text.split([' ', '\t', '\n', '\r', ',', '(', ')']).filter(|word| !word.is_empty());
     let numbers = words.map(|word| word.parse().ok()).collect::<Option<_>>();
-    numbers.ok_or_else(|| invalid!("its field {field} is damaged: {text:.100?}"))
+    numbers.ok_or_else(|| damage!("its field {field} is damaged: {text:.100?}"))
 }
 
 /// A header's text. What is not UTF-8 comes from older tools that write Latin-1.

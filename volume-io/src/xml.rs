@@ -15,7 +15,7 @@ pub(crate) struct Element {
 }
 
 fn damaged(cause: impl std::fmt::Display) -> csv_format::Error {
-    invalid!("its XML is damaged: {cause}")
+    damage!("its XML is damaged: {cause}")
 }
 
 impl Element {
@@ -35,7 +35,7 @@ impl Element {
                 }
                 Event::Empty(tag) => Some(Self::new(&tag)?),
                 Event::End(_) => open.pop(),
-                Event::Eof => bail!("its XML is cut off"),
+                Event::Eof => damaged!("its XML is cut off"),
                 // The parser has taken the `<` after this text already.
                 Event::Text(_) | Event::GeneralRef(_) => continue,
                 _ => None,

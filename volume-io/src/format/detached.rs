@@ -27,7 +27,7 @@ impl Lines {
         let read = self.reader.by_ref().take(LINE_BYTES).read_until(b'\n', &mut line);
         let len = read.map_err(undecodable)? as u64;
         if len == LINE_BYTES {
-            bail!("its header is damaged: the line at byte {} does not end", self.offset);
+            damaged!("its header is damaged: the line at byte {} does not end", self.offset);
         }
         self.offset += len;
         if self.offset > TEXT_BYTES {

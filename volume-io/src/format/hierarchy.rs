@@ -26,7 +26,7 @@ pub(super) fn read_json(path: &Path) -> Result<Value> {
             .fold(text.to_owned(), |text, word| text.replace(word, "null"))
     };
     let json = serde_json::from_str(text).or_else(|_| serde_json::from_str(&tamed()));
-    json.map_err(|cause| invalid!("{} is damaged: {cause}", path.display()))
+    json.map_err(|cause| damage!("{} is damaged: {cause}", path.display()))
 }
 
 enum Kind {

@@ -85,7 +85,7 @@ impl Files {
         let Some((header, stored)) =
             bytes.split_at_checked(4 + 4 * rank + if mode == 1 { 4 } else { 0 })
         else {
-            bail!("it is cut off")
+            damaged!("it is cut off")
         };
         let shape: Vec<u64> =
             header[4..].chunks(4).take(rank).map(|it| unsigned(it, true)).collect();
@@ -131,7 +131,7 @@ fn java_lz4(mut stream: &[u8], len: u64) -> Result<Vec<u8>> {
             let (header, rest) = rest.split_at_checked(13)?;
             Some((header[0], rest.split_at_checked(unsigned(&header[1..5], false) as usize)?))
         });
-        let Some((method, (packed, rest))) = block else { bail!("its LZ4 stream is cut off") };
+        let Some((method, (packed, rest))) = block else { damaged!("its LZ4 stream is cut off") };
         match method & 0xf0 {
             STORED => out.extend_from_slice(packed),
             _ => out.extend(Codec::Lz4.decode(packed, len - out.len() as u64)?),

@@ -30,19 +30,19 @@ impl Header {
             Some(&[1, _, a, b, ..]) => (10, u64::from(u16::from_le_bytes([a, b]))),
             Some(&[2 | 3, _, a, b, c, d]) => (12, u64::from(u32::from_le_bytes([a, b, c, d]))),
             Some(&[version @ (0 | 4..), ..]) => bail!("version {version} of .npy is not supported"),
-            Some(_) => bail!("the .npy header is cut off"),
+            Some(_) => damaged!("the .npy header is cut off"),
             None => bail!("it is not a .npy array"),
         };
         if len > MAX_HEADER {
-            bail!("the .npy header is damaged: it claims {len} bytes");
+            damaged!("the .npy header is damaged: it claims {len} bytes");
         }
         let head = data.head(start + len)?;
         if (head.len() as u64) < start + len {
-            bail!("the .npy header is cut off");
+            damaged!("the .npy header is cut off");
         }
         let text = String::from_utf8_lossy(&head[start as usize..]);
         let Some((descr, order, dims)) = parse(&text) else {
-            bail!("the .npy header is damaged: {:.200}", text.trim().escape_debug().to_string())
+            damaged!("the .npy header is damaged: {:.200}", text.trim().escape_debug().to_string())
         };
         let element = match entry(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
             true => Err(invalid!("it holds records with named fields, not labels")),

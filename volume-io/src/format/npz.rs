@@ -12,7 +12,7 @@ use std::io::{self, BufReader, Read};
 use zip::CompressionMethod;
 
 pub(crate) fn open(input: &Input, options: &OpenOptions) -> Result<Array> {
-    let damaged = |cause| invalid!("the ZIP archive is damaged or cut off: {cause}");
+    let damaged = |cause| damage!("the ZIP archive is damaged or cut off: {cause}");
     let mut archive = zip::ZipArchive::new(BufReader::new(input.reader(0))).map_err(damaged)?;
     let mut arrays = Vec::new();
     for index in 0..archive.len() {

@@ -9,7 +9,7 @@ use csv_format::{LabelType, Result};
 use std::io::BufReader;
 
 fn damaged(cause: png::DecodingError) -> csv_format::Error {
-    invalid!("the PNG image is damaged or cut off: {cause}")
+    damage!("the PNG image is damaged or cut off: {cause}")
 }
 
 fn reader(input: &Input) -> Result<png::Reader<BufReader<crate::file::Cursor>>> {
@@ -33,7 +33,7 @@ pub(crate) fn open(input: Input, options: &OpenOptions) -> Result<Array> {
         bail!("it is an animated PNG; save its frames as a folder of images");
     }
     if reader.output_buffer_size().is_none_or(|len| len as u64 / DEFLATE_RATIO > input.len()) {
-        bail!(
+        damaged!(
             "the PNG image is cut off: it is too short for {}x{} pixels",
             info.width,
             info.height

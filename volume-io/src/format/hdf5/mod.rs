@@ -19,7 +19,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 fn unreadable(cause: impl std::fmt::Display) -> csv_format::Error {
-    invalid!("the HDF5 data is damaged, cut off or unsupported: {cause}")
+    damage!("the HDF5 data is damaged, cut off or unsupported: {cause}")
 }
 
 pub(crate) fn open(path: &Path, options: &OpenOptions) -> Result<Array> {

@@ -87,7 +87,9 @@ impl Header {
         }
         loop {
             let line = match lines.next()? {
-                None if header.files.is_none() => bail!("its header is cut off: no data follows"),
+                None if header.files.is_none() => {
+                    damaged!("its header is cut off: no data follows")
+                }
                 Some(line) if !line.trim().is_empty() => line,
                 _ => break,
             };
@@ -102,7 +104,7 @@ impl Header {
                     }
                     name => drop(header.fields.insert(name, value.trim().into())),
                 },
-                _ => bail!("its header is damaged at the line {line:.60?}"),
+                _ => damaged!("its header is damaged at the line {line:.60?}"),
             }
         }
         header.len = lines.offset;

@@ -22,7 +22,7 @@ pub(super) fn decode(
                 _ => decode_block::<8>(words, index, region, [shape, block], out),
             };
             decoded.ok_or_else(|| {
-                invalid!("its compressed_segmentation is damaged or cut off at {region}")
+                damage!("its compressed_segmentation is damaged or cut off at {region}")
             })?;
         }
     }

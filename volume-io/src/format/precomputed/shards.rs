@@ -102,7 +102,7 @@ impl Shards {
             bytes = Codec::Deflate.decode(&bytes, LARGEST_INDEX)?;
         }
         if !bytes.len().is_multiple_of(24) {
-            bail!("the index of minishard {minishard} is damaged");
+            damaged!("the index of minishard {minishard} is damaged");
         }
         // Three rows: the steps between ids, the gaps between chunks, and their lengths.
         let (numbers, count) = (bytes.as_chunks().0, bytes.len() / 24);

@@ -113,7 +113,7 @@ impl Directory {
             let read = || {
                 let count = number(&input.bytes(offset, count_len)?);
                 if count > 4096 || !seen.insert(offset) {
-                    bail!("its directory is damaged");
+                    damaged!("its directory is damaged");
                 }
                 let bytes =
                     input.bytes(offset + count_len, count * entry_len as u64 + word as u64)?;

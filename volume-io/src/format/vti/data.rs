@@ -110,7 +110,7 @@ impl Binary {
     fn blocks(&self, reader: &mut Reader) -> Result<Vec<(u64, u64)>> {
         let (count, size, last) = (self.word(reader)?, self.word(reader)?, self.word(reader)?);
         if size > BLOCK_BYTES || last > size {
-            bail!("its header is damaged: it claims blocks of {size} and {last} bytes");
+            damaged!("its header is damaged: it claims blocks of {size} and {last} bytes");
         }
         let last = if last == 0 { size } else { last };
         self.check_len(

@@ -38,7 +38,7 @@ enum Whole {
 impl Span {
     fn part(&self, start: u64, len: u64) -> Result<Self> {
         if start.saturating_add(len) > self.len {
-            bail!(
+            damaged!(
                 "the shard is damaged or cut off: its {} bytes lack {len} from {start}",
                 self.len
             );

@@ -172,7 +172,7 @@ impl Step {
             Self::Crc32c => {
                 let stored = bytes.split_off(bytes.len().saturating_sub(4));
                 if unsigned(&stored, false) != u64::from(crc32c::crc32c(&bytes)) {
-                    bail!("the data is damaged or cut off: it fails its checksum");
+                    damaged!("the data is damaged or cut off: it fails its checksum");
                 }
             }
             Self::Shuffle(size) => {
