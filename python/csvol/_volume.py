@@ -221,7 +221,8 @@ class Volume:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         # The pickles of the first release hold no options.
-        source, threads, level, options = (*state, {})[:4]
+        source, threads, level = state[:3]
+        options = state[3] if len(state) > 3 else {}
         Volume.__init__(self, source, threads, level=level, **options)
 
     def __dask_tokenize__(self) -> object:

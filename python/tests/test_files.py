@@ -29,10 +29,11 @@ def test_a_level_is_saved_where_it_lies(tmp_path, blobs):
     array = blobs((20, 30, 40), np.int16)
     nibabel.save(nibabel.Nifti1Image(array, np.diag([1, 2, 3, 1])), tmp_path / "a.nii")
     volume = csvol.open(tmp_path / "a.nii")
-    assert_array_equal(volume, array)
+    # nibabel indexes x, y, z.
+    assert_array_equal(volume, array.T)
     volume.lod(1).save(tmp_path / "half.nii.gz")
     half = nibabel.load(tmp_path / "half.nii.gz")
-    assert_array_equal(half.dataobj, volume.lod(1))
+    assert_array_equal(np.transpose(half.dataobj), volume.lod(1))
     assert half.affine[:3].tolist() == [[2, 0, 0, 0.5], [0, 4, 0, 1], [0, 0, 6, 1.5]]
     with pytest.raises(ValueError, match="would replace the input"):
         volume.save(tmp_path / "a.nii")

@@ -7,10 +7,6 @@ use crate::text;
 use library::front::has_extension;
 use std::path::{Path, PathBuf};
 
-const VOLUMES: &[&str] = &[
-    "csvol", "npy", "npz", "gz", "raw", "bin", "dat", "h5", "hdf5", "hdf", "tif", "tiff", "png",
-    "nii", "nrrd", "nhdr", "mha", "mhd", "vti",
-];
 pub const TABLES: &[&str] = &["csv", "tsv", "txt", "ctbl", "label", "lut"];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +24,7 @@ impl Purpose {
     /// The title, the button, and the extensions of the files to list.
     fn describe(self) -> (&'static str, &'static str, &'static [&'static str]) {
         match self {
-            Self::OpenVolume => ("Open a volume", "Open", VOLUMES),
+            Self::OpenVolume => ("Open a volume", "Open", &["csvol"]),
             Self::OpenTable => ("Open a colour or attribute table", "Open", TABLES),
             Self::LoadScene => ("Load a scene", "Open", &["toml"]),
             Self::SaveScene => ("Save the scene", "Save", &["toml"]),
@@ -36,6 +32,12 @@ impl Purpose {
             Self::SaveScreenshot => ("Save a screenshot of the window", "Save", &["png"]),
             Self::SaveVolume => ("Save the compressed volume", "Save", &["csvol"]),
         }
+    }
+
+    /// Whether a file of this name is listed.
+    fn fits(self, path: &Path) -> bool {
+        has_extension(path, self.describe().2)
+            || self == Self::OpenVolume && volume_io::names_foreign_format(path)
     }
 
     pub fn saves(self) -> bool {
@@ -93,7 +95,7 @@ impl Dialog {
         };
         let entry = |path: PathBuf| {
             let metadata = path.metadata().ok()?;
-            let listed = metadata.is_dir() || has_extension(&path, self.purpose.describe().2);
+            let listed = metadata.is_dir() || self.purpose.fits(&path);
             let listed = self.all_files || listed && !text::file_name(&path).starts_with('.');
             listed.then(|| Entry { bytes: (!metadata.is_dir()).then_some(metadata.len()), path })
         };
@@ -107,8 +109,7 @@ impl Dialog {
 
     /// Takes a path as chosen, unless it is a folder to enter or a file to ask about.
     fn accept(&mut self, mut path: PathBuf) -> Option<Reply> {
-        let is_volume =
-            has_extension(&path, &["zarr", "n5"]) && self.purpose == Purpose::OpenVolume;
+        let is_volume = self.purpose == Purpose::OpenVolume && self.purpose.fits(&path);
         if path.is_dir() && !is_volume {
             if !self.purpose.saves() || self.typed() == path {
                 self.name.clear();

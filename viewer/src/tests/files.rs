@@ -128,7 +128,7 @@ fn a_wrong_selection_can_be_corrected() {
     assert!(user.reads("c=9 is out of range"));
     user.fill("Select", "c=0");
     assert!(user.reads("two.nrrd    3 × 2 × 2"));
-    let [middle] = user.colors("XY slice", [[0.5, 0.45]]);
+    let [middle] = user.colors("XY slice", [[12.0, 16.0]]);
     assert_eq!(middle[..3], renderer::Color::of_label(5).0);
 }
 
