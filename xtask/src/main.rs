@@ -3,12 +3,14 @@
 //! This crate only starts other programs. Subcommands that link the project are in `suites/`
 //! and `fuzz/`.
 
+mod compat;
+mod features;
 mod fuzz;
 mod shell;
 mod venv;
 mod vulkan;
 
-use shell::{Result, cargo, executable, run, target};
+use shell::{Result, cargo, executable, gather, run, target};
 use std::env;
 use std::process::{Command, ExitCode};
 use venv::Venv;
@@ -18,7 +20,9 @@ Usage: cargo xtask COMMAND
 
   test [rust] [render] [python]  Run all tests, or only these parts. The Python part makes a
                                  virtual environment under target/ and runs ruff, mypy and pytest
-  lint                           rustfmt, clippy, ruff and mypy
+  lint                           rustfmt, clippy, rustdoc, each feature alone, ruff and mypy
+  compat [api] [files]           The crates' API against the last release's, and today's files
+                                 opened by its binary. The first run builds cargo-semver-checks
   bench [--data DIR] [--json]    Sizes and speeds beside other codecs; see `bench --help`
   render-test [--bless]          Pictures against a naive raycaster and against stored ones
   fuzz [--seconds N] [TARGET...] Feed damaged input to every decoder and parser, for ten minutes
@@ -36,6 +40,8 @@ fn main() -> ExitCode {
         ["test"] => test(&PARTS),
         ["test", ref parts @ ..] if parts.iter().all(|part| PARTS.contains(part)) => test(parts),
         ["lint"] => lint(),
+        ["compat"] => compat::check(&compat::PARTS),
+        ["compat", part] if compat::PARTS.contains(&part) => compat::check(&[part]),
         ["fuzz", ref args @ ..] if !args.contains(&"--help") => fuzz::fuzz(args),
         ["bench" | "render-test", ..] => suite(&args),
         ["help" | "--help" | "-h"] => {
@@ -58,6 +64,9 @@ fn main() -> ExitCode {
 
 const PARTS: [&str; 3] = ["rust", "render", "python"];
 
+/// Every package, with the one feature for users that is off by default.
+const WHOLE: [&str; 2] = ["--workspace", "--features=csvol/ndarray"];
+
 /// Every part runs on one build of the whole workspace: building packages apart would pick other
 /// features for their dependencies, and compile those again.
 fn test(parts: &[&str]) -> Result {
@@ -65,7 +74,7 @@ fn test(parts: &[&str]) -> Result {
         let downloads = scope.spawn(|| {
             (parts.contains(&"python").then(Venv::for_tests).transpose(), vulkan::environment())
         });
-        run(cargo(&["build", "--workspace", "--all-targets"]))?;
+        run(cargo(&["build", "--all-targets"]).args(WHOLE))?;
         downloads.join().map_err(|_| "the downloads failed".to_owned())
     })?;
     let mut environment = driver.clone().unwrap_or_default();
@@ -79,7 +88,13 @@ fn test(parts: &[&str]) -> Result {
     // Whatever could not be downloaded, the other parts still run.
     let mut outcomes = vec![driver.map(drop)];
     if parts.contains(&"rust") {
-        outcomes.push(run_tests(&mut cargo(&["test", "--workspace", "--no-fail-fast"])));
+        let mut tests = cargo(&["test", "--no-fail-fast"]);
+        tests.args(WHOLE);
+        match lacking_for_ignored_tests() {
+            None => drop(tests.args(["--", "--include-ignored"])),
+            Some(lack) => eprintln!("{lack}, so the tests that need data or a display are ignored"),
+        }
+        outcomes.push(run_tests(&mut tests));
     }
     if parts.contains(&"render") {
         outcomes
@@ -97,6 +112,15 @@ fn test(parts: &[&str]) -> Result {
     gather(outcomes)
 }
 
+/// What keeps the tests that are marked as ignored from running here.
+fn lacking_for_ignored_tests() -> Option<&'static str> {
+    if env::var_os("CSVOL_SHARED").is_none() {
+        return Some("CSVOL_SHARED is unset");
+    }
+    let has_xvfb = Command::new("xvfb-run").arg("--help").output().is_ok();
+    (cfg!(target_os = "linux") && !has_xvfb).then_some("xvfb-run is not installed")
+}
+
 /// The Python extension, as cargo names it.
 fn extension(profile: &str) -> std::path::PathBuf {
     let name = format!("{}csvol_python{}", env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
@@ -111,11 +135,14 @@ fn lint() -> Result {
             "clippy",
             "--workspace",
             "--all-targets",
-            "--features=xtask-fuzz/driver",
+            "--features=xtask-fuzz/driver,csvol/ndarray",
             "--",
             "-D",
             "warnings",
         ])));
+        let mut doc = cargo(&["doc", "--no-deps"]);
+        outcomes.push(run(doc.args(WHOLE).env("RUSTDOCFLAGS", "-D warnings")));
+        outcomes.push(features::check());
         venv.join().expect("making the environment does not panic")
     })?;
     outcomes.extend(python_lints(&venv));
@@ -125,12 +152,6 @@ fn lint() -> Result {
 fn python_lints(venv: &Venv) -> [Result; 3] {
     [&["-m", "ruff", "check"][..], &["-m", "ruff", "format", "--check"], &["-m", "mypy"]]
         .map(|args| run(venv.python(args)))
-}
-
-/// Fails if any step did, naming them all.
-fn gather(outcomes: Vec<Result>) -> Result {
-    let failures: Vec<String> = outcomes.into_iter().filter_map(Result::err).collect();
-    if failures.is_empty() { Ok(()) } else { Err(failures.join("\nerror: ")) }
 }
 
 /// Runs a subcommand of `suites/` on a release build, in the caller's folder.

@@ -37,6 +37,12 @@ pub fn cargo(args: &[&str]) -> Command {
     command
 }
 
+/// Fails if any step did, naming them all.
+pub fn gather(outcomes: Vec<Result>) -> Result {
+    let failures: Vec<String> = outcomes.into_iter().filter_map(Result::err).collect();
+    if failures.is_empty() { Ok(()) } else { Err(failures.join("\nerror: ")) }
+}
+
 /// Runs a program to its end, and tells on standard error what ran and for how long.
 pub fn run(mut command: impl BorrowMut<Command>) -> Result {
     let command = command.borrow_mut();

@@ -5,7 +5,6 @@ use crate::GpuSource;
 use csv_format::{
     BrickSize, Coding, LabelType, MemorySource, Options, Reader, Region, Source, VolumeInfo,
 };
-use std::io::Write;
 use std::path::Path;
 
 fn assert_same(reader: &Reader, lod: u32, region: Option<Region>) {
@@ -86,11 +85,9 @@ fn threads_share_one_source_and_a_long_read_takes_several_batches() {
 
 /// A release build checks the whole volumes in every brick size, which takes minutes.
 #[test]
+#[ignore = "needs the real volumes in CSVOL_SHARED"]
 fn the_shared_volumes_equal_the_cpu() {
-    let Some(shared) = std::env::var_os("CSVOL_SHARED") else {
-        let notice = b"CSVOL_SHARED is unset: GPU decoding is not checked on the shared volumes\n";
-        return std::io::stderr().write_all(notice).unwrap();
-    };
+    let shared = std::env::var_os("CSVOL_SHARED").expect("CSVOL_SHARED is unset");
     let (longest, sizes) = if cfg!(debug_assertions) {
         (90, &BrickSize::ALL[2..3])
     } else {

@@ -2,7 +2,6 @@
 
 use crate::volumes::*;
 use csv_format::*;
-use std::io::Write;
 use std::path::Path;
 
 /// Each volume's name, and its size under crackle and xz.
@@ -17,11 +16,9 @@ const VOLUMES: [(&str, f64); 7] = [
 ];
 
 #[test]
+#[ignore = "needs the real volumes in CSVOL_SHARED"]
 fn real_volumes_come_back_exactly_and_small() {
-    let Some(shared) = std::env::var_os("CSVOL_SHARED") else {
-        let note = "CSVOL_SHARED is unset: the real volumes are not compressed";
-        return writeln!(std::io::stderr(), "{note}").unwrap();
-    };
+    let shared = std::env::var_os("CSVOL_SHARED").expect("CSVOL_SHARED is unset");
     let mut ratios = Vec::new();
     for (name, peer) in VOLUMES {
         let path = Path::new(&shared).join(format!("volumes/{name}.npy.gz"));

@@ -2,7 +2,6 @@ use crate::{read, read_all};
 use csv_format::{MemorySource, Region, Result, Source};
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use volume_io::OpenOptions;
 
@@ -54,11 +53,9 @@ fn causes(reason: &str) -> &'static [&'static str] {
 }
 
 #[test]
+#[ignore = "needs the sample files in CSVOL_SHARED"]
 fn every_shared_sample_gives_its_hash_or_its_refusal() {
-    let Some(shared) = std::env::var_os("CSVOL_SHARED") else {
-        let notice = b"CSVOL_SHARED is unset: the shared format samples are not checked\n";
-        return std::io::stderr().write_all(notice).unwrap();
-    };
+    let shared = std::env::var_os("CSVOL_SHARED").expect("CSVOL_SHARED is unset");
     let folder = PathBuf::from(shared).join("formats");
     let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split('\t').collect()).collect();

@@ -144,7 +144,7 @@ fn real_volumes(folder: Option<&Path>) -> Result<Vec<PathBuf>> {
     }
     let shared = std::env::var_os("CSVOL_SHARED");
     if shared.is_none() {
-        eprintln!("CSVOL_SHARED is not set: no real volume is rendered");
+        eprintln!("ignored: the pictures of a real volume, since CSVOL_SHARED is unset");
     }
     Ok(shared.iter().map(|shared| Path::new(shared).join("volumes/head.npy.gz")).collect())
 }
