@@ -78,6 +78,14 @@ impl Decoded {
         (self.plane_count == 1).then(|| &self.planes[0][self.offset([0, y, z])..][..width])
     }
 
+    /// All positions, if each takes one byte, and the steps from one row and one slice to the next.
+    /// Bytes outside the [`extent`](Self::extent) may hold anything.
+    #[inline]
+    #[doc(hidden)]
+    pub fn bytes(&self) -> Option<(&[u8], [usize; 2])> {
+        (self.plane_count == 1).then(|| (&self.planes[0][..], self.strides()))
+    }
+
     /// Gives the palette's labels, for [`write_labels`](Self::write_labels).
     pub fn set_palette(&mut self, labels: impl IntoIterator<Item = u64>) {
         self.paints.set(labels.into_iter().chain(std::iter::repeat(0)).take(self.palette_len));

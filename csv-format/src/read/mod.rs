@@ -4,8 +4,10 @@ mod chunk;
 mod decode;
 mod index;
 mod labels;
+mod lookup;
 mod stats;
 mod storage;
+mod sums;
 mod verify;
 mod view;
 
@@ -17,9 +19,10 @@ pub use view::{View, Voxels};
 use crate::byte_source::{self, ByteSource, InMemory};
 use crate::header::{MAGIC, VERSION};
 use crate::pool::{Pool, lock};
-use crate::{BrickSize, Coding, Geometry, Region, Result, Source, VolumeInfo};
+use crate::{BrickSize, Coding, Error, Geometry, Region, Result, Source, VolumeInfo};
 use brick_codec::{Codec, Decoded, Decoder};
 use index::Index;
+use lookup::BrickCache;
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -28,13 +31,17 @@ use storage::Storage;
 /// An open `.csvol` file. Cloning it is cheap, and any number of threads may use it at once.
 ///
 /// Opening reads the header and the ends of the index. Every other section is checked against its
-/// checksum when it is first needed.
+/// checksum when it is first needed. Bricks that were read in part stay in a
+/// [cache](Self::set_cache_size), which its clones share.
 #[derive(Clone)]
 pub struct Reader(Arc<Shared>);
 
 struct Shared {
     storage: Arc<Storage>,
     recent: Mutex<Recent>,
+    cache: Arc<BrickCache>,
+    /// Where a brick is decoded on its way into the cache.
+    scratch: Pool<Decoded>,
     decoders: Pool<Decoder>,
     bricks: Pool<Vec<Decoded>>,
 }
@@ -76,12 +83,23 @@ impl Reader {
 
     /// The same voxels at another place in space. The file stays as it is.
     pub fn with_geometry(&self, geometry: Geometry) -> Result<Self> {
-        self.0.storage.with_geometry(geometry).map(Self::new)
+        let storage = self.0.storage.with_geometry(geometry)?;
+        Ok(Self::with_cache(storage, Arc::clone(&self.0.cache)))
     }
 
     fn new(storage: Storage) -> Self {
-        let (recent, decoders, bricks) = Default::default();
-        Self(Arc::new(Shared { storage: Arc::new(storage), recent, decoders, bricks }))
+        Self::with_cache(storage, Arc::default())
+    }
+
+    fn with_cache(storage: Storage, cache: Arc<BrickCache>) -> Self {
+        Self(Arc::new(Shared {
+            storage: Arc::new(storage),
+            recent: Mutex::default(),
+            cache,
+            scratch: Pool::default(),
+            decoders: Pool::default(),
+            bricks: Pool::default(),
+        }))
     }
 
     /// Whether a file that starts with these bytes, at least eight, claims to be a `.csvol` file.
@@ -159,6 +177,17 @@ impl Reader {
         self.0.storage.release_pages();
     }
 
+    fn level_shape(&self, lod: u32) -> Result<[u64; 3]> {
+        let size = self.brick_size();
+        if lod > size.levels() {
+            return Err(Error::Invalid(format!(
+                "there is no level {lod}: with bricks of {size}, the levels are 0 to {}",
+                size.levels()
+            )));
+        }
+        Ok(self.info().shape.map(|length| length.div_ceil(1 << lod)))
+    }
+
     fn recent_chunk(&self, index: u64) -> Result<Arc<Chunk>> {
         if let Some(chunk) = lock(&self.0.recent).chunks.get(&index) {
             return Ok(Arc::clone(chunk));
@@ -185,7 +214,7 @@ impl Source for Reader {
 
     fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
         self.info().check_read(region, out)?;
-        self.decode(0, region, out)
+        self.read_box(0, region, out)
     }
 
     fn block_shape(&self) -> [u64; 3] {

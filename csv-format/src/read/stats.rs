@@ -1,5 +1,6 @@
 //! Each label's size and place.
 
+use super::sums::{Brick, Sums};
 use super::{Chunk, Reader};
 use crate::pool::lock;
 use crate::source::report;
@@ -23,42 +24,6 @@ pub struct LabelStats {
     pub centroid: [f64; 3],
 }
 
-/// Exact sums, so that the result does not depend on the order of adding.
-#[derive(Clone, Copy)]
-struct Sums<T> {
-    voxels: u64,
-    /// Twice the sum of each coordinate.
-    doubled: [T; 3],
-    start: [u32; 3],
-    end: [u32; 3],
-}
-
-impl<T: Copy + Default + std::ops::AddAssign> Sums<T> {
-    fn none() -> Self {
-        Self { voxels: 0, doubled: [T::default(); 3], start: [u32::MAX; 3], end: [0; 3] }
-    }
-
-    #[inline]
-    fn add<U: Copy + Into<T>>(&mut self, other: &Sums<U>) {
-        self.voxels += other.voxels;
-        for axis in 0..3 {
-            self.doubled[axis] += other.doubled[axis].into();
-            self.start[axis] = self.start[axis].min(other.start[axis]);
-            self.end[axis] = self.end[axis].max(other.end[axis]);
-        }
-    }
-}
-
-impl Sums<u64> {
-    /// Of a box within one chunk, for which 64 bits are enough.
-    #[inline]
-    fn of_box(start: [u64; 3], end: [u64; 3]) -> Self {
-        let voxels = (0..3).map(|axis| end[axis] - start[axis]).product();
-        let doubled = [0, 1, 2].map(|axis| voxels * (start[axis] + end[axis] - 1));
-        Self { voxels, doubled, start: start.map(|at| at as u32), end: end.map(|at| at as u32) }
-    }
-}
-
 impl Reader {
     /// The size and place of every label, by rising value. Memory grows with the number of labels,
     /// not of voxels.
@@ -80,7 +45,7 @@ impl Reader {
         })?;
         let all = std::mem::take(&mut *lock(&all)).into_iter().map(|(label, sums)| {
             let bounds = Region::new(sums.start.map(u64::from), sums.end.map(u64::from))?;
-            let centroid = sums.doubled.map(|doubled| (doubled / 2) as f64 / sums.voxels as f64);
+            let centroid = sums.coordinates.map(|sum| sum as f64 / sums.voxels as f64);
             Ok(LabelStats { label, voxels: sums.voxels, bounds, centroid })
         });
         let mut all = all.collect::<Result<Vec<_>>>()?;
@@ -92,7 +57,8 @@ impl Reader {
 /// The sums for each entry of the chunk's label table.
 fn sum_chunk(chunk: &Chunk, decoder: &mut Decoder, side: usize) -> Result<Vec<Sums<u64>>> {
     let mut sums = vec![Sums::<u64>::none(); chunk.labels().len()];
-    let (mut decoded, mut positions) = (Decoded::default(), vec![0; side.pow(3)]);
+    let mut decoded = Decoded::default();
+    let simd = fearless_simd::Level::new();
     for brick in 0..chunk.brick_count() {
         let (region, palette) = (chunk.brick_region(brick), chunk.palette(brick));
         if let [only] = palette {
@@ -100,19 +66,7 @@ fn sum_chunk(chunk: &Chunk, decoder: &mut Decoder, side: usize) -> Result<Vec<Su
             continue;
         }
         chunk.decode(decoder, brick, 0, &mut decoded)?;
-        decoded.positions(&mut positions);
-        let ([x0, y0, z0], [width, height, depth]) = (region.start(), decoded.extent());
-        for (z, slice) in (z0..).zip(positions.chunks(side * side).take(depth)) {
-            for (y, row) in (y0..).zip(slice.chunks(side).take(height)) {
-                let mut x = x0;
-                for run in row[..width].chunk_by(|a, b| a == b) {
-                    let end = x + run.len() as u64;
-                    sums[palette[run[0] as usize] as usize]
-                        .add(&Sums::of_box([x, y, z], [end, y + 1, z + 1]));
-                    x = end;
-                }
-            }
-        }
+        Brick { decoded: &decoded, side, corner: region.start(), palette }.add_to(simd, &mut sums);
     }
     Ok(sums)
 }

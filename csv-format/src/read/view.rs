@@ -15,14 +15,7 @@ pub struct View {
 
 impl View {
     pub(super) fn new(reader: &Reader, lod: u32, region: Option<Region>) -> Result<Self> {
-        let (size, full) = (reader.brick_size(), reader.info());
-        if lod > size.levels() {
-            return Err(Error::Invalid(format!(
-                "there is no level {lod}: with bricks of {size}, the levels are 0 to {}",
-                size.levels()
-            )));
-        }
-        let shape = full.shape.map(|length| length.div_ceil(1 << lod));
+        let (full, shape) = (reader.info(), reader.level_shape(lod)?);
         let region = region.unwrap_or(Region::whole(shape));
         region.check_within(shape).map_err(|error| match lod {
             0 => error,
@@ -49,6 +42,17 @@ impl View {
         self.read(Region::whole(self.info.shape), &mut voxels)?;
         Ok(voxels)
     }
+
+    /// Whether `region` is one of several boxes in which a pass reads the view. They cut bricks if
+    /// the view does, and should go round the cache all the same.
+    fn is_tile(&self, region: Region) -> bool {
+        let (block, shape) = (self.block_shape(), self.info.shape);
+        let is_aligned = |corner: [u64; 3]| {
+            (0..3)
+                .all(|axis| corner[axis].is_multiple_of(block[axis]) || corner[axis] == shape[axis])
+        };
+        region.shape() != shape && is_aligned(region.start()) && is_aligned(region.end())
+    }
 }
 
 impl Source for View {
@@ -58,7 +62,12 @@ impl Source for View {
 
     fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
         self.info.check_read(region, out)?;
-        self.reader.decode(self.lod, region.shifted(self.start), out)
+        let in_level = region.shifted(self.start);
+        if self.is_tile(region) {
+            self.reader.decode(self.lod, in_level, out)
+        } else {
+            self.reader.read_box(self.lod, in_level, out)
+        }
     }
 
     fn block_shape(&self) -> [u64; 3] {

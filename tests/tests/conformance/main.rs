@@ -3,6 +3,7 @@
 mod damage;
 mod from_spec;
 mod frozen;
+mod lookups;
 mod questions;
 mod ranges;
 #[path = "../../../xtask/fuzz/src/reseal.rs"]

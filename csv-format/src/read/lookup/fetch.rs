@@ -1,0 +1,103 @@
+//! Getting the bricks of one read, from the cache or from the file.
+
+use super::Level;
+use super::cache::Key;
+use super::packed::Packed;
+use crate::{Reader, Region, Result};
+use rayon::prelude::*;
+use std::array::from_fn;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// A task decodes at least about this many voxels.
+const TASK_VOXELS: usize = 1 << 17;
+
+/// One thread holds about this many voxels of bricks at a time, whatever the cache's size.
+const HELD_VOXELS: usize = 1 << 23;
+
+/// The bricks of small sizes and coarse levels cost as much as those with this logarithm of a side.
+const LEAST_SIDE_BITS: u32 = 4;
+
+pub(super) struct Fetcher<'a> {
+    reader: &'a Reader,
+    level: Level,
+    /// The bytes of the cache that this read may fill. Were a slice that is larger than the cache
+    /// to keep all its bricks, its last would push out its first, and the next slice would find none.
+    allowance: u64,
+    used: AtomicU64,
+}
+
+impl<'a> Fetcher<'a> {
+    /// With `keep`, the bricks that it decodes go into the cache.
+    pub fn new(reader: &'a Reader, level: Level, keep: bool) -> Self {
+        let allowance = if keep { reader.cache_size() } else { 0 };
+        Self { reader, level, allowance, used: AtomicU64::new(0) }
+    }
+
+    /// How many bricks to ask for at once.
+    pub fn batch_len(&self) -> usize {
+        self.bricks_in(HELD_VOXELS)
+    }
+
+    /// How many bricks are worth a task.
+    pub fn task_len(&self) -> usize {
+        self.bricks_in(TASK_VOXELS)
+    }
+
+    fn bricks_in(&self, voxels: usize) -> usize {
+        (voxels >> (3 * self.level.side_bits.max(LEAST_SIDE_BITS))).max(1)
+    }
+
+    pub fn get(&self, brick: u64) -> Result<Arc<Packed>> {
+        self.cached(brick).map_or_else(|| self.decode(brick), Ok)
+    }
+
+    /// Wakes other threads only if there is something to decode.
+    pub fn get_all(&self, bricks: &[u64]) -> Result<Vec<Arc<Packed>>> {
+        let found: Vec<_> = bricks.iter().map(|&brick| self.cached(brick)).collect();
+        if found.iter().all(Option::is_some) {
+            return Ok(found.into_iter().flatten().collect());
+        }
+        let pairs = found.into_par_iter().zip(bricks).with_max_len(self.task_len());
+        pairs.map(|(found, &brick)| found.map_or_else(|| self.decode(brick), Ok)).collect()
+    }
+
+    /// The number of a brick's chunk, and the brick's place in the volume.
+    pub fn chunk_of(&self, brick: u64) -> (u64, [u64; 3]) {
+        let header = &self.reader.0.storage.header;
+        let place = Region::whole(self.level.bricks).nth(brick);
+        let levels = self.reader.brick_size().levels();
+        let chunk = from_fn(|axis| (place[axis] << levels) / header.chunk_shape[axis]);
+        (header.chunk_grid().index_of(chunk), place)
+    }
+
+    fn cached(&self, brick: u64) -> Option<Arc<Packed>> {
+        let packed = self.reader.0.cache.get(Key { lod: self.level.lod, brick })?;
+        self.used.fetch_add(packed.memory(), Relaxed);
+        Some(packed)
+    }
+
+    fn decode(&self, brick: u64) -> Result<Arc<Packed>> {
+        let Self { reader, level, .. } = *self;
+        let (chunk, place) = self.chunk_of(brick);
+        let chunk = reader.recent_chunk(chunk)?;
+        let brick_shape = reader.0.storage.header.brick_shape();
+        let in_chunk = chunk.region().cells(brick_shape).index_of(place) as usize;
+        let labels = chunk.palette(in_chunk).iter().map(|&entry| chunk.labels()[entry as usize]);
+        let label_size = reader.info().label_type.size();
+        let packed = if labels.len() == 1 || level.side_bits == 0 {
+            Packed::constant(labels.take(1).collect(), label_size)
+        } else {
+            reader.0.scratch.with(Default::default, |decoded| -> Result<Packed> {
+                reader
+                    .with_decoder(|decoder| chunk.decode(decoder, in_chunk, level.lod, decoded))?;
+                Ok(Packed::new(decoded, 1 << level.side_bits, labels.collect(), label_size))
+            })?
+        };
+        let packed = Arc::new(packed);
+        if self.used.fetch_add(packed.memory(), Relaxed) + packed.memory() <= self.allowance {
+            reader.0.cache.insert(Key { lod: level.lod, brick }, &packed);
+        }
+        Ok(packed)
+    }
+}
