@@ -1,5 +1,7 @@
 //! Files that several threads read or write at once, each at an offset of its own.
 
+use crate::sparse::parts_to_write;
+use crate::writeback::Writeback;
 use csv_format::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read};
@@ -136,11 +138,13 @@ pub(crate) fn children(folder: &Path) -> Result<Vec<PathBuf>> {
 pub(crate) struct Output<'a> {
     file: csv_format::AtomicFile,
     path: &'a Path,
+    writeback: Writeback,
 }
 
 impl<'a> Output<'a> {
     pub fn create(path: &'a Path, overwrite: bool) -> Result<Self> {
-        Ok(Self { file: csv_format::AtomicFile::create(path, overwrite)?, path })
+        let file = csv_format::AtomicFile::create(path, overwrite)?;
+        Ok(Self { file, path, writeback: Writeback::default() })
     }
 
     pub fn write_at(&self, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
@@ -152,12 +156,28 @@ impl<'a> Output<'a> {
                 std::os::windows::fs::FileExt::seek_write(self.file.file(), bytes, offset);
             match written {
                 Ok(0) => return Err(self.failed(io::ErrorKind::WriteZero.into())),
-                Ok(count) => (offset, bytes) = (offset + count as u64, &bytes[count..]),
+                Ok(count) => {
+                    self.writeback.note(self.file.file(), count as u64);
+                    (offset, bytes) = (offset + count as u64, &bytes[count..]);
+                }
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
                 Err(cause) => return Err(self.failed(cause)),
             }
         }
         Ok(())
+    }
+
+    /// Makes the file `len` bytes long. What is not written reads as zeros, and takes no room on
+    /// most file systems.
+    pub fn set_len(&self, len: u64) -> Result<()> {
+        self.file.file().set_len(len).map_err(|cause| self.failed(cause))
+    }
+
+    /// Like [`write_at`](Self::write_at), within the file's length and where nothing was written
+    /// yet. It leaves holes for long runs of zeros.
+    pub fn write_sparse(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let mut parts = parts_to_write(offset, bytes).into_iter();
+        parts.try_for_each(|part| self.write_at(offset + part.start as u64, &bytes[part]))
     }
 
     /// Writes at `offset`, and returns where the bytes end.
@@ -174,6 +194,7 @@ impl<'a> Output<'a> {
     }
 
     pub fn commit(self) -> Result<()> {
+        self.writeback.finish().map_err(|cause| Error::io("write", self.path, cause))?;
         self.file.commit()
     }
 }

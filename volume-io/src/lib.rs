@@ -42,10 +42,12 @@ mod open;
 mod options;
 mod pull;
 mod recent;
+mod sparse;
 mod stream;
 mod text;
 mod warning;
 mod write;
+mod writeback;
 #[cfg(any(feature = "images", feature = "vti"))]
 mod xml;
 

@@ -65,8 +65,9 @@ impl Target<'_> {
     }
 }
 
-/// A header, then the voxels as they are.
+/// A header, then the voxels as they are, with holes for runs of zeros.
 fn plain(output: &Output, header: &[u8], source: &dyn Source, progress: Progress) -> Result<()> {
+    output.set_len(source.info().raw_bytes().saturating_add(header.len() as u64))?;
     output.write_at(0, header)?;
     let ([width, height, _], size) = (source.info().shape, source.info().label_type.size() as u64);
     pull::strips(source, [1; 3], progress, &|region, voxels| {
@@ -80,7 +81,7 @@ fn plain(output: &Output, header: &[u8], source: &dyn Source, progress: Progress
             let [x, y, z] = run.start();
             let bytes;
             (bytes, rest) = rest.split_at((run.voxels() * size) as usize);
-            output.write_at(header.len() as u64 + ((z * height + y) * width + x) * size, bytes)
+            output.write_sparse(header.len() as u64 + ((z * height + y) * width + x) * size, bytes)
         })
     })
 }

@@ -3,6 +3,7 @@
 #![cfg(feature = "all")]
 
 mod damage;
+mod holes;
 mod moved;
 mod round_trip;
 mod samples;
