@@ -2,13 +2,12 @@
 
 use crate::egui::{Color32, ColorImage};
 use crate::worker::{Outcome, Same};
-use csv_format::{Geometry, LabelType, Reader, Region, Voxels};
+use csv_format::{Geometry, Reader, Region, Source};
 use renderer::{LabelSet, Palette};
 use std::collections::HashMap;
 
 /// More edges than this are too dense to read as outlines.
 const MOST_EDGES: usize = 30_000;
-const SLAB_BYTES: u64 = 32 << 20;
 
 /// How a slice lies on the screen.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,50 +69,25 @@ pub struct Painted {
     pub edges: Vec<[[f32; 2]; 2]>,
 }
 
-/// A cut with the slices round it. They lie in the same bricks, so they cost little more to decode,
-/// and scrolling through them then costs nothing.
-struct Slab {
-    cut: Cut,
-    voxels: Voxels,
-}
-
-impl Slab {
-    fn round(reader: &Reader, normal: usize, Cut { lod, region }: Cut) -> Outcome<Self> {
-        let slice_bytes = region.voxels() * reader.info().label_type.size() as u64;
-        let most = u64::from(reader.brick_size().side() >> lod).min(SLAB_BYTES / slice_bytes);
-        let (thickness, mut start, mut end) =
-            (1 << most.max(1).ilog2(), region.start(), region.end());
-        start[normal] -= start[normal] % thickness;
-        end[normal] =
-            (start[normal] + thickness).min(reader.info().shape[normal].div_ceil(1 << lod));
-        let region = Region::new(start, end)?;
-        Ok(Self { cut: Cut { lod, region }, voxels: reader.view(lod, Some(region))?.decompress()? })
-    }
-
-    fn holds(&self, cut: Cut) -> bool {
-        self.cut.lod == cut.lod && self.cut.region.intersect(cut.region) == cut.region
-    }
-}
-
 impl Plane {
-    fn new(slab: &Slab, label_type: LabelType, axes: [usize; 2], cut: Cut) -> Self {
-        let (bytes, width) = (&slab.voxels[..], label_type.size());
+    /// The reader keeps the bricks, so scrolling, panning and new colours mostly decode nothing.
+    fn read(reader: &Reader, axes: [usize; 2], cut: Cut) -> Outcome<Self> {
+        let label_type = reader.info().label_type;
+        let width = label_type.size();
+        let mut bytes = vec![0; cut.region.voxels() as usize * width];
+        reader.view(cut.lod, None)?.read(cut.region, &mut bytes)?;
         let label = |index: usize| {
             let mut word = [0; 8];
             let low = if cfg!(target_endian = "little") { 0 } else { 8 - width };
             word[low..][..width].copy_from_slice(&bytes[index * width..][..width]);
             label_type.extend(u64::from_ne_bytes(word))
         };
-        let (whole, part) = (slab.cut.region, cut.region);
-        let strides = [1, whole.shape()[0], whole.shape()[0] * whole.shape()[1]];
-        let offset =
-            |axis: usize| ((part.start()[axis] - whole.start()[axis]) * strides[axis]) as usize;
-        let first = offset(0) + offset(1) + offset(2);
-        let [across, down] = axes.map(|axis| strides[axis] as usize);
-        let size = axes.map(|axis| part.shape()[axis] as usize);
-        let indices =
-            (0..size[1]).flat_map(|j| (0..size[0]).map(move |i| first + i * across + j * down));
-        Self { cut, axes, size, labels: indices.map(label).collect() }
+        let shape = cut.region.shape().map(|length| length as usize);
+        let strides = [1, shape[0], shape[0] * shape[1]];
+        let [across, down] = axes.map(|axis| strides[axis]);
+        let size = axes.map(|axis| shape[axis]);
+        let indices = (0..size[1]).flat_map(|j| (0..size[0]).map(move |i| i * across + j * down));
+        Ok(Self { cut, axes, size, labels: indices.map(label).collect() })
     }
 
     /// The label at a full-resolution voxel.
@@ -127,15 +101,9 @@ impl Plane {
     }
 }
 
-/// Keeps the last slab, so that new colours decode nothing.
 pub fn painter(reader: Reader, lie: Lie) -> impl FnMut(Order) -> Outcome<Painted> {
-    let mut last: Option<Slab> = None;
     move |order| {
-        let slab = match last.take().filter(|slab| slab.holds(order.cut)) {
-            Some(slab) => slab,
-            None => Slab::round(&reader, lie.normal, order.cut)?,
-        };
-        let plane = Plane::new(last.insert(slab), reader.info().label_type, lie.axes, order.cut);
+        let plane = Plane::read(&reader, lie.axes, order.cut)?;
         let (mut looks, mut pixels, mut selected) = (HashMap::new(), Vec::new(), Vec::new());
         for run in plane.labels.chunk_by(u64::eq) {
             let label = run[0];
