@@ -26,6 +26,7 @@
 mod arrays;
 #[doc(hidden)]
 pub mod front;
+mod lookups;
 mod open;
 #[cfg(feature = "render")]
 mod render;

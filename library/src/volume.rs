@@ -23,6 +23,8 @@ pub struct Volume {
     pub(crate) origin: Option<Arc<Origin>>,
     /// The brick size and coding to compress it with, unless the caller gives others.
     pub(crate) codec: Options,
+    /// The size of the cache that it gets once it is compressed.
+    pub(crate) cache_size: u64,
 }
 
 #[derive(Clone)]
@@ -40,12 +42,14 @@ impl Volume {
             Voxels::Salvaged(salvaged) => codec_of(salvaged.reader()),
             Voxels::Other(_) => Options::default(),
         };
-        Self { voxels, compressed: Arc::default(), origin: None, codec }
+        let cache_size = Reader::DEFAULT_CACHE_SIZE;
+        Self { voxels, compressed: Arc::default(), origin: None, codec, cache_size }
     }
 
     /// A volume that was made from this one: saving it must not replace this one's files either.
     pub(crate) fn derived(&self, voxels: Voxels) -> Self {
-        Self { origin: self.origin.clone(), codec: self.codec.clone(), ..Self::new(voxels) }
+        let (origin, codec) = (self.origin.clone(), self.codec.clone());
+        Self { origin, codec, cache_size: self.cache_size, ..Self::new(voxels) }
     }
 
     /// The bytes of a `.csvol` file, as [`to_bytes`](Self::to_bytes) gives them.
@@ -98,6 +102,7 @@ impl Volume {
         }
         // No lock is held meanwhile: a rayon thread that waits may run a task that comes here too.
         let reader = compress_in_memory(self.source(), &self.codec, progress)?;
+        reader.set_cache_size(self.cache_size);
         Ok(self.compressed.get_or_init(|| reader))
     }
 

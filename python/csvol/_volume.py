@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, SupportsIndex, TypeAlias, Unpack
 
@@ -13,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from . import _native
 from ._arrays import Array, Bounds, Coding, StrPath
-from ._indexing import index
+from ._indexing import index, index_into
 from ._options import ReadOptions, reading, writing
 from ._picture import Picture
 
@@ -38,8 +39,10 @@ class Volume:
         threads: int | None = None,
         *,
         level: int = 0,
+        cache: int | None = None,
         **options: Unpack[ReadOptions],
     ) -> None:
+        self._cache = None if cache is None else _cache_size(cache)
         self._source: str | bytes
         self._version: object = None
         if isinstance(source, str | os.PathLike):
@@ -55,11 +58,14 @@ class Volume:
         self._options = options
         self._max_level = self._reader.describe(0)["max_lod"]
         self._choose(level)
+        if self._cache is not None:
+            self._lookup.set_cache_size(self._cache)
 
     def _choose(self, level: int) -> None:
         self.level = operator.index(level)
         if not 0 <= self.level <= self._max_level:
             raise ValueError(f"level {level} is out of range: there are 0 to {self._max_level}")
+        self._lookup = _native.Lookup(self._reader, self.level, self._threads)
         facts = self._reader.describe(self.level)
         self.shape = tuple(facts["shape"])
         self.dtype: np.dtype[Any] = np.dtype(facts["dtype"])
@@ -127,7 +133,8 @@ class Volume:
         """
         pairs = [(operator.index(old), operator.index(new)) for old, new in mapping.items()]
         data = self._reader.remap(pairs, path, overwrite)
-        return Volume(data if path is None else path, self._threads, level=self.level)
+        source = data if path is None else path
+        return Volume(source, self._threads, level=self.level, cache=self._cache)
 
     def save(
         self,
@@ -184,13 +191,29 @@ class Volume:
         width, rgba, png = _native.render(self._reader, request, self._threads)
         return Picture(np.frombuffer(rgba, np.uint8).reshape(-1, width, 4), png)
 
+    def read(self, key: object = ..., *, out: Array | None = None) -> Any:
+        """The same as `volume[key]`, or `out` once it holds that.
+
+        Args:
+            out: An array of the result's shape, whose type holds every label of the volume's. If it
+                is contiguous and has the volume's type and order, slices are decoded right into it.
+        """
+        if out is None:
+            return self[key]
+        index_into(self, key, out)
+        return out
+
+    def _read_into(self, bounds: Bounds, out: Array) -> None:
+        self._reader.read(self.level, bounds, np.atleast_1d(out), self._threads)
+
     def _read(self, bounds: Bounds) -> Array:
         out = np.empty([stop - start for start, stop in bounds], self.dtype, self.order)
-        self._reader.read(self.level, bounds, np.atleast_1d(out), self._threads)
+        self._read_into(bounds, out)
         return out
 
     def __getitem__(self, key: object) -> Any:
-        return index(self, key)
+        label = self._lookup.label(key)
+        return index(self, key) if label is None else self.dtype.type(label)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if copy is False:
@@ -217,7 +240,7 @@ class Volume:
         return id(self)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._source, self._threads, self.level, self._options
+        return self._source, self._threads, self.level, {**self._options, "cache": self._cache}
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         # The pickles of the first release hold no options.
@@ -244,6 +267,14 @@ def _version(path: str) -> object:
     return status.st_size, status.st_mtime_ns
 
 
+def _cache_size(cache: int) -> int:
+    if isinstance(cache, bool) or not isinstance(cache, SupportsIndex):
+        raise TypeError(f"cache must be a whole number of bytes, such as 2**30; got {cache!r}")
+    if cache < 0:
+        raise ValueError(f"cache must be 0 or more bytes; got {cache}")
+    return min(operator.index(cache), sys.maxsize)
+
+
 def _label_list(labels: Labels | None) -> list[int] | None:
     if labels is None:
         return None
@@ -266,19 +297,24 @@ def _as_bytes(data: Bytes) -> bytes:
 
 
 def open(
-    source: StrPath | Bytes, threads: int | None = None, **options: Unpack[ReadOptions]
+    source: StrPath | Bytes,
+    threads: int | None = None,
+    *,
+    cache: int | None = None,
+    **options: Unpack[ReadOptions],
 ) -> Volume:
     """Opens a .csvol file, or the bytes of one, without decoding it.
 
     A volume in any other readable format is compressed in memory.
 
     Args:
+        cache: The most bytes of decoded bricks to keep for later reads; 256 MiB by default.
         dataset: The volume to take from a file that holds several.
         select: The channel or time point to take, such as `{"c": 0}`.
         shape, dtype: Those of a raw file, as a C-order array. Other formats are converted to dtype.
         voxel_size: One length for each of the array's axes, in place of the file's.
     """
-    return Volume(source, threads, **options)
+    return Volume(source, threads, cache=cache, **options)
 
 
 def decompress(data: Bytes, threads: int | None = None, *, out: Array | None = None) -> Array:
@@ -297,12 +333,5 @@ def decompress(data: Bytes, threads: int | None = None, *, out: Array | None = N
         raise ValueError(
             f"out is {out.dtype} {out.shape}, but the data is {volume.dtype} {volume.shape}"
         )
-    if not out.flags.writeable:
-        raise ValueError("out is read-only")
-    contiguous = out.flags.f_contiguous if volume.order == "F" else out.flags.c_contiguous
-    if contiguous and out.dtype.isnative:
-        whole = [(0, side) for side in volume.shape]
-        volume._reader.read(0, whole, np.atleast_1d(out), threads)
-    else:
-        out[...] = volume
+    volume.read(out=out)
     return out

@@ -37,7 +37,7 @@ impl Buffer {
         }
     }
 
-    /// The bytes of an array that was just allocated, and that nothing else refers to.
+    /// The bytes of an array that nothing else uses during the call.
     pub fn bytes_mut(&mut self) -> PyResult<&mut [u8]> {
         match self.0.len_bytes() {
             0 => Ok(&mut []),

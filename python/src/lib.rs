@@ -7,6 +7,7 @@ mod array;
 mod error;
 mod files;
 mod layout;
+mod lookup;
 mod plan;
 mod reader;
 #[cfg(feature = "render")]
@@ -23,6 +24,7 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("FormatError", module.py().get_type::<error::FormatError>())?;
     module.add_class::<layout::Layout>()?;
+    module.add_class::<lookup::Lookup>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<reader::Reader>()?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;

@@ -143,6 +143,11 @@ impl Reader {
         })
     }
 
+    /// How many regions are damaged. The benchmark measures `label_stats` against this.
+    fn verify(&self, py: Python, threads: Option<i64>) -> PyResult<usize> {
+        self.run(py, threads, |reader, progress| Ok(reader.verify(progress)?.len()))
+    }
+
     fn label_stats(&self, py: Python, threads: Option<i64>) -> PyResult<Vec<Stats>> {
         let (info, all) =
             (self.info(), self.run(py, threads, |reader, progress| reader.label_stats(progress))?);

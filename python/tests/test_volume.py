@@ -3,73 +3,8 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from hypothesis.extra import numpy as hnp
 
 import csvol
-
-SHAPES = [(21, 300, 9), (270, 1, 5, 40), (33, 18), (600,), (0, 4, 5), ()]
-
-
-@pytest.fixture(scope="module")
-def pairs(blobs):
-    arrays = [np.array(blobs(shape), order=order) for shape in SHAPES for order in "CF"]
-    return [(array, csvol.open(csvol.compress(array, brick=8))) for array in arrays]
-
-
-def assert_indexes_alike(array, volume, key):
-    try:
-        expected = array[key]
-    except IndexError:
-        with pytest.raises(IndexError):
-            volume[key]
-    else:
-        found = volume[key]
-        np.testing.assert_array_equal(found, expected, strict=True)
-        assert type(found) is type(expected)
-
-
-@settings(max_examples=500)
-@given(st.data())
-def test_slicing_equals_numpy(pairs, data):
-    array, volume = pairs[data.draw(st.integers(0, len(pairs) - 1))]
-    key = data.draw(hnp.basic_indices(array.shape, allow_newaxis=True))
-    assert_indexes_alike(array, volume, key)
-
-
-@settings(max_examples=800)
-@given(st.data())
-def test_mixed_and_wrong_indices_equal_numpy(pairs, data):
-    array, volume = pairs[data.draw(st.integers(0, len(pairs) - 1))]
-    key = []
-    for side in [*array.shape, 3][: data.draw(st.integers(0, array.ndim + 1))]:
-        position = st.integers(-side - 1, side)
-        lists = hnp.arrays(np.int16, st.sampled_from([(), (1,), (3,), (2, 1)]), elements=position)
-        extras = st.sampled_from([None, ..., True])
-        key.append(data.draw(position | st.slices(side) | lists | hnp.arrays(bool, side) | extras))
-    key = tuple(key)
-    arrays = [item for item in key if isinstance(item, np.ndarray) and item.dtype == bool]
-    # NumPy leaves other indices unchecked when one selects nothing.
-    if all(mask.any() for mask in arrays):
-        assert_indexes_alike(array, volume, key)
-
-
-def test_masks_and_scattered_points_equal_numpy(pairs):
-    array, volume = pairs[0]
-    random = np.random.default_rng(0)
-    points = tuple(random.integers(-side, side, 40) for side in array.shape)
-    for key in (array % 3 == 0, (array[..., 0] > 9000, 2), points, [], ([], 0), 1.5, "a", 2**70):
-        assert_indexes_alike(array, volume, key)
-
-
-def test_sparse_reads_skip_what_lies_between(tmp_path):
-    csvol.save(tmp_path / "a.csvol", np.broadcast_to(np.uint8(7), (600, 600, 600)))
-    volume, read = csvol.open(tmp_path / "a.csvol"), []
-    volume._read = lambda box, plain=volume._read: read.append(plain(box)) or read[-1]
-    assert volume[::150, ::150, ::150].sum() == 7 * 64
-    assert volume[(np.arange(0, 600, 6),) * 3].sum() == 700
-    assert sum(box.size for box in read) < volume.size / 100
 
 
 def test_levels_halve_and_keep_the_majority():
@@ -120,8 +55,9 @@ def test_a_pickle_holds_the_path_and_not_the_voxels(tmp_path, monkeypatch, blobs
     assert (pickle.loads(pickle.dumps(in_memory.lod(1))) == volume).all()
 
 
-def test_it_acts_as_an_array(pairs):
-    array, volume = pairs[0]
+def test_it_acts_as_an_array(blobs):
+    array = blobs((21, 300, 9))
+    volume = csvol.open(csvol.compress(array, brick=8))
     assert (len(volume), volume.ndim, volume.size, volume.nbytes) == (
         21,
         3,

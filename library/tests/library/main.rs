@@ -2,6 +2,7 @@
 
 #[cfg(feature = "basic-formats")]
 mod formats;
+mod lookups;
 mod voxels;
 
 use library::Volume;
