@@ -14,6 +14,7 @@ const XZ_MEMORY_KIB: u32 = 1 << 20;
 pub(crate) enum Codec {
     /// Gzip or zlib.
     Deflate,
+    Brotli,
     Bzip2,
     Xz,
     Zstd,
@@ -35,6 +36,7 @@ impl Codec {
                 read_all(flate2::bufread::MultiGzDecoder::new(packed), limit)
             }
             Self::Deflate => read_all(flate2::bufread::ZlibDecoder::new(packed), limit),
+            Self::Brotli => read_all(brotli(packed), limit),
             Self::Bzip2 => read_all(bzip2::bufread::MultiBzDecoder::new(packed), limit),
             Self::Xz => {
                 read_all(lzma_rust2::XzReader::new_mem_limit(packed, true, XZ_MEMORY_KIB), limit)
@@ -65,6 +67,30 @@ pub(crate) fn xz_stream(input: Input) -> Data {
         let packed = BufReader::new(input.reader(0));
         Ok(Box::new(lzma_rust2::XzReader::new_mem_limit(packed, true, XZ_MEMORY_KIB)))
     })
+}
+
+/// What a whole file in lzip unpacks to.
+pub(crate) fn lzip_stream(input: Input) -> Data {
+    Data::stream(u64::MAX, move || {
+        Ok(Box::new(lzma_rust2::LzipReader::new(BufReader::new(input.reader(0)))))
+    })
+}
+
+/// What a whole file in the LZMA format from before xz unpacks to.
+pub(crate) fn lzma_stream(input: Input) -> Data {
+    Data::stream(u64::MAX, move || {
+        let packed = BufReader::new(input.reader(0));
+        Ok(Box::new(lzma_rust2::LzmaReader::new_mem_limit(packed, XZ_MEMORY_KIB, None)?))
+    })
+}
+
+fn brotli<R: Read>(packed: R) -> impl Read {
+    brotli_decompressor::Decompressor::new(packed, 32 << 10)
+}
+
+/// What a whole file in Brotli unpacks to.
+pub(crate) fn brotli_stream(input: Input) -> Data {
+    Data::stream(u64::MAX, move || Ok(Box::new(brotli(input.reader(0)))))
 }
 
 /// What a whole file in zstd unpacks to.

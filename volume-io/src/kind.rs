@@ -38,6 +38,8 @@ enum Signature {
     Test(fn(&[u8]) -> bool),
     /// It is a folder with a file of one of these names, which stands for the folder too.
     Marker(&'static [&'static str]),
+    /// Only its extension tells, and only if the content is of no other format.
+    Extension,
     /// Nothing in it tells.
     None,
 }
@@ -95,11 +97,17 @@ impl Kind {
         candidates.find(|kind| kind.matches(head))
     }
 
+    /// The format that has no signature, but the extension of `path`.
+    pub fn named(path: &Path) -> Option<&'static Self> {
+        let mut candidates = Self::all().filter(|it| matches!(it.signature, Signature::Extension));
+        candidates.find(|kind| names::has_extension(path, kind.extensions))
+    }
+
     pub fn matches(&self, head: &[u8]) -> bool {
         match self.signature {
             Signature::Magic(starts) => starts.iter().any(|start| head.starts_with(start)),
             Signature::Test(test) => test(head),
-            Signature::Marker(_) | Signature::None => false,
+            Signature::Marker(_) | Signature::Extension | Signature::None => false,
         }
     }
 

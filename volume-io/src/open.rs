@@ -99,7 +99,7 @@ fn open_file(path: &Path, options: &OpenOptions) -> Result<Opened> {
         bail!("the file is empty");
     }
     let kind = Kind::of(&input.head(Kind::HEAD_BYTES)?).or_else(|| after_user_block(&input));
-    let Some(kind) = kind else {
+    let Some(kind) = kind.or_else(|| Kind::named(path)) else {
         return open_headless(path, Data::File(input), options).map(Opened::Array);
     };
     check_dataset(kind, options)?;

@@ -37,6 +37,36 @@ impl Data {
         Self::Stream(Stream { start: Box::new(start), most, exact: false, state: Mutex::new(None) })
     }
 
+    /// What `decode` makes of the `len` bytes at `offset`: at most `ratio` times as many.
+    pub fn decoded(
+        self,
+        offset: u64,
+        len: u64,
+        ratio: u64,
+        decode: impl Fn(Reader) -> io::Result<Reader> + Send + Sync + 'static,
+    ) -> Self {
+        let (most, has_checksum) = match &self {
+            Self::File(input) => (input.len(), false),
+            Self::Stream(stream) => (stream.most, true),
+        };
+        let most = len.min(most.saturating_sub(offset)).saturating_mul(ratio);
+        Self::stream(most, move || {
+            decode(Box::new(Part { bytes: self.reader(offset)?.take(len), has_checksum }))
+        })
+    }
+
+    /// Reads on from `offset`, apart from all other reads.
+    pub fn reader(&self, offset: u64) -> io::Result<Reader> {
+        match self {
+            Self::File(input) => Ok(Box::new(input.reader(offset))),
+            Self::Stream(stream) => {
+                let mut reader = (stream.start)()?;
+                io::copy(&mut reader.by_ref().take(offset), &mut io::sink())?;
+                Ok(reader)
+            }
+        }
+    }
+
     /// Makes it an error for a stream to go on after its array.
     pub fn exact(mut self) -> Self {
         if let Self::Stream(stream) = &mut self {
@@ -58,10 +88,7 @@ impl Data {
 
     /// The first bytes, `len` of them unless there are fewer.
     pub fn head(&self, len: u64) -> Result<Vec<u8>> {
-        let reader = match self {
-            Self::File(input) => Box::new(input.reader(0)),
-            Self::Stream(stream) => (stream.start)().map_err(undecodable)?,
-        };
+        let reader = self.reader(0).map_err(undecodable)?;
         let mut head = Vec::new();
         reader.take(len).read_to_end(&mut head).map_err(undecodable)?;
         Ok(head)
@@ -80,10 +107,28 @@ impl Data {
         stream.at(end, |position| {
             position.skip_to(u64::MAX)?;
             if stream.exact && position.offset > end {
-                bail!("it unpacks to {} bytes, but its shape and type take {end}", position.offset);
+                damaged!(
+                    "it unpacks to {} bytes, but its shape and type take {end}",
+                    position.offset
+                );
             }
             Ok(())
         })
+    }
+}
+
+/// Some bytes of a file or stream. After them a stream is read on to its checksum.
+struct Part {
+    bytes: io::Take<Reader>,
+    has_checksum: bool,
+}
+
+impl Read for Part {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.bytes.limit() == 0 && std::mem::take(&mut self.has_checksum) {
+            io::copy(self.bytes.get_mut(), &mut io::sink())?;
+        }
+        self.bytes.read(out)
     }
 }
 

@@ -3,6 +3,7 @@
 import itertools
 import os
 import subprocess
+from pathlib import Path
 
 import nrrd
 import numpy as np
@@ -87,3 +88,11 @@ def turned():
     about_z = [[np.cos(a), np.sin(a), 0], [-np.sin(a), np.cos(a), 0], [0, 0, 1]]
     about_x = [[1, 0, 0], [0, np.cos(b), np.sin(b)], [0, -np.sin(b), np.cos(b)]]
     return np.diag([1, 1, -1]) @ about_z @ about_x
+
+
+@pytest.fixture
+def cases():
+    """The shared files that were made after bug reports and specifications."""
+    if "CSVOL_SHARED" not in os.environ:
+        pytest.skip("CSVOL_SHARED is not set, so there are no shared cases")
+    return Path(os.environ["CSVOL_SHARED"]) / "cases"

@@ -26,7 +26,7 @@ impl Block {
     pub fn dense(bytes: Vec<u8>, shape: &[u64], size: usize) -> Result<Self> {
         let expected = product(shape.iter().copied().chain([size as u64]));
         if bytes.len() as u64 != expected {
-            bail!("it holds {} bytes, but its shape and type take {expected}", bytes.len());
+            damaged!("it holds {} bytes, but its shape and type take {expected}", bytes.len());
         }
         Ok(Self { bytes, strides: strides(shape.iter().copied(), size) })
     }

@@ -1,10 +1,15 @@
 //! One module for each format, and a few for what two formats share.
 
+pub(crate) mod amira;
+#[cfg(feature = "crackle")]
+pub(crate) mod boundaries;
 mod detached;
 #[cfg(feature = "hdf5")]
 pub(crate) mod hdf5;
 #[cfg(feature = "zarr")]
 pub(crate) mod hierarchy;
+pub(crate) mod inr;
+pub(crate) mod matlab;
 pub(crate) mod metaimage;
 pub(crate) mod mosaic;
 #[cfg(feature = "zarr")]
@@ -20,11 +25,15 @@ pub(crate) mod png;
 #[cfg(feature = "zarr")]
 pub(crate) mod precomputed;
 pub(crate) mod raw;
+mod scanner;
 #[cfg(feature = "images")]
 pub(crate) mod slices;
 #[cfg(feature = "images")]
 pub(crate) mod tiff;
 #[cfg(feature = "vti")]
 pub(crate) mod vti;
+pub(crate) mod vtk;
+#[cfg(feature = "wkw")]
+pub(crate) mod wkw;
 #[cfg(feature = "zarr")]
 pub(crate) mod zarr;

@@ -1,10 +1,10 @@
 //! Every format that is read or written. A build without a format's feature lists it all the same.
 
 use super::Reader::{Csvol, File, Folder, Stream, Wrapper};
-use super::Signature::{self, Magic, Marker, Test};
+use super::Signature::{self, Extension, Magic, Marker, Test};
 use super::{HDF5_MAGIC, Kind};
 use crate::deflate;
-use crate::format::{self, metaimage, nifti, npy, nrrd, raw};
+use crate::format::{self, amira, inr, matlab, metaimage, nifti, npy, nrrd, raw, vtk};
 use crate::stream::Data;
 
 /// Where two formats' tests could both hold, the surer comes first.
@@ -53,6 +53,32 @@ pub(crate) const KINDS: &[Kind] = &[
         Test(metaimage::is_header),
         File(|path, input, _| metaimage::open(path, &input)),
     ),
+    Kind::new(&["am"], Magic(amira::MAGIC), Stream(|_, data, options| amira::open(data, options)))
+        .with_datasets(),
+    Kind::new(&["inr"], Magic(&[inr::MAGIC]), Stream(|_, data, _| inr::open(data))),
+    Kind::new(&["vtk"], Magic(&[vtk::MAGIC]), Stream(|_, data, options| vtk::open(data, options)))
+        .with_datasets(),
+    Kind::new(
+        &["mat"],
+        Test(matlab::is_header),
+        Stream(|_, data, options| matlab::open(data, options)),
+    )
+    .with_datasets(),
+    Kind::new(
+        &["ckl"],
+        Magic(&[b"crkl"]),
+        Stream(|_, data, _| with_feature!("crackle", format::boundaries::open_crackle(data))),
+    ),
+    Kind::new(
+        &["cpso"],
+        Magic(&[b"cpso"]),
+        Stream(|_, data, _| with_feature!("crackle", format::boundaries::open_compresso(data))),
+    ),
+    Kind::new(
+        &["wkw"],
+        Test(|head| matches!(head, [b'W', b'K', b'W', 1..=9, ..])),
+        File(|path, input, _| with_feature!("wkw", format::wkw::open_file(path, input))),
+    ),
     Kind::new(
         &["zarr", "n5"],
         Marker(&["zarr.json", ".zarray", ".zgroup", ".zattrs", "attributes.json"]),
@@ -74,6 +100,12 @@ pub(crate) const KINDS: &[Kind] = &[
         }),
     )
     .with_datasets(),
+    Kind::new(
+        &[],
+        Marker(&["header.wkw", "1/header.wkw", "1-1-1/header.wkw", "datasource-properties.json"]),
+        Folder(|path, options| with_feature!("wkw", format::wkw::open_folder(path, options))),
+    )
+    .with_datasets(),
     Kind::new(&["gz"], Magic(&[b"\x1f\x8b\x08"]), Wrapper(|input| Ok(Data::inflate(input, 0)))),
     Kind::new(&["bz2"], Magic(&[b"BZh"]), Wrapper(|input| Ok(Data::bunzip(input, 0)))),
     Kind::new(
@@ -85,6 +117,21 @@ pub(crate) const KINDS: &[Kind] = &[
         &["zst", "zstd"],
         Magic(&[b"\x28\xb5\x2f\xfd"]),
         Wrapper(|input| with_feature!("codecs", Ok(crate::codec::zstd_stream(input)))),
+    ),
+    Kind::new(
+        &["lz"],
+        Magic(&[b"LZIP\x01"]),
+        Wrapper(|input| with_feature!("codecs", Ok(crate::codec::lzip_stream(input)))),
+    ),
+    Kind::new(
+        &["lzma"],
+        Extension,
+        Wrapper(|input| with_feature!("codecs", Ok(crate::codec::lzma_stream(input)))),
+    ),
+    Kind::new(
+        &["br"],
+        Extension,
+        Wrapper(|input| with_feature!("codecs", Ok(crate::codec::brotli_stream(input)))),
     ),
 ];
 

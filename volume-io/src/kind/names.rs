@@ -1,11 +1,15 @@
 //! What a file's name says about its format.
 
+use super::Reader::Unread;
+use super::Signature::Extension;
 use super::{KINDS, Kind};
 use std::path::{Path, PathBuf};
 
 /// Whether the name ends like a volume in a format other than `.csvol`, packed or not.
 pub fn names_foreign_format(path: &Path) -> bool {
-    Kind::all().any(|kind| has_extension(path, kind.extensions))
+    // These extensions serve only to explain why a file is not read; an output may have them.
+    let is_guess = |it: &Kind| matches!((&it.signature, &it.reader), (Extension, Unread(_)));
+    Kind::all().any(|kind| !is_guess(kind) && has_extension(path, kind.extensions))
 }
 
 /// The path without the extensions that name its format: `scan.v2.nii.gz` gives `scan.v2`.
@@ -23,7 +27,7 @@ pub fn written_endings() -> impl Iterator<Item = &'static str> {
     writers.flat_map(|writer| writer.endings.iter().copied())
 }
 
-fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     let found = path.extension().unwrap_or_default();
     extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension))
 }
@@ -38,7 +42,7 @@ mod tests {
         for name in foreign {
             assert!(names_foreign_format(name.as_ref()), "{name}");
         }
-        for name in ["a.csvol", "a.nii.csvol", "a", "npy", ".npy", "a.v2"] {
+        for name in ["a.csvol", "a.nii.csvol", "a", "npy", ".npy", "a.v2", "a.obj"] {
             assert!(!names_foreign_format(name.as_ref()), "{name}");
         }
     }

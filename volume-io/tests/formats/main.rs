@@ -7,6 +7,7 @@ mod holes;
 mod moved;
 mod round_trip;
 mod samples;
+mod small_files;
 
 use csv_format::{LabelType, MemorySource, Region, Result, Segment, Source, VolumeInfo};
 use std::path::Path;

@@ -13,7 +13,7 @@ pub use seeds::seeds;
 pub type Target = (&'static str, fn(&[u8]));
 
 /// Every target. Those of other formats differ in their seeds alone.
-pub const TARGETS: [Target; 13] = [
+pub const TARGETS: [Target; 20] = [
     ("container", container::edited),
     ("sealed", container::resealed),
     ("gpu", container::on_gpu),
@@ -25,6 +25,13 @@ pub const TARGETS: [Target; 13] = [
     ("zarr", files::read),
     ("n5-precomputed", files::read),
     ("hdf5", files::read),
+    ("amira", files::read),
+    ("inr", files::read),
+    ("legacy-vtk", files::read),
+    ("matlab", files::read),
+    ("wkw", files::read),
+    ("crackle", files::read),
+    ("compresso", files::read),
     ("tables", text::table),
     ("scenes", text::scene),
 ];

@@ -7,6 +7,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 const MAX_BYTES: usize = 48 << 10;
+/// Samples of the formats that we read but do not write.
+const SMALL_FILES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../volume-io/tests/small");
 
 const TABLES: [&str; 6] = [
     "old,new\n1,2\n3,-4\n",
@@ -57,7 +59,7 @@ pub fn seeds(target: &str, samples: Option<&Path>) -> Vec<Vec<u8>> {
         _ => {
             let (written, mut found) = (scratch(), Vec::new());
             write_samples(written.path());
-            [Some(written.path()), samples]
+            [Some(written.path()), Some(Path::new(SMALL_FILES)), samples]
                 .into_iter()
                 .flatten()
                 .for_each(|it| find(it, &mut found));
@@ -116,6 +118,11 @@ fn find(folder: &Path, found: &mut Vec<(&'static str, Vec<u8>)>) {
         let target = if has(&["attributes.json", "info"]) { "n5-precomputed" } else { "zarr" };
         return found.push((target, pack(None, files)));
     }
+    if has(&["header.wkw", "datasource-properties.json"]) {
+        let mut files = files_below(folder);
+        files.sort_by_key(|path| path.components().count());
+        return found.push(("wkw", pack(None, files)));
+    }
     let mut images = Vec::new();
     for path in children(folder) {
         if path.is_dir() {
@@ -129,6 +136,13 @@ fn find(folder: &Path, found: &mut Vec<(&'static str, Vec<u8>)>) {
             "nrrd" | "nhdr" | "mha" | "mhd" => "nrrd-metaimage",
             "tif" | "tiff" | "png" => "tiff-png",
             "vti" => "vti",
+            "am" => "amira",
+            "inr" => "inr",
+            "vtk" => "legacy-vtk",
+            "wkw" => "wkw",
+            "ckl" => "crackle",
+            "cpso" => "compresso",
+            "mat" if fs::read(&path).is_ok_and(|it| it.starts_with(b"MATLAB 5")) => "matlab",
             "h5" | "hdf5" | "mat" => "hdf5",
             _ => continue,
         };

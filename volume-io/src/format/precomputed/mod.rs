@@ -1,5 +1,6 @@
 //! Neuroglancer's precomputed volumes.
 
+mod encoding;
 mod segmentation;
 mod shards;
 
@@ -8,10 +9,11 @@ use crate::array::{Array, Axis, Block, Blocks, Element, Grid, Place};
 use crate::attributes::{integers, numbers};
 use crate::codec::Codec;
 use crate::dataset::{self, Dataset};
-use crate::error::{Within, product};
+use crate::error::Within;
 use crate::file::Input;
 use crate::{OpenOptions, geometry};
 use csv_format::{MemoryOrder, Result};
+use encoding::Encoding;
 use serde_json::Value;
 use shards::Shards;
 use std::array::from_fn;
@@ -23,9 +25,8 @@ struct Scale {
     offset: [i64; 3],
     chunk: [u64; 3],
     channels: u64,
-    size: usize,
-    /// The block shape of compressed_segmentation; none for raw chunks.
-    blocks: Option<[u64; 3]>,
+    element: Element,
+    encoding: Encoding,
     shards: Option<Shards>,
 }
 
@@ -33,15 +34,6 @@ fn triple(value: &Value, name: &str) -> Result<[u64; 3]> {
     let three = integers(value).and_then(|all| all.try_into().ok());
     let valid = |lens: &[u64; 3]| lens.iter().all(|len| (1..1 << 32).contains(len));
     three.filter(valid).ok_or_else(|| invalid!("its info lacks a valid {name}"))
-}
-
-/// The blocks of compressed_segmentation. CloudVolume leaves them out of the scales that it adds.
-fn block_size(scale: &Value) -> Result<[u64; 3]> {
-    const CLOUD_VOLUME_DEFAULT: [u64; 3] = [8; 3];
-    match &scale["compressed_segmentation_block_size"] {
-        Value::Null => Ok(CLOUD_VOLUME_DEFAULT),
-        given => triple(given, "block size"),
-    }
 }
 
 pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
@@ -63,13 +55,7 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let element = Element::new(info["data_type"].as_str().unwrap_or("").parse()?, false);
     let (shape, chunk) =
         (triple(&given["size"], "size")?, triple(&given["chunk_sizes"][0], "chunk size")?);
-    let blocks = match given["encoding"].as_str().unwrap_or("").to_lowercase().as_str() {
-        "raw" => None,
-        "compressed_segmentation" if element.size() >= 4 => Some(block_size(given)?),
-        other => {
-            bail!("its encoding {other} is not supported; raw and compressed_segmentation are")
-        }
-    };
+    let encoding = Encoding::of(given, element)?;
     let grid = from_fn(|axis| shape[axis].div_ceil(chunk[axis]));
     let sharding = Some(&given["sharding"]).filter(|sharding| !sharding.is_null());
     let shards = sharding.map(|sharding| Shards::new(&folder, sharding, grid)).transpose()?;
@@ -86,17 +72,18 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let channels = info["num_channels"].as_u64().unwrap_or(1);
     axes.push(Axis::named("c", channels));
     let files = vec![root.to_owned(), folder.clone()];
-    let (offset, size) = (offset.map(|first| first as i64), element.size());
-    let scale = Scale { folder, shape, offset, chunk, channels, size, blocks, shards };
+    let offset = offset.map(|first| first as i64);
+    let scale = Scale { folder, shape, offset, chunk, channels, element, encoding, shards };
     let array = Grid::array(axes, element, [&chunk[..], &[channels]].concat(), scale)?;
     Ok(Array { order: MemoryOrder::Fortran, files, ..array })
 }
 
 impl Scale {
     /// The bytes of an unsharded chunk, which CloudVolume may have packed and given a suffix.
-    fn file(&self, name: &str, len: u64, limit: u64) -> Result<Option<Vec<u8>>> {
+    fn file(&self, name: &str, limit: u64) -> Result<Option<Vec<u8>>> {
         let packed = [
             (".gz", Codec::Deflate),
+            (".br", Codec::Brotli),
             (".zstd", Codec::Zstd),
             (".xz", Codec::Xz),
             (".bz2", Codec::Bzip2),
@@ -108,7 +95,7 @@ impl Scale {
             };
             let bytes = input.block(0, input.len(), limit)?;
             // A copy from a bucket keeps the gzip that was its content encoding, but not the name.
-            let is_raw = self.blocks.is_none() && input.len() == len;
+            let is_raw = self.encoding == Encoding::Raw && input.len() == limit;
             let gzipped =
                 (bytes.starts_with(&[0x1f, 0x8b, 8]) && !is_raw).then_some(Codec::Deflate);
             return match codec.or(gzipped) {
@@ -116,29 +103,19 @@ impl Scale {
                 None => Ok(Some(bytes)),
             };
         }
-        if self.folder.join(format!("{name}.br")).exists() {
-            bail!("its compression with Brotli is not supported");
-        }
         Ok(None)
     }
 
     fn read(&self, name: &str, position: [u64; 3], shape: [u64; 3]) -> Result<Block> {
         let dims = [shape[0], shape[1], shape[2], self.channels];
-        let len = product(dims) * self.size as u64;
-        // Blocks are padded, and noise needs a table entry and an index for each voxel.
-        let padded =
-            |blocks: [u64; 3]| product((0..3).map(|a| shape[a].next_multiple_of(blocks[a])));
-        let limit = self.blocks.map_or(len, |blocks| product([padded(blocks), self.channels, 24]));
+        let size = self.element.size();
+        let limit = self.encoding.limit(dims, size);
         let bytes = match &self.shards {
             Some(shards) => shards.chunk(position, limit)?,
-            None => self.file(name, len, limit)?,
+            None => self.file(name, limit)?,
         };
-        let values = match (bytes, self.blocks) {
-            (None, _) => return Ok(Block::filled(&vec![0; self.size], 4)),
-            (Some(bytes), None) => bytes,
-            (Some(bytes), Some(blocks)) => segmentation::decode(&bytes, dims, blocks, self.size)?,
-        };
-        Block::dense(values, &dims, self.size)
+        let Some(bytes) = bytes else { return Ok(Block::filled(&vec![0; size], 4)) };
+        Block::dense(self.encoding.decode(bytes, dims, self.element)?, &dims, size)
     }
 }
 
