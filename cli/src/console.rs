@@ -26,8 +26,8 @@ static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Sends the log to standard error: warnings alone, unless `verbose` is above zero.
 pub fn start(verbose: u8, quiet: bool) {
-    const CRATES: [&str; 7] =
-        ["csvol", "csv_format", "volume_io", "gpu_cache", "renderer", "library", "viewer"];
+    const CRATES: [&str; 8] =
+        ["csvol", "csv_format", "volume_io", "gpu_cache", "renderer", "mesh", "library", "viewer"];
     QUIET.store(quiet, Ordering::Relaxed);
     let level = [Level::WARN, Level::DEBUG, Level::TRACE][usize::from(verbose.min(2))];
     let ours = Targets::new().with_targets(CRATES.map(|name| (name, level)));

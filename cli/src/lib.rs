@@ -13,7 +13,7 @@
 //! |---|---|---|
 //! | `command` | yes | The `csvol` command, and the formats that need no large library |
 //! | `formats` | yes | Every file format |
-//! | `render` | yes | Pictures, on the GPU or the CPU |
+//! | `render` | yes | Pictures, on the GPU or the CPU, and mesh files, which take their colours |
 //! | `viewer` | yes | The command's window |
 //! | `ndarray` | no | Volumes from and to `ndarray` arrays |
 //!

@@ -10,6 +10,8 @@ mod demo;
 mod info;
 mod interrupt;
 mod labels;
+#[cfg(feature = "render")]
+mod mesh;
 mod output;
 mod remap;
 #[cfg(feature = "render")]
@@ -61,6 +63,9 @@ enum Command {
     Labels(labels::Args),
     /// Rename or merge labels without decoding any voxels
     Remap(remap::Args),
+    /// Write the surfaces of labels as GLB, PLY, STL or OBJ
+    #[cfg(feature = "render")]
+    Mesh(Box<mesh::Args>),
     /// Draw a volume to a PNG file, on the GPU or the CPU
     #[cfg(feature = "render")]
     Render(Box<render::Args>),
@@ -92,6 +97,8 @@ impl Cli {
             Command::Verify(args) => verify::run(args),
             Command::Labels(args) => labels::run(args),
             Command::Remap(args) => remap::run(args),
+            #[cfg(feature = "render")]
+            Command::Mesh(args) => mesh::run(*args),
             #[cfg(feature = "render")]
             Command::Render(args) => render::run(*args),
             #[cfg(feature = "viewer")]

@@ -64,7 +64,7 @@ impl Output {
         Ok(())
     }
 
-    fn summarise(&self, what: String, time: Duration) {
+    pub fn summarise(&self, what: String, time: Duration) {
         let (path, seconds) = (self.path().display(), time.as_secs_f64());
         console::summary(format!("wrote {path}: {what}, in {seconds:.2} s"));
     }

@@ -9,6 +9,8 @@ mod output;
 pub mod scenes;
 mod text;
 
+#[cfg(feature = "render")]
+pub use crate::mesh_files::require_labels;
 pub use crate::open::is_csvol_file;
 #[cfg(feature = "render")]
 pub use changes::{ForLabels, SceneChanges};

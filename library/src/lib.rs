@@ -15,7 +15,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `formats` | yes | Every file format; `basic-formats` has those that need no large library |
-//! | `render` | yes | Pictures, on the GPU or the CPU |
+//! | `render` | yes | Pictures, on the GPU or the CPU, and mesh files, which take their colours |
 //! | `ndarray` | no | Volumes from and to `ndarray` arrays |
 //!
 //! Parallel work runs on the current rayon pool. Warnings go to `tracing`.
@@ -27,6 +27,9 @@ mod arrays;
 #[doc(hidden)]
 pub mod front;
 mod lookups;
+#[cfg(feature = "render")]
+mod mesh_files;
+mod meshes;
 mod open;
 #[cfg(feature = "render")]
 mod render;
@@ -40,6 +43,9 @@ pub use csv_format::{
     BrickSize, Coding, Error, Geometry, LabelType, Progress, Region, Remedy, Result, Segment,
     Setting, Source, VolumeInfo,
 };
+pub use mesh::{Mesh, MeshOptions, Meshes};
+#[cfg(feature = "render")]
+pub use mesh_files::{MeshFileOptions, SavedMeshes};
 #[cfg(feature = "ndarray")]
 pub use ndarray;
 #[cfg(feature = "render")]

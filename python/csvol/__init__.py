@@ -9,12 +9,14 @@ array([4, 4, 4, 4], dtype=uint16)
 from ._arrays import compress, save
 from ._dask import from_dask, to_dask
 from ._files import Salvage, convert, salvage
+from ._meshes import Mesh
 from ._native import FormatError, __version__
 from ._picture import Picture
 from ._volume import Volume, decompress, open
 
 __all__ = [
     "FormatError",
+    "Mesh",
     "Picture",
     "Salvage",
     "Volume",

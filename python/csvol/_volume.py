@@ -12,9 +12,10 @@ from typing import Any, Literal, SupportsIndex, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import _native
+from . import _meshes, _native
 from ._arrays import Array, Bounds, Coding, StrPath
 from ._indexing import index, index_into
+from ._meshes import Mesh
 from ._options import ReadOptions, reading, writing
 from ._picture import Picture
 
@@ -149,6 +150,64 @@ class Volume:
         `brick` and `coding` are for a .csvol file, and are the volume's own by default.
         """
         self._reader.save(self.level, path, writing(brick, coding, overwrite), self._threads)
+
+    def mesh(
+        self, label: SupportsIndex, lod: int = 0, smooth: int = 0, simplify: float = 0
+    ) -> Mesh:
+        """The closed surface of a label, from only the bricks that hold it and their neighbours.
+
+        Args:
+            lod: How many levels coarser than this volume to mesh.
+            smooth: Rounds of smoothing, which keeps the enclosed volume. 20 suit a figure.
+            simplify: The error in voxels that removing triangles may add. 0.2 suits a figure.
+        """
+        making = _meshes.making(self.level, lod, smooth, simplify)
+        labels = [operator.index(label)]
+        return _meshes.only(_native.Meshes(self._reader, labels, making, self._threads))
+
+    def meshes(
+        self, labels: Labels | None = None, *, lod: int = 0, smooth: int = 0, simplify: float = 0
+    ) -> Iterator[tuple[int, Mesh]]:
+        """Each of `labels`, or every label but 0, with its `mesh`, in one pass over the bricks.
+
+        A label comes as soon as the pass has left it behind, so they are not sorted. Those that
+        have no voxel at a coarse level are left out.
+        """
+        making = _meshes.making(self.level, lod, smooth, simplify)
+        chosen = _label_list(labels)
+        return _meshes.each(_native.Meshes(self._reader, chosen, making, self._threads))
+
+    def save_meshes(
+        self,
+        path: StrPath,
+        *,
+        show: Labels | None = None,
+        hide: Labels | None = None,
+        colors: Mapping[Any, str] | StrPath | None = None,
+        lod: int = 0,
+        smooth: int = 0,
+        simplify: float = 0,
+        overwrite: bool = True,
+    ) -> None:
+        """Writes a .glb, .ply, .stl or .obj file as `csvol mesh` does, with points as x, y, z.
+
+        With `{label}` in its name, each label gets a file.
+
+        Args:
+            show, hide: The only labels to take, or labels to leave out.
+            colors: Colours such as "#e04030" for single labels, or a table of names and colours.
+            lod, smooth, simplify: As for `mesh`.
+        """
+        request = {
+            "path": path,
+            "show": _label_list(show),
+            "hide": _label_list(hide) or [],
+            "colors": list(colors.items()) if isinstance(colors, Mapping) else [],
+            "table": None if isinstance(colors, Mapping) else colors,
+            "overwrite": overwrite,
+        }
+        making = _meshes.making(self.level, lod, smooth, simplify)
+        _native.save_meshes(self._reader, request, making, self._threads)
 
     def render(
         self,

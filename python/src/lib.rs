@@ -8,6 +8,7 @@ mod error;
 mod files;
 mod layout;
 mod lookup;
+mod meshes;
 mod plan;
 mod reader;
 #[cfg(feature = "render")]
@@ -25,10 +26,13 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("FormatError", module.py().get_type::<error::FormatError>())?;
     module.add_class::<layout::Layout>()?;
     module.add_class::<lookup::Lookup>()?;
+    module.add_class::<meshes::Meshes>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<reader::Reader>()?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;
     module.add_function(wrap_pyfunction!(files::salvage, module)?)?;
+    #[cfg(feature = "render")]
+    module.add_function(wrap_pyfunction!(meshes::files::save_meshes, module)?)?;
     #[cfg(feature = "render")]
     module.add_function(wrap_pyfunction!(render::render, module)?)?;
     module.add_function(wrap_pyfunction!(plan::digest, module)?)

@@ -15,5 +15,11 @@ def test_the_examples_of_the_manual_run(tmp_path):
     subprocess.run([sys.executable, "-c", "\n".join(examples)], cwd=tmp_path, check=True)
 
 
+def test_the_example_of_meshes_runs(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/meshes.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    subprocess.run([sys.executable, "-c", example], cwd=tmp_path, check=True)
+
+
 def test_the_example_of_the_package_runs():
     assert tuple(doctest.testmod(csvol)) == (0, 3)

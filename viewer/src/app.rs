@@ -85,6 +85,7 @@ impl App {
             Command::SavePicture => ask(Purpose::SavePicture),
             Command::SaveScreenshot => ask(Purpose::SaveScreenshot),
             Command::SaveVolume => ask(Purpose::SaveVolume),
+            Command::ExportMesh => ask(Purpose::ExportMesh),
             Command::Quit => ui.ctx().send_viewport_cmd(ViewportCommand::Close),
             Command::Controls => self.help = true,
             _ => {}

@@ -16,6 +16,7 @@ pub enum Command {
     SavePicture,
     SaveScreenshot,
     SaveVolume,
+    ExportMesh,
     Quit,
     Undo,
     Redo,
@@ -48,12 +49,13 @@ const SHIFT: Modifiers = Modifiers::SHIFT;
 const CONTROL: Modifiers = Modifiers::COMMAND;
 
 /// A key with more modifiers stands before the same key with fewer, which would match it too.
-const KEYS: [(Command, Modifiers, Key); 27] = [
+const KEYS: [(Command, Modifiers, Key); 28] = [
     (OpenVolume, CONTROL, Key::O),
     (OpenTable, CONTROL, Key::T),
     (LoadScene, CONTROL, Key::L),
     (SaveScene, CONTROL, Key::S),
     (SavePicture, CONTROL, Key::P),
+    (ExportMesh, CONTROL, Key::E),
     (Quit, CONTROL, Key::Q),
     (Redo, CONTROL.plus(SHIFT), Key::Z),
     (Undo, CONTROL, Key::Z),
@@ -88,6 +90,7 @@ impl Command {
             SavePicture => "Save 3D picture…",
             SaveScreenshot => "Save screenshot…",
             SaveVolume => "Save as .csvol…",
+            ExportMesh => "Export selection as mesh…",
             Quit => "Quit",
             Undo => "Undo",
             Redo => "Redo",
@@ -135,9 +138,10 @@ impl Command {
             (_, None) => false,
             (Undo | Redo, Some(document)) => document.can_step(self == Undo),
             (FadeOthers, Some(document)) => (1..=MOST_STYLED).contains(&document.selected_count()),
-            (Isolate | Hide | Show | FlyTo | CopyLabels | Deselect, Some(document)) => {
-                !document.selection.is_empty()
-            }
+            (
+                Isolate | Hide | Show | FlyTo | CopyLabels | Deselect | ExportMesh,
+                Some(document),
+            ) => !document.selection.is_empty(),
             _ => true,
         }
     }
@@ -227,7 +231,7 @@ impl Commands {
                     1 => document.title(label),
                     count => crate::text::count(count, "label"),
                 });
-                let commands = [Isolate, Hide, Show, FadeOthers, FlyTo, CopyLabels];
+                let commands = [Isolate, Hide, Show, FadeOthers, FlyTo, CopyLabels, ExportMesh];
                 self.entries(ui, &commands, Some(document));
                 ui.separator();
             }

@@ -7,6 +7,7 @@ use crate::text;
 use library::front::has_extension;
 use std::path::{Path, PathBuf};
 
+const MESHES: &[&str] = &["glb", "ply", "stl", "obj"];
 pub const TABLES: &[&str] = &["csv", "tsv", "txt", "ctbl", "label", "lut"];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,6 +19,7 @@ pub enum Purpose {
     SavePicture,
     SaveScreenshot,
     SaveVolume,
+    ExportMesh,
 }
 
 impl Purpose {
@@ -25,6 +27,7 @@ impl Purpose {
     fn describe(self) -> (&'static str, &'static str, &'static [&'static str]) {
         match self {
             Self::OpenVolume => ("Open a volume", "Open", &["csvol"]),
+            Self::ExportMesh => ("Export the selection as GLB, PLY, STL or OBJ", "Save", MESHES),
             Self::OpenTable => ("Open a colour or attribute table", "Open", TABLES),
             Self::LoadScene => ("Load a scene", "Open", &["toml"]),
             Self::SaveScene => ("Save the scene", "Save", &["toml"]),

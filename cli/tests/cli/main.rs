@@ -5,6 +5,8 @@ mod commands;
 mod faults;
 #[cfg(all(target_os = "linux", feature = "formats"))]
 mod limits;
+#[cfg(feature = "render")]
+mod mesh;
 mod refusals;
 #[cfg(feature = "render")]
 mod render;

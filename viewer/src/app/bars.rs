@@ -19,6 +19,7 @@ pub fn menus(ui: &mut Ui, app: &mut App, commands: &mut Commands) {
             ui.separator();
             commands.entries(ui, &[SaveScene, SavePicture, SaveScreenshot], document);
             commands.entries(ui, &[SaveVolume], document.filter(|_| converted));
+            commands.entries(ui, &[ExportMesh], document);
             ui.separator();
             commands.entries(ui, &[Quit], document);
         });

@@ -12,10 +12,10 @@ use crate::open::{self, Opened};
 use crate::panels::Tab;
 use crate::worker::{Meter, Outcome, Task};
 use crate::{SceneMaker, Spelling, text};
-use csv_format::Reader;
+use csv_format::{Reader, Region};
 use library::front::{self, Output, has_extension, scenes};
-use library::{SaveOptions, Volume};
-use renderer::{LabelTable, Scene};
+use library::{MeshFileOptions, SaveOptions, Volume};
+use renderer::{LabelSet, LabelTable, Scene, Transfer};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -73,6 +73,26 @@ fn save_volume(path: PathBuf, volume: &Volume, meter: &Meter) -> Outcome<Done> {
     let mut options = SaveOptions::default();
     options.overwrite = true;
     volume.save_with(&path, &options, &|done| meter.advance(done))?;
+    Ok(Done::Saved(path))
+}
+
+/// Selected labels are exported even while they are hidden.
+fn export_mesh(
+    path: PathBuf,
+    volume: &Volume,
+    mut transfer: Transfer,
+    selection: &LabelSet,
+    meter: &Meter,
+) -> Outcome<Done> {
+    transfer.show = Some(selection.clone());
+    (transfer.hide, transfer.filter) = Default::default();
+    let mut options = MeshFileOptions::default();
+    options.transfer = transfer;
+    // The dialog has asked about this file, but not about those that `{label}` stands for.
+    options.overwrite = path.exists();
+    meter.start(Region::whole(volume.shape()).voxels());
+    let saved = volume.save_meshes(&path, &options, &|done| meter.advance(done));
+    saved.map_err(|error| front::describe(&error, volume.path(), &source::field))?;
     Ok(Done::Saved(path))
 }
 
@@ -218,6 +238,7 @@ impl Files {
                 let (reader, mut scene) = (document.reader.clone(), document.scene.clone());
                 scene.size = Some(view3d.size);
                 let picture = view3d.frames.shown.as_ref().map(|(frame, _)| frame.picture.clone());
+                let selection = document.selection.clone();
                 let work = move |meter: &Meter| match purpose {
                     Purpose::OpenTable => read_table(&path, &reader),
                     Purpose::LoadScene => read_scene(&path, &reader),
@@ -225,6 +246,9 @@ impl Files {
                         save(path, scene.to_toml().as_bytes(), Some(&volume), meter)
                     }
                     Purpose::SaveVolume => save_volume(path, &volume, meter),
+                    Purpose::ExportMesh => {
+                        export_mesh(path, &volume, scene.transfer, &selection, meter)
+                    }
                     _ => {
                         let picture = picture.ok_or("there is no picture to save")?;
                         let png = scenes::with_legend(picture, &scene).to_png();

@@ -35,6 +35,7 @@ const SECTIONS: [Section; 4] = [
             ("Right-click", "Menu"),
             ("I, H, A", "Isolate, hide, show all"),
             ("Ctrl+F, Enter", "Search; select the matches"),
+            ("Ctrl+E", "Export the selection as a mesh"),
             ("Ctrl+Z", "Undo; with Shift, redo"),
         ],
     ),

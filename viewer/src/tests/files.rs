@@ -150,3 +150,16 @@ fn opening_can_be_cancelled() {
     assert!(user.reads("boxes.csvol") && user.app().messages.first_error().is_none());
     assert_eq!(user.sees(), ALL);
 }
+
+#[test]
+fn the_selection_is_exported_as_a_mesh_even_while_it_is_hidden() {
+    let mut user = User::new();
+    user.click("3D view", RIGHT, PLAIN);
+    user.key(PLAIN, Key::H);
+    user.file("Export selection as mesh…", "box.obj");
+    let text = fs::read_to_string(user.path("box.obj")).unwrap();
+    assert!(text.lines().filter(|line| line.starts_with("o ")).eq(["o Right_box"]));
+
+    user.file("Export selection as mesh…", "box");
+    assert!(fs::read(user.path("box.glb")).unwrap().starts_with(b"glTF"));
+}
