@@ -5,6 +5,7 @@ import gzip
 import itertools
 import json
 import lzma
+import shutil
 import struct
 import zlib
 from pathlib import Path
@@ -14,6 +15,7 @@ import compresso
 import crackle
 import numpy as np
 import pytest
+import tensorstore as ts
 import zstandard
 
 SMALL = Path(__file__).parent / "small"
@@ -219,3 +221,38 @@ def test_shared_cases(csvol, cases, name):
     np.testing.assert_array_equal(expected, compresso.load(str(cases / "labels.cpso")))
     assert (expected.shape, expected.dtype) == ((70, 50, 20), "u8")
     csvol.check(cases / name, expected.T)
+
+
+def test_shared_case_without_a_block_size(csvol, cases, tmp_path):
+    """TensorStore judges a copy that is unpacked and has the block size that CloudVolume uses."""
+    case = cases / "precomputed_no_block_size"
+    info = json.loads((case / "info").read_text())
+    info["scales"][1]["compressed_segmentation_block_size"] = [8, 8, 8]
+    (tmp_path / "info").write_text(json.dumps(info))
+    (tmp_path / "8_8_40").mkdir()
+    for chunk in (case / "8_8_40").iterdir():
+        (tmp_path / "8_8_40" / chunk.stem).write_bytes(gzip.decompress(chunk.read_bytes()))
+    spec = {
+        "driver": "neuroglancer_precomputed",
+        "kvstore": f"file://{tmp_path}/",
+        "scale_index": 1,
+    }
+    expected = ts.open(spec).result().read().result()[..., 0]
+    assert expected.any()
+    csvol.check(case, expected.T, "--dataset", "8_8_40")
+
+
+@pytest.mark.parametrize("encoding", ["compresso", "crackle"])
+def test_precomputed_shards(csvol, labels, tmp_path, encoding):
+    sharding = {"@type": "neuroglancer_uint64_sharded_v1", "hash": "murmurhash3_x86_128"}
+    sharding |= {"preshift_bits": 0, "minishard_bits": 1, "shard_bits": 1, "data_encoding": "gzip"}
+    array = labels("u4", (8, 16, 64))
+    info = json.loads((precomputed(tmp_path, array.T, encoding, bytes) / "info").read_text())
+    info["scales"][0]["sharding"] = sharding
+    (tmp_path / "info").write_text(json.dumps(info))
+    shutil.rmtree(tmp_path / "s")
+    spec = {"driver": "neuroglancer_uint64_sharded", "base": f"file://{tmp_path}/s/"}
+    store = ts.KvStore.open(spec | {"metadata": sharding}).result()
+    for number, part in enumerate(np.split(array.T, 4)):
+        store[struct.pack(">Q", number)] = ENCODINGS[encoding](part)
+    csvol.check(tmp_path, array)

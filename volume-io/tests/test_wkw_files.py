@@ -72,6 +72,8 @@ def test_a_dataset_gives_the_box_and_the_voxel_size(csvol, labels, tmp_path, sca
     csvol.check(tmp_path, labels("u1"), "--dataset", "color")
     csvol.check(tmp_path, read(coarse, (3, 9, 5), (19, 11, 11)), "--dataset", "cells/2-2-1")
     csvol.check_place(coarse, (22, 24, 28), (71.5, 222, 140), unit)
+    done = csvol.run("compress", coarse, csvol.fresh(".csvol"))
+    assert "leaves out 2 of its cubes" in done.stderr
 
 
 @pytest.mark.parametrize("block_type", [1, 2])

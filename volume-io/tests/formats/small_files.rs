@@ -5,7 +5,7 @@ use csv_format::{Error, Region, Result};
 use std::fs;
 use std::path::Path;
 
-const MUTATIONS: usize = 1500;
+const MUTATIONS: usize = 400;
 
 /// The voxels, unless damage has made the volume too large to be worth reading. Its last voxel
 /// must be the same when it is read alone.

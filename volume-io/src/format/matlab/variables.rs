@@ -6,13 +6,16 @@
 use crate::array::{Number, unsigned};
 use crate::error::{product, undecodable};
 use crate::format::scanner::Scanner;
-use crate::limits::{AXES, GROUP_DEPTH, PARTS};
+use crate::limits::{AXES, GROUP_DEPTH, PARTS, TEXT_BYTES};
 use crate::stream::{Data, inflater};
 use csv_format::Result;
 use std::io::Read;
 
 const MATRIX: u64 = 14;
 const COMPRESSED: u64 = 15;
+
+/// The longest name that MATLAB allows.
+const NAME_BYTES: usize = 2048;
 
 const CELL_CLASS: u64 = 1;
 const STRUCT_CLASS: u64 = 2;
@@ -38,7 +41,7 @@ pub(super) enum Content {
 
 /// The variables of a file whose header has been passed.
 pub(super) fn find(data: &Data, mut scanner: Scanner, big_endian: bool) -> Result<Vec<Variable>> {
-    let mut found = Vec::new();
+    let mut found = Found::default();
     while scanner.peek()?.is_some() {
         let mut walk = Walk { scanner: &mut scanner, big_endian, packed: None, found: &mut found };
         let tag = walk.tag()?;
@@ -59,7 +62,7 @@ pub(super) fn find(data: &Data, mut scanner: Scanner, big_endian: bool) -> Resul
         }
         skip_to(&mut scanner, start + tag.len)?;
     }
-    Ok(found)
+    Ok(found.variables)
 }
 
 fn skip_to(scanner: &mut Scanner, end: u64) -> Result<()> {
@@ -67,6 +70,13 @@ fn skip_to(scanner: &mut Scanner, end: u64) -> Result<()> {
         Some(len) => scanner.skip(len),
         None => damaged!("it is damaged: a variable is longer than its tag says"),
     }
+}
+
+#[derive(Default)]
+struct Found {
+    variables: Vec<Variable>,
+    /// Of all names. A member repeats its parents' names, so they can outgrow the file.
+    name_bytes: u64,
 }
 
 struct Tag {
@@ -80,7 +90,7 @@ struct Walk<'a, 'b> {
     scanner: &'a mut Scanner<'b>,
     big_endian: bool,
     packed: Option<(u64, u64)>,
-    found: &'a mut Vec<Variable>,
+    found: &'a mut Found,
 }
 
 impl Walk<'_, '_> {
@@ -133,13 +143,19 @@ impl Walk<'_, '_> {
         }
         let dims = self.words()?;
         let own_name = crate::text::decode(self.bytes()?);
+        if own_name.len() > NAME_BYTES {
+            damaged!("it is damaged: the name of a variable has {} bytes", own_name.len());
+        }
         let name = name.unwrap_or(own_name);
         // The variable without a name holds the data of objects.
         if name.is_empty() {
             return Ok(());
         }
-        if self.found.len() == PARTS || dims.len() > AXES || name.len() > 4096 {
-            bail!("its variables are too many, or have too many axes or too long a name");
+        if dims.len() > AXES {
+            bail!("its variable {name:.100} has {} axes; the limit is {AXES}", dims.len());
+        }
+        if self.found.variables.len() == PARTS {
+            bail!("it has too many arrays; the limit is {PARTS}");
         }
         let count = product(dims.iter().copied());
         let content = match numbers {
@@ -155,7 +171,7 @@ impl Walk<'_, '_> {
             }
             Some(class) => self.numbers(&name, class, count, end)?,
         };
-        self.found.push(Variable { name, dims, packed: self.packed, content });
+        self.found.variables.push(Variable { name, dims, packed: self.packed, content });
         Ok(())
     }
 
@@ -170,6 +186,10 @@ impl Walk<'_, '_> {
     }
 
     fn member(&mut self, name: String, depth: u32) -> Result<()> {
+        self.found.name_bytes += name.len() as u64;
+        if self.found.name_bytes > TEXT_BYTES {
+            bail!("the names of its members are too long: the limit is 1 GiB in all");
+        }
         let tag = self.matrix_tag()?;
         let end = self.scanner.offset + tag.room;
         self.matrix(&tag, Some(name), depth + 1)?;

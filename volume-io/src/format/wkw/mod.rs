@@ -77,7 +77,7 @@ fn cubes_in(folder: &Path) -> Result<Files> {
 
 /// The volume within the layer's bounding box, or else within the box around the files.
 fn array(layout: Layout, files: Files, properties: Properties) -> Result<Array> {
-    let Properties { bounds, places, file, warnings } = properties;
+    let Properties { bounds, places, file, mut warnings } = properties;
     if bounds.is_none() && files.is_empty() {
         bail!("it has no cubes, which are files such as z0/y0/x0.wkw");
     }
@@ -86,6 +86,14 @@ fn array(layout: Layout, files: Files, properties: Properties) -> Result<Array> 
         let start = from_fn(|axis| along(axis).min().unwrap_or(0) * layout.side());
         [start, from_fn(|axis| (along(axis).max().unwrap_or(0) + 1) * layout.side())]
     });
+
+    let overlaps = |position: &[u64; 3], axis: usize| {
+        (start[axis] / layout.side()..end[axis].div_ceil(layout.side())).contains(&position[axis])
+    };
+    let outside = files.keys().filter(|it| !(0..3).all(|axis| overlaps(it, axis))).count();
+    if outside > 0 {
+        warnings.push(format!("its layer's bounding box leaves out {outside} of its cubes"));
+    }
 
     let channels = Axis::named("c", layout.channels);
     let mut axes = Axis::space(from_fn(|axis| end[axis] - start[axis]));
