@@ -26,6 +26,9 @@ pub struct SourceArgs {
     /// The size of a voxel, in place of the file's
     #[arg(long, value_name = "X,Y,Z", value_parser = front::parse_voxel_size)]
     voxel_size: Option<[f64; 3]>,
+    /// Round fractions to the nearest whole number, rather than refuse them
+    #[arg(long)]
+    round: bool,
 }
 
 impl SourceArgs {
@@ -36,6 +39,7 @@ impl SourceArgs {
         options.shape = self.shape;
         options.label_type = self.dtype;
         options.voxel_size = self.voxel_size;
+        options.round = self.round;
         options
     }
 

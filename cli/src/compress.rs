@@ -4,7 +4,7 @@ use crate::args::{CodecArgs, SourceArgs, about, open_csvol};
 use crate::console;
 use crate::output::Output;
 use anyhow::Result;
-use library::front;
+use library::{SaveOptions, front};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -17,6 +17,9 @@ pub struct Args {
     output: Option<PathBuf>,
     #[command(flatten)]
     codec: CodecArgs,
+    /// Leave out the source's own header fields and attributes, which may name a person
+    #[arg(long)]
+    strip_metadata: bool,
     /// Replace OUT if it exists
     #[arg(short, long)]
     force: bool,
@@ -28,7 +31,11 @@ pub fn run(args: Args) -> Result<()> {
     let volume = args.source.open(&args.input)?;
     let path = args.output.map_or_else(|| front::default_output(&args.input), Ok)?;
     let output = Output::guarded(volume.csvol_output(&path, args.force)?)?;
-    output.compress(volume.source(), &args.codec.options()).map_err(about(&args.input))?;
+    let mut options = SaveOptions::default();
+    options.strip_metadata = args.strip_metadata;
+    output
+        .compress(&options.apply(volume.source()), &args.codec.options())
+        .map_err(about(&args.input))?;
     console::warn(front::intensity_warning(&open_csvol(&path)?, &args.input)?);
     Ok(())
 }

@@ -3,7 +3,7 @@
 use crate::args::about;
 use crate::output::Output;
 use anyhow::Result;
-use csv_format::{Region, Source};
+use csv_format::{LabelType, Region, Source};
 use library::{SaveOptions, Volume};
 use std::path::PathBuf;
 
@@ -12,7 +12,7 @@ pub struct Args {
     /// A .csvol file
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// Ends in .npy, .raw, .nrrd, .nii, .nii.gz, .tif, .h5, .zarr or .csvol
+    /// Ends in .npy, .raw, .nrrd, .nii, .nii.gz, .mgz, .mrc, .tif, .h5, .zarr or .csvol
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// The level of detail: 0 is full resolution, and each level halves it
@@ -27,6 +27,12 @@ pub struct Args {
     /// Write 0 in place of damaged regions, and name them, rather than fail
     #[arg(long, conflicts_with = "device")]
     salvage: bool,
+    /// The label type to write, such as uint16; a label that does not fit is an error
+    #[arg(long, value_name = "TYPE")]
+    dtype: Option<LabelType>,
+    /// Leave out the source's own header fields and attributes, which may name a person
+    #[arg(long)]
+    strip_metadata: bool,
     /// Replace OUT if it exists
     #[arg(short, long)]
     force: bool,
@@ -48,8 +54,11 @@ pub fn run(args: Args) -> Result<()> {
     let volume = opened.map_err(&about)?;
     let part = volume.part(args.lod, args.region)?;
     let output = Output::guarded(volume.output(&args.output, args.force)?)?;
-    let codec = volume.codec_with(&SaveOptions::default());
-    let write = |source: &dyn Source| output.volume(source, &codec).map_err(&about);
+    let mut options = SaveOptions::default();
+    options.label_type = args.dtype;
+    options.strip_metadata = args.strip_metadata;
+    let codec = volume.codec_with(&options);
+    let write = |source: &dyn Source| output.volume(&options.apply(source), &codec).map_err(&about);
     match args.device {
         Device::Cpu => write(part.source()),
         #[cfg(feature = "render")]

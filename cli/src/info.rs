@@ -3,8 +3,8 @@
 use crate::args::{about, open_csvol};
 use crate::console::{self, harmless, sides};
 use anyhow::Result;
-use csv_format::{Geometry, MemoryOrder, Reader};
-use serde_json::{Number, json};
+use csv_format::{Geometry, MemoryOrder, Metadata, Reader};
+use serde_json::{Number, Value, json};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -54,7 +54,48 @@ fn as_text(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
     line("chunks", format!("{} of {}", reader.chunk_count(), sides(reader.chunk_shape())))?;
     let share = console::share(bytes, info.raw_bytes());
     line("size", format!("{}, {share}", console::count(bytes, "byte")))?;
-    line("version", reader.version().to_string())
+    line("version", reader.version().to_string())?;
+    if let Some(metadata) = &info.metadata {
+        line("metadata", format!("kept of the {} source:", metadata.format()))?;
+        field_lines(metadata).into_iter().try_for_each(|field| line("", field))?;
+    }
+    Ok(())
+}
+
+/// A field's content if it is text, in UTF-8 or else Latin-1, without its padding.
+fn field_text(content: &[u8]) -> Option<String> {
+    let latin1 = |_| content.iter().copied().map(char::from).collect();
+    let text: String = str::from_utf8(content).map_or_else(latin1, String::from);
+    let text = text.trim_end_matches(['\0', ' ']);
+    let is_binary = text.contains(|it: char| it.is_control() && !it.is_whitespace());
+    (!is_binary).then(|| text.to_owned())
+}
+
+/// The start of each of the first fields.
+fn field_lines(metadata: &Metadata) -> Vec<String> {
+    const FIELDS: usize = 16;
+    const WIDTH: usize = 60;
+    let line = |(name, content): (&str, &[u8])| {
+        let bytes = console::count(content.len() as u64, "byte");
+        match field_text(content).map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "))
+        {
+            Some(text) if text.chars().count() <= WIDTH => format!("{name:.WIDTH$}: {text}"),
+            Some(text) => format!("{name:.WIDTH$}: {text:.WIDTH$}... ({bytes})"),
+            None => format!("{name:.WIDTH$}: {bytes}"),
+        }
+    };
+    let mut lines: Vec<String> = metadata.fields().take(FIELDS).map(line).collect();
+    if let more @ 1.. = metadata.fields().skip(FIELDS).count() {
+        lines.push(format!("and {more} more, which --json lists"));
+    }
+    lines
+}
+
+fn metadata_json(metadata: &Metadata) -> Value {
+    let fields = metadata.fields().map(|(name, content)| {
+        json!({ "name": name, "bytes": content.len(), "text": field_text(content) })
+    });
+    json!({ "format": metadata.format(), "fields": fields.collect::<Vec<_>>() })
 }
 
 fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> {
@@ -63,7 +104,7 @@ fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
         let label = Number::from_i128(info.label_type.value(segment.label));
         json!({ "label": label, "name": segment.name, "color": segment.color })
     });
-    let object = json!({
+    let mut object = json!({
         "shape": info.shape,
         "array_shape": info.array_shape(),
         "order": order(reader),
@@ -84,6 +125,9 @@ fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
         "raw_bytes": info.raw_bytes(),
         "version": reader.version(),
     });
+    if let Some(metadata) = &info.metadata {
+        object["metadata"] = metadata_json(metadata);
+    }
     // JSON itself escapes only the lowest control characters.
     for c in object.to_string().chars() {
         if console::is_active(c) {

@@ -26,6 +26,7 @@
 mod atomic;
 mod byte_source;
 mod bytes;
+mod converted;
 mod error;
 mod frame;
 mod header;
@@ -42,6 +43,8 @@ pub use atomic::AtomicFile;
 pub use brick_codec;
 pub use brick_codec::{BrickSize, Coding};
 pub use byte_source::ByteSource;
+#[doc(hidden)]
+pub use converted::Converted;
 pub use error::{Error, Result};
 pub use info::{Geometry, LabelType, MemoryOrder, Segment, VolumeInfo};
 #[doc(hidden)]

@@ -40,8 +40,8 @@ mod voxels;
 
 pub use csv_format;
 pub use csv_format::{
-    BrickSize, Coding, Error, Geometry, LabelType, Progress, Region, Remedy, Result, Segment,
-    Setting, Source, VolumeInfo,
+    BrickSize, Coding, Error, Geometry, LabelType, Metadata, Progress, Region, Remedy, Result,
+    Segment, Setting, Source, VolumeInfo,
 };
 pub use mesh::{Mesh, MeshOptions, Meshes};
 #[cfg(feature = "render")]

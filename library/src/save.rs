@@ -3,7 +3,9 @@
 use crate::Volume;
 use crate::front::{Output, has_extension};
 use crate::volume::codec_of;
-use csv_format::{BrickSize, Coding, Options, Progress, Reader, Result};
+use csv_format::{
+    BrickSize, Coding, Converted, LabelType, Options, Progress, Reader, Result, Source,
+};
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
@@ -18,6 +20,21 @@ pub struct SaveOptions {
     pub brick: Option<BrickSize>,
     /// The coding of a `.csvol` file; by default the volume's own, or else the smallest.
     pub coding: Option<Coding>,
+    /// The type of the labels; by default the volume's own. A label that does not fit is an error.
+    pub label_type: Option<LabelType>,
+    /// Whether to leave out the [metadata](crate::VolumeInfo::metadata) that was kept of the
+    /// source's header, which may name a person. Geometry and segments stay.
+    pub strip_metadata: bool,
+}
+
+impl SaveOptions {
+    /// `source` as these options have it written.
+    #[doc(hidden)]
+    pub fn apply<'a>(&self, source: &'a dyn Source) -> Converted<'a> {
+        let label_type = self.label_type.unwrap_or(source.info().label_type);
+        let converted = Converted::new(source).of_type(label_type);
+        if self.strip_metadata { converted.stripped() } else { converted }
+    }
 }
 
 impl Volume {
@@ -36,11 +53,14 @@ impl Volume {
     ) -> Result<()> {
         let output = self.output(path.as_ref(), options.overwrite)?;
         let codec = self.codec_with(options);
-        match self.bricks().filter(|reader| codec_of(reader) == codec) {
+        let source = options.apply(self.source());
+        let (own, written) = (self.info(), source.info());
+        let is_same = own.label_type == written.label_type && own.metadata == written.metadata;
+        match self.bricks().filter(|reader| is_same && codec_of(reader) == codec) {
             Some(reader) if has_extension(output.path(), &["csvol"]) => {
                 output.file(progress, |file| copy(reader, file)).map(drop)
             }
-            _ => output.volume(self.source(), &codec, progress).map(drop),
+            _ => output.volume(&source, &codec, progress).map(drop),
         }
     }
 

@@ -17,13 +17,16 @@ def convert(
     coding: Coding | None = None,
     threads: int | None = None,
     overwrite: bool = True,
+    strip_metadata: bool = False,
     **options: Unpack[ReadOptions],
 ) -> None:
     """Writes a volume in any readable format to the format that the ending of `path` names.
 
     It streams, so the volume need not fit in memory. `options` are those of `csvol.open`.
+    `strip_metadata` leaves out the source's own header fields, which may name a person.
     """
-    _native.convert(source, reading(options), path, writing(brick, coding, overwrite), threads)
+    output = writing(brick, coding, overwrite, strip_metadata)
+    _native.convert(source, reading(options), path, output, threads)
 
 
 class Salvage(NamedTuple):

@@ -17,6 +17,7 @@ class ReadOptions(TypedDict, total=False):
     shape: Sequence[int] | None
     dtype: DTypeLike | None
     voxel_size: Sequence[float] | None
+    round: bool
 
 
 def reading(options: ReadOptions) -> dict[str, Any]:
@@ -32,9 +33,22 @@ def reading(options: ReadOptions) -> dict[str, Any]:
         "shape": options.get("shape"),
         "dtype": None if dtype is None else np.dtype(dtype).name,
         "voxel_size": options.get("voxel_size"),
+        "round": bool(options.get("round")),
     }
 
 
-def writing(brick: int | None, coding: Coding | None, overwrite: bool) -> dict[str, Any]:
+def writing(
+    brick: int | None,
+    coding: Coding | None,
+    overwrite: bool,
+    strip_metadata: bool,
+    dtype: DTypeLike | None = None,
+) -> dict[str, Any]:
     """The options as the extension takes them."""
-    return {"brick": brick, "coding": coding, "overwrite": overwrite}
+    return {
+        "brick": brick,
+        "coding": coding,
+        "overwrite": overwrite,
+        "strip_metadata": strip_metadata,
+        "dtype": None if dtype is None else np.dtype(dtype).name,
+    }

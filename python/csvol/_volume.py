@@ -91,6 +91,15 @@ class Volume:
         """The size of the voxels once they are decoded."""
         return self.size * self.dtype.itemsize
 
+    @property
+    def metadata(self) -> dict[str, Any] | None:
+        """What was kept of the source's own header: its `format`, and `fields` of name and bytes.
+
+        Saving in that format restores it. It may name a person.
+        """
+        kept = self._reader.metadata()
+        return None if kept is None else {"format": kept[0], "fields": kept[1]}
+
     def lod(self, level: int) -> Volume:
         """The volume at a level of detail, from 0 to log2(brick)."""
         volume = object.__new__(Volume)
@@ -143,13 +152,18 @@ class Volume:
         *,
         brick: int | None = None,
         coding: Coding | None = None,
+        dtype: DTypeLike | None = None,
+        strip_metadata: bool = False,
         overwrite: bool = True,
     ) -> None:
         """Writes this level in the format that the ending of `path` names, with its geometry.
 
-        `brick` and `coding` are for a .csvol file, and are the volume's own by default.
+        `brick` and `coding` are for a .csvol file, and are the volume's own by default. Labels
+        are converted to `dtype`, and one that does not fit is an error. `strip_metadata` leaves
+        out `metadata`.
         """
-        self._reader.save(self.level, path, writing(brick, coding, overwrite), self._threads)
+        output = writing(brick, coding, overwrite, strip_metadata, dtype)
+        self._reader.save(self.level, path, output, self._threads)
 
     def mesh(
         self, label: SupportsIndex, lod: int = 0, smooth: int = 0, simplify: float = 0
@@ -372,6 +386,7 @@ def open(
         select: The channel or time point to take, such as `{"c": 0}`.
         shape, dtype: Those of a raw file, as a C-order array. Other formats are converted to dtype.
         voxel_size: One length for each of the array's axes, in place of the file's.
+        round: Whether fractions become the nearest whole number, rather than an error.
     """
     return Volume(source, threads, cache=cache, **options)
 

@@ -19,6 +19,7 @@ pub struct Reading {
     shape: Option<Vec<u64>>,
     dtype: Option<String>,
     voxel_size: Option<Vec<f64>>,
+    round: bool,
 }
 
 impl Reading {
@@ -50,6 +51,7 @@ impl Reading {
         options.dataset = self.dataset.clone();
         options.select = self.select.iter().map(|text| text.parse()).collect::<Result<_>>()?;
         options.label_type = self.dtype.as_deref().map(str::parse).transpose()?;
+        options.round = self.round;
         options.shape = match self.shape.as_deref() {
             None => None,
             Some(&[z, y, x]) => Some([x, y, z]),
@@ -67,6 +69,8 @@ impl Reading {
 pub struct Writing {
     brick: Option<u32>,
     coding: Option<String>,
+    dtype: Option<String>,
+    strip_metadata: bool,
     overwrite: bool,
 }
 
@@ -76,6 +80,8 @@ impl Writing {
         options.overwrite = self.overwrite;
         options.brick = self.brick.map(BrickSize::new).transpose()?;
         options.coding = self.coding.as_deref().map(str::parse).transpose()?;
+        options.label_type = self.dtype.as_deref().map(str::parse).transpose()?;
+        options.strip_metadata = self.strip_metadata;
         Ok(options)
     }
 }
@@ -85,11 +91,15 @@ impl Writing {
 pub fn convert(
     py: Python,
     source: PathBuf,
-    reading: Reading,
+    mut reading: Reading,
     path: PathBuf,
-    writing: Writing,
+    mut writing: Writing,
     threads: Option<i64>,
 ) -> PyResult<()> {
+    // The bricks of a .csvol file keep their type, so its labels are converted on their way out.
+    if reading.shape.is_none() && library::front::is_csvol_file(&source) {
+        writing.dtype = reading.dtype.take();
+    }
     let volume = reading.open(py, &source, threads)?;
     run(py, threads, |progress| volume.save_with(&path, &writing.options()?, progress))
 }

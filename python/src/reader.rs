@@ -23,6 +23,7 @@ pub struct Reader {
     file: Option<File>,
 }
 
+type Field<'a> = (&'a str, &'a [u8]);
 type Stats = (i128, u64, Bounds, Vec<f64>);
 
 impl Reader {
@@ -103,6 +104,12 @@ impl Reader {
         facts.set_item("max_lod", brick.levels())?;
         facts.set_item("coding", self.reader.coding().to_string())?;
         Ok(facts)
+    }
+
+    /// The source's format, and the name and content of each field that was kept of it.
+    fn metadata(&self) -> Option<(&str, Vec<Field<'_>>)> {
+        let metadata = self.info().metadata.as_ref()?;
+        Some((metadata.format(), metadata.fields().collect()))
     }
 
     /// Fills `out` with a box of a level.

@@ -30,13 +30,13 @@ fn deflate(bytes: &[u8], zlib_header: bool, flush: FlushCompress) -> Vec<u8> {
     }
 }
 
-/// Writes `outside`, then one gzip stream of `inside` and the voxels.
+/// Writes `outside`, then one gzip stream of `before`, the voxels and `after`.
 ///
 /// Pieces are packed in parallel and joined at byte boundaries. They make a single gzip member,
 /// because some readers stop after the first.
 pub(crate) fn write_gzip(
     output: &Output,
-    [outside, inside]: [&[u8]; 2],
+    [outside, before, after]: [&[u8]; 3],
     source: &dyn Source,
     progress: Progress,
 ) -> Result<()> {
@@ -55,9 +55,10 @@ pub(crate) fn write_gzip(
         }
         Ok(())
     };
-    pack(inside)?;
+    pack(before)?;
     pull::slabs(source, 1, progress, &mut |_, voxels| pack(voxels))?;
-    let len = (inside.len() as u64).wrapping_add(source.info().raw_bytes()) as u32;
+    pack(after)?;
+    let len = ((before.len() + after.len()) as u64).wrapping_add(source.info().raw_bytes()) as u32;
     let last = deflate(&[], false, FlushCompress::Finish);
     output.write_at(end, &[&last[..], &checksum.sum().to_le_bytes(), &len.to_le_bytes()].concat())
 }

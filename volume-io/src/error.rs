@@ -41,6 +41,11 @@ pub(crate) fn choose_type() -> Remedy {
     Remedy::change("choose a type with {}", &[(Setting::LabelType, "")])
 }
 
+/// The remedy for values that are not whole.
+pub(crate) fn round() -> Remedy {
+    Remedy::change("take the nearest whole numbers with {}", &[(Setting::Round, "")])
+}
+
 /// The result of `call`, or an error in a build without the feature that it needs.
 macro_rules! with_feature {
     ($feature:literal, $call:expr) => {{

@@ -4,6 +4,8 @@
 pub(crate) const BLOCK_BYTES: u64 = 16 << 30;
 /// A header, or a JSON or XML file.
 pub(crate) const TEXT_BYTES: u64 = 1 << 30;
+/// The extensions, tags or extended header that are kept of a binary file.
+pub(crate) const METADATA_BYTES: u64 = 64 << 20;
 /// One line of a header.
 pub(crate) const LINE_BYTES: u64 = 16 << 20;
 /// The axes of an array, as in NumPy.

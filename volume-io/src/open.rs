@@ -151,7 +151,7 @@ fn open_headless(path: &Path, data: Data, options: &OpenOptions) -> Result<Array
         Some(Reader::Wrapper(unpack)) => unpack(input)?,
         _ => Data::File(input),
     };
-    nifti::open(&header, data)
+    nifti::open(&header, data, options)
 }
 
 /// HDF5 may start at any power of two from 512 on, as it does in MATLAB's files.

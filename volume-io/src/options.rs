@@ -16,6 +16,9 @@ pub struct OpenOptions {
     pub label_type: Option<LabelType>,
     /// Replaces the file's voxel size.
     pub voxel_size: Option<[f64; 3]>,
+    /// Whether fractions become the nearest whole number, and a half the even one. Otherwise they
+    /// are an error.
+    pub round: bool,
 }
 
 /// How [`write`](crate::write()) treats its destination.

@@ -94,6 +94,22 @@ impl Data {
         Ok(head)
     }
 
+    /// All from `offset` on, up to `most` bytes. A stream is decoded that far.
+    pub fn tail(&self, offset: u64, most: u64) -> Result<Vec<u8>> {
+        self.check_len(offset)?;
+        let stream = match self {
+            Self::File(input) => return input.bytes(offset, most.min(input.len() - offset)),
+            Self::Stream(stream) => stream,
+        };
+        let mut tail = Vec::new();
+        stream.at(offset, |position| {
+            let read = position.reader.by_ref().take(most).read_to_end(&mut tail);
+            position.offset += tail.len() as u64;
+            read.map(drop).map_err(|cause| position.failed(cause))
+        })?;
+        Ok(tail)
+    }
+
     pub fn read_at(&self, offset: u64, out: &mut [u8]) -> Result<()> {
         match self {
             Self::File(input) => input.read_at(offset, out),

@@ -2,9 +2,10 @@
 
 use crate::error::{Within, listed};
 use crate::file::Output;
+use crate::format::nifti;
 use crate::kind::{Kind, written_endings};
 use crate::{WriteOptions, deflate, pull};
-use csv_format::{Progress, Result, Source, VolumeInfo};
+use csv_format::{Progress, Region, Result, Source, VolumeInfo};
 use std::path::Path;
 
 /// Writes `source` in the format that the extension of `path` names, on the current rayon pool.
@@ -26,6 +27,9 @@ pub fn write(
         )
     };
     source.info().check().within(path.display())?;
+    if let Some(warning) = nifti::lost_qform(source.info(), &name) {
+        tracing::warn!("{}: {warning}", path.display());
+    }
     write(&Target { path, name, source, options, progress })
 }
 
@@ -58,9 +62,17 @@ impl Target<'_> {
 
     /// Makes it `header` and then little-endian voxels, all in gzip if the name asks for that.
     pub fn voxels_after(&self, header: &[u8]) -> Result<()> {
-        self.file(|out| match self.name.ends_with(".gz") {
-            true => deflate::write_gzip(out, [&[], header], self.source, self.progress),
-            false => plain(out, header, self.source, self.progress),
+        self.voxels_between(header, &[], self.name.ends_with(".gz"))
+    }
+
+    /// Makes it `header`, little-endian voxels and `footer`.
+    pub fn voxels_between(&self, header: &[u8], footer: &[u8], gzip: bool) -> Result<()> {
+        self.file(|out| {
+            if gzip {
+                return deflate::write_gzip(out, [&[], header, footer], self.source, self.progress);
+            }
+            plain(out, header, self.source, self.progress)?;
+            out.write_at(header.len() as u64 + self.info().raw_bytes(), footer)
         })
     }
 }
@@ -69,19 +81,31 @@ impl Target<'_> {
 fn plain(output: &Output, header: &[u8], source: &dyn Source, progress: Progress) -> Result<()> {
     output.set_len(source.info().raw_bytes().saturating_add(header.len() as u64))?;
     output.write_at(0, header)?;
-    let ([width, height, _], size) = (source.info().shape, source.info().label_type.size() as u64);
     pull::strips(source, [1; 3], progress, &|region, voxels| {
-        let run = match region.shape() {
-            [x, ..] if x < width => [width, 1, 1],
-            [_, y, _] if y < height => [width, height, 1],
-            _ => [u64::MAX; 3],
-        };
-        let mut rest = voxels;
-        region.tiles(run).try_for_each(|run| {
-            let [x, y, z] = run.start();
-            let bytes;
-            (bytes, rest) = rest.split_at((run.voxels() * size) as usize);
-            output.write_sparse(header.len() as u64 + ((z * height + y) * width + x) * size, bytes)
-        })
+        write_box(output, header.len() as u64, source.info().shape, region, voxels)
+    })
+}
+
+/// Writes a `region`, which is not empty, of the gapless array of this `shape` that is at `start`.
+/// The file has its length already.
+pub(crate) fn write_box(
+    output: &Output,
+    start: u64,
+    [width, height, _]: [u64; 3],
+    region: Region,
+    values: &[u8],
+) -> Result<()> {
+    let size = values.len() as u64 / region.voxels();
+    let run = match region.shape() {
+        [x, ..] if x < width => [width, 1, 1],
+        [_, y, _] if y < height => [width, height, 1],
+        _ => [u64::MAX; 3],
+    };
+    let mut rest = values;
+    region.tiles(run).try_for_each(|run| {
+        let [x, y, z] = run.start();
+        let bytes;
+        (bytes, rest) = rest.split_at((run.voxels() * size) as usize);
+        output.write_sparse(start + ((z * height + y) * width + x) * size, bytes)
     })
 }

@@ -1,6 +1,7 @@
 """Holds the `csvol` binary that CSVOL_BIN names to the usual Python library of each format."""
 
 import itertools
+import json
 import os
 import subprocess
 from pathlib import Path
@@ -49,6 +50,36 @@ class Csvol:
         np.testing.assert_allclose(header["space directions"], steps, rtol=1e-5, atol=1e-6)
         np.testing.assert_allclose(header["space origin"], origin, rtol=1e-5, atol=1e-6)
         assert header.get("space units", [None])[0] == unit
+
+    def pack(self, source, *flags):
+        packed = self.fresh(".csvol")
+        done = self.run("compress", source, packed, *flags)
+        assert done.returncode == 0, done.stderr
+        return packed
+
+    def unpack(self, packed, suffix, *flags):
+        out = self.fresh(suffix)
+        done = self.run("decompress", packed, out, *flags)
+        assert done.returncode == 0, done.stderr
+        return out
+
+    def remap(self, packed, mapping):
+        table, out = self.fresh(".csv"), self.fresh(".csvol")
+        table.write_text("".join(f"{old},{new}\n" for old, new in mapping.items()))
+        done = self.run("remap", packed, table, out)
+        assert done.returncode == 0, done.stderr
+        return out
+
+    def info(self, source, *flags):
+        return json.loads(self.run("info", self.pack(source, *flags), "--json").stdout)
+
+    def names(self, source, *flags):
+        return {it["label"]: it["name"] for it in self.info(source, *flags)["segments"]}
+
+    def warnings(self, source, *flags):
+        done = self.run("-q", "compress", source, self.fresh(".csvol"), *flags)
+        assert done.returncode == 0, done.stderr
+        return done.stderr
 
     def refuses(self, source, *words, flags=()):
         out = self.fresh(".csvol")

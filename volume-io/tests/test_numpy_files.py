@@ -108,3 +108,48 @@ def test_raw(csvol, labels, tmp_path, pack):
     csvol.refuses(path, "--shape", "--dtype")
     csvol.refuses(path, str(array.nbytes), flags=["--shape", "37,21,10", "--dtype", "uint32"])
     csvol.refuses(path, str(array.nbytes), flags=["--shape", "37,21,12", "--dtype", "uint32"])
+
+
+def test_a_pickle_is_named_and_never_run(csvol, tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return open, (str(tmp_path / "ran"), "w")
+
+    np.save(tmp_path / "a.npy", {"masks": Marker()})
+    np.savez(tmp_path / "a.npz", cells={"masks": Marker()})
+    for name in ("a.npy", "a.npz"):
+        csvol.refuses(tmp_path / name, "pickle", "Cellpose", '["masks"]')
+    assert not (tmp_path / "ran").exists()
+
+
+def test_the_cellpose_sample(csvol, cases):
+    csvol.refuses(cases / "cells_seg.npy", "pickle", "Cellpose", "np.save")
+
+
+def test_a_sparse_matrix_is_named(csvol, tmp_path):
+    np.savez(tmp_path / "a.npz", data=[1, 2], indices=[0, 1], indptr=[0, 1, 2], shape=[2, 2])
+    csvol.refuses(tmp_path / "a.npz", "sparse matrix")
+
+
+def test_rounding(csvol, tmp_path):
+    array = np.array([[[-1.5, -0.4, 0.5, 0.9999, 2.5, 300.2]]], "f4")
+    np.save(tmp_path / "a.npy", array)
+    csvol.check(tmp_path / "a.npy", np.rint(array), "--round")
+    csvol.refuses(tmp_path / "a.npy", "does not fit int8", flags=["--round", "--dtype", "int8"])
+    np.save(tmp_path / "a.npy", array * np.inf)
+    csvol.refuses(tmp_path / "a.npy", "-inf at x=0", flags=["--round"])
+
+
+@pytest.mark.parametrize("dtype", ["bool", "uint8", "int16", "uint32", "int64"])
+def test_decompressing_to_another_type(csvol, labels, tmp_path, dtype):
+    array = (labels("u1", (70, 80, 90)) % 2).astype("i4")
+    np.save(tmp_path / "a.npy", array)
+    found = np.load(csvol.convert(tmp_path / "a.npy", ".npy", cut=("--dtype", dtype)))
+    np.testing.assert_array_equal(found, array.astype(dtype), strict=True)
+    array[60, 5, 4] = -70_000
+    np.save(tmp_path / "a.npy", array)
+    done = csvol.run(
+        "decompress", csvol.pack(tmp_path / "a.npy"), tmp_path / "b.npy", "--dtype", dtype
+    )
+    assert (tmp_path / "b.npy").exists() == (dtype == "int64")
+    assert (f"-70000 at x=4, y=5, z=60 does not fit {dtype}" in done.stderr) == (dtype != "int64")

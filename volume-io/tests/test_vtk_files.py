@@ -4,7 +4,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkFiltersCore import vtkPassThrough
 from vtkmodules.vtkImagingCore import vtkImageClip
-from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
+from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLImageDataWriter
 
 
 def image(on_cells=False, first=(0, 0, 0), **arrays):
@@ -83,3 +83,25 @@ def test_a_cut_file_is_refused(csvol, labels, tmp_path, mode):
     path = save(tmp_path / "a.vti", image(seg=labels()), mode)
     path.write_bytes(path.read_bytes()[:-200])
     csvol.refuses(path, "cut off")
+
+
+def first_cell_centre(path):
+    reader, bounds = vtkXMLImageDataReader(), [0.0] * 6
+    reader.SetFileName(str(path))
+    reader.Update()
+    reader.GetOutput().GetCellBounds(0, bounds)
+    return np.reshape(bounds, (3, 2)).mean(1)
+
+
+def test_the_sample_of_flat_cells(csvol, cases):
+    source = cases / "flat_cells.vti"
+    csvol.check_place(source, (1, 1, 3), first_cell_centre(source))
+
+
+@pytest.mark.parametrize("extent", [(2, 2, 1, 4, 0, 2), (0, 3, -1, -1, 1, 3), (0, 3, 0, 2, 4, 5)])
+def test_cells_lie_on_the_plane_of_a_flat_extent(csvol, tmp_path, extent):
+    data = image(on_cells=True, seg=np.arange(6, dtype="u1").reshape(1, 2, 3))
+    data.SetExtent(extent)
+    data.SetSpacing(2, 3, 4)
+    source = save(tmp_path / "a.vti", data)
+    csvol.check_place(source, (2, 3, 4), first_cell_centre(source))

@@ -22,7 +22,14 @@ pub(crate) struct Element {
 pub(crate) struct Misfit {
     pub index: usize,
     pub value: String,
-    pub whole: bool,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Cause {
+    OutOfRange,
+    Fraction,
+    NotFinite,
 }
 
 impl Number {
@@ -107,16 +114,22 @@ impl Element {
         }
     }
 
-    /// Converts values in native byte order to labels.
-    pub fn convert(self, stored: &[u8], to: LabelType, out: &mut [u8]) -> Result<(), Misfit> {
+    /// Converts values in native byte order to labels, the nearest ones if `round`.
+    pub fn convert(
+        self,
+        stored: &[u8],
+        to: LabelType,
+        round: bool,
+        out: &mut [u8],
+    ) -> Result<(), Misfit> {
         macro_rules! from {
             ($type:ty, $value:expr) => {{
                 let values = stored.as_chunks().0.iter();
                 let values = values.map(|&bytes| $value(<$type>::from_ne_bytes(bytes)));
                 match self.scale {
-                    None => store(values, to, out),
+                    None => store(values, to, round, out),
                     Some((factor, offset)) => {
-                        store(values.map(|value| value as f64 * factor + offset), to, out)
+                        store(values.map(|value| value as f64 * factor + offset), to, round, out)
                     }
                 }
             }};
@@ -173,13 +186,13 @@ pub(crate) fn half_bits(value: f64) -> u16 {
 }
 
 trait Value: Copy + PartialEq {
-    fn whole(self) -> Option<i128>;
+    fn whole(self, round: bool) -> Result<i128, Cause>;
     fn text(self) -> String;
 }
 
 impl Value for i128 {
-    fn whole(self) -> Option<i128> {
-        Some(self)
+    fn whole(self, _: bool) -> Result<i128, Cause> {
+        Ok(self)
     }
 
     fn text(self) -> String {
@@ -188,8 +201,12 @@ impl Value for i128 {
 }
 
 impl Value for f64 {
-    fn whole(self) -> Option<i128> {
-        (self.fract() == 0.0).then_some(self as i128)
+    fn whole(self, round: bool) -> Result<i128, Cause> {
+        match self.round_ties_even() {
+            _ if !self.is_finite() => Err(Cause::NotFinite),
+            whole if round || whole == self => Ok(whole as i128),
+            _ => Err(Cause::Fraction),
+        }
     }
 
     fn text(self) -> String {
@@ -202,6 +219,7 @@ impl Value for f64 {
 fn store<V: Value>(
     values: impl Iterator<Item = V>,
     to: LabelType,
+    round: bool,
     out: &mut [u8],
 ) -> Result<(), Misfit> {
     // Labels come in runs, so most values need no second look.
@@ -209,7 +227,7 @@ fn store<V: Value>(
     for (index, (value, out)) in values.zip(out.chunks_exact_mut(to.size())).enumerate() {
         let label = match last {
             Some((seen, label)) if seen == value => label,
-            _ => to_label(value, to, index)?,
+            _ => to_label(value, to, round, index)?,
         };
         last = Some((value, label));
         match out.len() {
@@ -223,8 +241,7 @@ fn store<V: Value>(
 }
 
 #[inline(never)]
-fn to_label<V: Value>(value: V, to: LabelType, index: usize) -> Result<u64, Misfit> {
-    let whole = value.whole();
-    let misfit = || Misfit { index, value: value.text(), whole: whole.is_some() };
-    whole.and_then(|whole| to.label(whole)).ok_or_else(misfit)
+fn to_label<V: Value>(value: V, to: LabelType, round: bool, index: usize) -> Result<u64, Misfit> {
+    let label = value.whole(round).and_then(|whole| to.label(whole).ok_or(Cause::OutOfRange));
+    label.map_err(|cause| Misfit { index, value: value.text(), cause })
 }

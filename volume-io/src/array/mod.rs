@@ -25,9 +25,11 @@ use crate::error::{Within, buffer};
 use csv_format::{
     Geometry, LabelType, MemoryOrder, Metadata, Region, Result, Segment, Source, VolumeInfo,
 };
+use element::Cause;
 use place::Placer;
 use std::path::{Path, PathBuf};
 use transpose::Transposed;
+pub(crate) use transpose::transpose;
 
 /// The stored voxels of an [`Array`].
 pub(crate) trait Store: Send + Sync {
@@ -144,7 +146,14 @@ impl Array {
         info.check()?;
         crate::warning::emit(path, &self.warnings);
         let store = Transposed::if_needed(self.store, &view, self.element.size());
-        Ok(Volume { info, view, element: self.element, store, path: path.to_owned() })
+        Ok(Volume {
+            info,
+            view,
+            element: self.element,
+            round: options.round,
+            store,
+            path: path.to_owned(),
+        })
     }
 }
 
@@ -153,6 +162,7 @@ pub(crate) struct Volume {
     info: VolumeInfo,
     view: View,
     element: Element,
+    round: bool,
     store: Box<dyn Store>,
     path: PathBuf,
 }
@@ -168,18 +178,22 @@ impl Volume {
         let mut stored = buffer(region.voxels() * element.size() as u64)?;
         self.store.read(&self.view, region, &mut stored)?;
         element.make_native(&mut stored);
-        element.convert(&stored, label_type, out).map_err(|misfit| {
+        element.convert(&stored, label_type, self.round, out).map_err(|misfit| {
             let ([x, y, z], [width, height, _]) = (region.start(), region.shape());
             let (index, value) = (misfit.index as u64, misfit.value);
             let (x, y, z) =
                 (x + index % width, y + index / width % height, z + index / width / height);
             let found = format!("the value {value} at x={x}, y={y}, z={z}");
-            match misfit.whole {
-                true => csv_format::Error::fixable(
+            let fraction = "is not a whole number, and labels cannot be fractional";
+            match misfit.cause {
+                Cause::OutOfRange => csv_format::Error::fixable(
                     format!("{found} does not fit {label_type}"),
                     crate::error::choose_type(),
                 ),
-                false => invalid!("{found} is not a whole number, and labels cannot be fractional"),
+                Cause::Fraction => {
+                    csv_format::Error::fixable(format!("{found} {fraction}"), crate::error::round())
+                }
+                Cause::NotFinite => invalid!("{found} {fraction}"),
             }
         })
     }

@@ -122,7 +122,7 @@ impl Layout {
         let Some(each) =
             total.checked_div(files.len() as u64).filter(|_| fills(&axes, files.len()))
         else {
-            bail!("its {} data files do not divide its sizes into equal slabs", files.len())
+            damaged!("its {} data files do not divide its sizes into equal slabs", files.len())
         };
         let detached = self.files.is_some();
         let open = move |file: &Path| {
@@ -144,7 +144,7 @@ impl Layout {
         let input = Input::open(path)?;
         let mut lines = Lines::new(&input, start);
         for _ in 0..self.skip_lines {
-            lines.next()?.ok_or_else(|| invalid!("it ends within the lines to be skipped"))?;
+            lines.next()?.ok_or_else(|| damage!("it ends within the lines to be skipped"))?;
         }
         let packed = matches!(self.encoding, Encoding::Deflate | Encoding::Bzip2);
         let (offset, within) = match self.skip {

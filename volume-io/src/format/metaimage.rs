@@ -4,8 +4,8 @@ use super::detached::{Encoding, Layout, Lines, Skip, data_files};
 use crate::array::{Array, Axis, Element, Number};
 use crate::file::Input;
 use crate::{geometry, text};
-use csv_format::{Geometry, MemoryOrder, Result};
-use std::collections::HashMap;
+use csv_format::{Geometry, MemoryOrder, Metadata, Result};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 /// The format has no magic number, but every header has this field near its start.
@@ -18,12 +18,26 @@ fn field(line: &str) -> Option<(&str, &str)> {
     line.split_once(['=', ':']).map(|(key, value)| (key.trim(), value.trim()))
 }
 
-struct Header(HashMap<String, String>);
+/// The names of the first voxel's centre and of the axes' directions, as ITK ranks them.
+const ORIGIN: [&str; 4] = ["ImagePosition", "Origin", "Offset", "Position"];
+const DIRECTIONS: [&str; 3] = ["TransformMatrix", "Rotation", "Orientation"];
+const SPACING: [&str; 2] = ["ElementSpacing", "ElementSize"];
+/// The other fields that the volume itself stands for. All the rest are kept.
+#[rustfmt::skip]
+const STORAGE: [&str; 12] = [
+    "ObjectType", "NDims", "DimSize", "ElementType", "ElementNumberOfChannels", "HeaderSize",
+    "BinaryData", "BinaryDataByteOrderMSB", "ElementByteOrderMSB", "CompressedData",
+    "CompressedDataSize", "DistanceUnits",
+];
+
+struct Header(BTreeMap<String, String>);
 
 pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
-    let (mut header, mut lines) = (Header(HashMap::new()), Lines::new(input, 0));
+    let (mut header, mut lines) = (Header(BTreeMap::new()), Lines::new(input, 0));
     let files = loop {
-        let Some(line) = lines.next()? else { bail!("its header lacks the field ElementDataFile") };
+        let Some(line) = lines.next()? else {
+            damaged!("its header lacks the field ElementDataFile")
+        };
         match field(&line) {
             Some(("ElementDataFile", name)) if name.eq_ignore_ascii_case("local") => break None,
             Some(("ElementDataFile", name)) => break Some(data_files(name, path, &mut lines)?),
@@ -48,7 +62,7 @@ pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
 
     let sizes: Vec<u64> = header.list(&["DimSize"])?;
     if sizes.is_empty() || header.list::<usize>(&["NDims"])? != [sizes.len()] {
-        bail!("its DimSize has {} entries, which is not its NDims", sizes.len());
+        damaged!("its DimSize has {} entries, which is not its NDims", sizes.len());
     }
     let channels = header.list(&["ElementNumberOfChannels"])?.first().copied().unwrap_or(1);
     let names = ["c", "x", "y", "z", "t"].into_iter().chain(std::iter::repeat(""));
@@ -62,8 +76,12 @@ pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
     let big_endian = header.flag(&["BinaryDataByteOrderMSB", "ElementByteOrderMSB"]) == Some(true);
     let element = Element::new(header.number()?, big_endian);
     let layout = Layout { files, encoding, skip_lines: 0, skip };
-    let array = layout.array(path, lines.offset, axes, element)?;
-    Ok(Array { order: MemoryOrder::Fortran, geometry: header.geometry(sizes.len())?, ..array })
+    let mut array = layout.array(path, lines.offset, axes, element)?;
+    array.order = MemoryOrder::Fortran;
+    array.geometry = header.geometry(sizes.len())?;
+    array.warnings.extend(header.ignored(sizes.len())?);
+    array.metadata = header.into_metadata();
+    Ok(array)
 }
 
 impl Header {
@@ -97,18 +115,52 @@ impl Header {
     }
 
     fn geometry(&self, rank: usize) -> Result<Geometry> {
-        let sizes = geometry::three(&self.list(&["ElementSpacing", "ElementSize"])?, 1.0);
-        let matrix: Vec<f64> = self.list(&["TransformMatrix", "Rotation", "Orientation"])?;
+        let sizes = geometry::three(&self.list(&SPACING)?, 1.0);
+        let mut matrix: Vec<f64> = self.list(&DIRECTIONS)?;
+        if matrix.len() != rank * rank {
+            matrix.clear();
+        }
         let mut steps = geometry::diagonal(sizes);
         for ((step, row), size) in steps.iter_mut().zip(matrix.chunks_exact(rank)).zip(sizes) {
             *step = geometry::three(row, 0.0).map(|part| part * size);
         }
-        let origin = geometry::three(&self.list(&["Offset", "Position", "Origin"])?, 0.0);
+        let origin = geometry::three(&self.list(&ORIGIN)?, 0.0);
         let mut geometry = geometry::from_steps(steps, origin);
         // ITK's space is a patient's, in millimetres.
         geometry.anatomical = true;
         let unit = self.get(&["DistanceUnits"]).filter(|&unit| unit != "?");
         geometry.unit = geometry::unit(unit.unwrap_or("mm"));
         Ok(geometry)
+    }
+
+    /// Warnings of fields that would change the labels or their place, if they were heeded.
+    fn ignored(&self, rank: usize) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        let entries = self.list::<f64>(&DIRECTIONS)?.len();
+        if entries != 0 && entries != rank * rank {
+            warnings.push(format!("its matrix of {entries} entries for {rank} axes is ignored"));
+        }
+        let differs = |name, from: &[f64]| {
+            self.list::<f64>(&[name]).is_ok_and(|found| !found.is_empty() && found != from)
+        };
+        let unheeded = [
+            ("ElementOrigin", self.list(&ORIGIN)?),
+            ("ElementDirection", self.list(&DIRECTIONS)?),
+            ("ElementToIntensityFunctionSlope", vec![1.0]),
+            ("ElementToIntensityFunctionOffset", vec![0.0]),
+        ];
+        for (name, _) in unheeded.iter().filter(|(name, usual)| differs(*name, usual)) {
+            warnings.push(format!("its field {name} is ignored, as it is by ITK"));
+        }
+        Ok(warnings)
+    }
+
+    fn into_metadata(mut self) -> Option<Metadata> {
+        for name in ORIGIN.iter().chain(&DIRECTIONS).chain(&SPACING).chain(&STORAGE) {
+            self.0.remove(*name);
+        }
+        let mut metadata = Metadata::new("MetaImage");
+        self.0.iter().for_each(|(name, value)| metadata.push(name, value.as_str()));
+        (!self.0.is_empty()).then_some(metadata)
     }
 }

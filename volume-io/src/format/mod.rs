@@ -11,7 +11,9 @@ pub(crate) mod hierarchy;
 pub(crate) mod inr;
 pub(crate) mod matlab;
 pub(crate) mod metaimage;
+pub(crate) mod mgh;
 pub(crate) mod mosaic;
+pub(crate) mod mrc;
 #[cfg(feature = "zarr")]
 mod n5;
 pub(crate) mod nifti;

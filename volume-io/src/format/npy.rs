@@ -6,9 +6,12 @@ use csv_format::{LabelType, MemoryOrder, Result, VolumeInfo};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER: u64 = 1 << 20;
+const PICKLE: &str = "it is a Python pickle, as Cellpose writes in _seg.npy, and csvol never runs \
+    one; if you trust the file, save its masks as a plain array with \
+    np.save(\"masks.npy\", np.load(FILE, allow_pickle=True).item()[\"masks\"])";
 
 pub(crate) fn open(data: Data) -> Result<Array> {
-    let Header { mut dims, order, element, len } = Header::read(&data)?;
+    let Header { mut dims, order, element, len, .. } = Header::read(&data)?;
     if order == MemoryOrder::C {
         dims.reverse();
     }
@@ -21,6 +24,7 @@ pub(super) struct Header {
     order: MemoryOrder,
     /// An error if the array is of something other than numbers.
     pub element: Result<Element>,
+    pub is_pickle: bool,
     len: u64,
 }
 
@@ -44,11 +48,17 @@ impl Header {
         let Some((descr, order, dims)) = parse(&text) else {
             damaged!("the .npy header is damaged: {:.200}", text.trim().escape_debug().to_string())
         };
-        let element = match entry(&text, "descr").is_some_and(|descr| descr.starts_with('[')) {
-            true => Err(invalid!("it holds records with named fields, not labels")),
-            false => Element::from_numpy(descr),
+        let is_records = entry(&text, "descr").is_some_and(|descr| descr.starts_with('['));
+        let is_pickle =
+            !is_records && descr.trim_start_matches(['<', '>', '|', '=']).starts_with('O');
+        let element = if is_records {
+            Err(invalid!("it holds records with named fields, not labels"))
+        } else if is_pickle {
+            Err(invalid!("{PICKLE}"))
+        } else {
+            Element::from_numpy(descr)
         };
-        Ok(Self { dims, order, element, len: start + len })
+        Ok(Self { dims, order, element, is_pickle, len: start + len })
     }
 }
 

@@ -14,7 +14,7 @@ use zip::CompressionMethod;
 pub(crate) fn open(input: &Input, options: &OpenOptions) -> Result<Array> {
     let damaged = |cause| damage!("the ZIP archive is damaged or cut off: {cause}");
     let mut archive = zip::ZipArchive::new(BufReader::new(input.reader(0))).map_err(damaged)?;
-    let mut arrays = Vec::new();
+    let (mut arrays, mut pickle) = (Vec::new(), None);
     for index in 0..archive.len() {
         let member = archive.by_index_raw(index).map_err(damaged)?;
         let name = member.name().map_err(damaged)?.into_owned();
@@ -42,7 +42,22 @@ pub(crate) fn open(input: &Input, options: &OpenOptions) -> Result<Array> {
         let named = options.dataset.as_deref() == Some(name);
         if header.element.is_ok() || named {
             arrays.push(Dataset { name: name.to_owned(), dims: header.dims, item: data });
+        } else if header.is_pickle && pickle.is_none() {
+            pickle = Some(npy::open(data).within(name));
         }
+    }
+    let has = |name: &str| arrays.iter().any(|array| array.name == name);
+    if options.dataset.is_none()
+        && has("data")
+        && has("shape")
+        && (has("indptr") || has("coords") || has("row"))
+    {
+        bail!(
+            "it is a sparse matrix, as SciPy saves one; make it dense and save that with np.save"
+        );
+    }
+    if let Some(refusal) = pickle.filter(|_| arrays.is_empty()) {
+        return refusal;
     }
     if arrays.is_empty() {
         bail!(

@@ -4,7 +4,7 @@ use super::Reader::{Csvol, File, Folder, Stream, Wrapper};
 use super::Signature::{self, Extension, Magic, Marker, Test};
 use super::{HDF5_MAGIC, Kind};
 use crate::deflate;
-use crate::format::{self, amira, inr, matlab, metaimage, nifti, npy, nrrd, raw, vtk};
+use crate::format::{self, amira, inr, matlab, metaimage, mgh, mrc, nifti, npy, nrrd, raw, vtk};
 use crate::stream::Data;
 
 /// Where two formats' tests could both hold, the surer comes first.
@@ -25,14 +25,10 @@ pub(crate) const KINDS: &[Kind] = &[
     )
     .written(&[".nrrd"], |to| {
         let header = nrrd::header(to.info());
-        to.file(|out| deflate::write_gzip(out, [&header, &[]], to.source, to.progress))
+        to.file(|out| deflate::write_gzip(out, [&header, &[], &[]], to.source, to.progress))
     }),
-    Kind::new(
-        &["nii", "hdr", "img"],
-        Test(nifti::is_header),
-        Stream(|path, data, _| nifti::open(path, data)),
-    )
-    .written(&[".nii", ".nii.gz"], |to| to.voxels_after(&nifti::header(to.info()))),
+    Kind::new(&["nii", "hdr", "img"], Test(nifti::is_header), Stream(nifti::open))
+        .written(&[".nii", ".nii.gz"], |to| to.voxels_after(&nifti::header(to.info()))),
     TIFF,
     PNG,
     HDF5,
@@ -79,6 +75,18 @@ pub(crate) const KINDS: &[Kind] = &[
         Test(|head| matches!(head, [b'W', b'K', b'W', 1..=9, ..])),
         File(|path, input, _| with_feature!("wkw", format::wkw::open_file(path, input))),
     ),
+    Kind::new(
+        &["mgh", "mgz"],
+        Test(mgh::is_header),
+        Stream(|_, data, options| mgh::open(data, options)),
+    )
+    .written(&[".mgz", ".mgh", ".mgh.gz"], mgh::write),
+    Kind::new(
+        &["mrc", "mrcs", "map", "rec", "ccp4"],
+        Test(mrc::is_header),
+        Stream(|_, data, _| mrc::open(data)),
+    )
+    .written(&[".mrc", ".map", ".rec"], mrc::write),
     Kind::new(
         &["zarr", "n5"],
         Marker(&["zarr.json", ".zarray", ".zgroup", ".zattrs", "attributes.json"]),

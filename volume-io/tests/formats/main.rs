@@ -4,6 +4,7 @@
 
 mod damage;
 mod holes;
+mod kept;
 mod moved;
 mod round_trip;
 mod samples;

@@ -13,13 +13,15 @@ pub use seeds::seeds;
 pub type Target = (&'static str, fn(&[u8]));
 
 /// Every target. Those of other formats differ in their seeds alone.
-pub const TARGETS: [Target; 20] = [
+pub const TARGETS: [Target; 22] = [
     ("container", container::edited),
     ("sealed", container::resealed),
     ("gpu", container::on_gpu),
     ("bricks", bricks::code),
     ("numpy-nifti", files::read),
     ("nrrd-metaimage", files::read),
+    ("mgh", files::read),
+    ("mrc", files::read),
     ("tiff-png", files::read),
     ("vti", files::read),
     ("zarr", files::read),

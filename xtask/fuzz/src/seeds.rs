@@ -78,6 +78,9 @@ fn write_samples(folder: &Path) {
         let path = folder.join(format!("a.{ending}"));
         volume_io::write(path, &source, &Default::default(), &|_| true).unwrap();
     }
+    for name in ["a.mgh", "a.mgz", "a.mrc"] {
+        volume_io::write(folder.join(name), &source, &Default::default(), &|_| true).unwrap();
+    }
     let vti = r#"<VTKFile type="ImageData"><ImageData WholeExtent="0 1 0 1 0 0">
         <Piece Extent="0 1 0 1 0 0"><PointData><DataArray type="UInt8" format="ascii">1 2 3 4
         </DataArray></PointData></Piece></ImageData></VTKFile>"#;
@@ -134,6 +137,8 @@ fn find(folder: &Path, found: &mut Vec<(&'static str, Vec<u8>)>) {
         let target = match ending.unwrap_or("") {
             "npy" | "npz" | "nii" | "hdr" => "numpy-nifti",
             "nrrd" | "nhdr" | "mha" | "mhd" => "nrrd-metaimage",
+            "mgh" | "mgz" => "mgh",
+            "mrc" => "mrc",
             "tif" | "tiff" | "png" => "tiff-png",
             "vti" => "vti",
             "am" => "amira",

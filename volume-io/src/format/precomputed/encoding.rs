@@ -80,7 +80,7 @@ fn whole(chunk: Stack, dims: [u64; 4], element: Element) -> Result<Vec<u8>> {
         damaged!("it holds integers, but its info gives floats of another size");
     }
     let mut labels = buffer(product(dims) * element.size() as u64)?;
-    if let Err(misfit) = chunk.element.convert(&stored, label_type, &mut labels) {
+    if let Err(misfit) = chunk.element.convert(&stored, label_type, false, &mut labels) {
         damaged!("it holds the label {}, but its info gives {label_type}", misfit.value);
     }
     Ok(labels)

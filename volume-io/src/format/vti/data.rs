@@ -22,7 +22,7 @@ pub(super) fn open(
 ) -> Result<(Data, u64, Element)> {
     let number = number(array.get("type").unwrap_or(""))?;
     let input = input.clone();
-    let inline = || array.text.ok_or_else(|| invalid!("it has no data"));
+    let inline = || array.text.ok_or_else(|| damage!("it has no data"));
     let (offset, is_base64) = match array.get("format").unwrap_or("") {
         "ascii" => {
             let (offset, most) = (inline()?, input.len().saturating_mul(8));
@@ -33,7 +33,7 @@ pub(super) fn open(
         "appended" => {
             let appended = root.children("AppendedData").next();
             let Some((marker, appended)) = appended.and_then(|it| Some((it.text?, it))) else {
-                bail!("its AppendedData is missing")
+                damaged!("its AppendedData is missing")
             };
             let offset = (marker + 1).saturating_add(array.number("offset")?.unwrap_or(0));
             (offset, appended.get("encoding") == Some("base64"))
@@ -91,7 +91,7 @@ impl Binary {
 
     fn check_len(&self, stated: u64) -> Result<()> {
         if stated != self.len {
-            bail!("it holds {stated} bytes, but its extent and type take {}", self.len);
+            damaged!("it holds {stated} bytes, but its extent and type take {}", self.len);
         }
         Ok(())
     }

@@ -38,7 +38,7 @@ pub(crate) fn open(input: &Input, options: &OpenOptions) -> Result<Array> {
     let Some(image) = root.children("ImageData").next() else {
         bail!("it is VTK {}, not ImageData", root.get("type").unwrap_or("data of no type"))
     };
-    let Some(first) = image.children("Piece").next() else { bail!("it has no Piece") };
+    let Some(first) = image.children("Piece").next() else { damaged!("it has no Piece") };
     let Dataset { name, item: choice, .. } = dataset::choose(datasets(first, options), options)?;
     let (corner, shape) = extent(image, "WholeExtent", choice)?;
 
@@ -47,17 +47,22 @@ pub(crate) fn open(input: &Input, options: &OpenOptions) -> Result<Array> {
         let (start, size) = extent(piece, "Extent", choice)?;
         let place = region_at(from_fn(|axis| (start[axis] - corner[axis]) as u64), size);
         let Some(array) = arrays(piece, choice.section).nth(choice.index) else {
-            bail!("its piece {place} lacks the array {name}")
+            damaged!("its piece {place} lacks the array {name}")
         };
         let components = array.number("NumberOfComponents")?.unwrap_or(1);
         let axes = [vec![Axis::named("c", components)], Axis::space(size)].concat();
         let array = data::open(input, &root, array, &axes)
             .and_then(|(data, start, element)| Flat::array(data, start, axes, element));
-        place.check_within(shape).within("a piece's extent is wrong")?;
+        if let Err(cause) = place.check_within(shape) {
+            damaged!("a piece's extent is wrong: {cause}");
+        }
         pieces.push((place, array.within(format_args!("array {name}"))?));
     }
     let array = Pieces::array(pieces, shape)?;
-    let centre = |axis: usize| corner[axis] as f64 + if choice.on_cells() { 0.5 } else { 0.0 };
+    // Along an axis with a single point, cells have no depth, and their centres lie on that point.
+    let (_, points) = extent(image, "WholeExtent", Choice { section: "PointData", ..choice })?;
+    let is_between = |axis: usize| choice.on_cells() && points[axis] > 1;
+    let centre = |axis: usize| corner[axis] as f64 + if is_between(axis) { 0.5 } else { 0.0 };
     Ok(Array { order: MemoryOrder::Fortran, geometry: place(image, from_fn(centre))?, ..array })
 }
 
@@ -83,7 +88,7 @@ fn datasets(piece: &Element, options: &OpenOptions) -> Vec<Dataset<Choice>> {
 /// The first index and the number of points or cells along each axis.
 fn extent(element: &Element, name: &str, choice: Choice) -> Result<([i64; 3], [u64; 3])> {
     let Ok(bounds) = <[i32; 6]>::try_from(element.list(name)?) else {
-        bail!("its {name} is not six numbers")
+        damaged!("its {name} is not six numbers")
     };
     let len = |axis: usize| match i64::from(bounds[2 * axis + 1]) - i64::from(bounds[2 * axis]) {
         ..0 => 0,
@@ -112,7 +117,7 @@ impl Pieces {
     fn array(mut pieces: Vec<(Region, Array)>, shape: [u64; 3]) -> Result<Array> {
         let (channels, element) = (pieces[0].1.axes[0].clone(), pieces[0].1.element);
         if pieces.iter().any(|(_, piece)| (&piece.axes[0], piece.element) != (&channels, element)) {
-            bail!("its pieces differ in type or number of components");
+            damaged!("its pieces differ in type or number of components");
         }
         // A gap would start at the volume's corner or just past a piece along some axis.
         let [xs, ys, zs] = from_fn(|axis| {
@@ -127,7 +132,7 @@ impl Pieces {
                 pieces.iter().any(|it| !it.0.intersect(region_at([x, y, z], [1; 3])).is_empty())
             };
             if let Some(z) = zs.iter().find(|z| !covered(z)) {
-                bail!("none of its pieces holds the voxel at x={x}, y={y}, z={z}");
+                damaged!("none of its pieces holds the voxel at x={x}, y={y}, z={z}");
             }
         }
         if pieces.len() == 1 {
