@@ -81,6 +81,19 @@ pub(crate) fn from_steps(steps: [[f64; 3]; 3], origin: [f64; 3]) -> Geometry {
     geometry
 }
 
+/// The geometry of a pyramid's level, each of whose voxels covers `factors` of these.
+pub(crate) fn coarser(mut geometry: Geometry, factors: [f64; 3]) -> Geometry {
+    geometry.origin = geometry.position(factors.map(|factor| (factor - 1.0) / 2.0));
+    geometry.voxel_size = std::array::from_fn(|axis| geometry.voxel_size[axis] * factors[axis]);
+    geometry
+}
+
+/// The sign of each axis, if all run along or against the same axis of space.
+pub(crate) fn mirrors(geometry: &Geometry) -> Option<[f64; 3]> {
+    let signs = std::array::from_fn(|axis| geometry.directions[axis][axis].signum());
+    (geometry.directions == diagonal(signs)).then_some(signs)
+}
+
 /// The vectors of a grid that lies along the axes of space.
 pub(crate) fn diagonal(sizes: [f64; 3]) -> [[f64; 3]; 3] {
     std::array::from_fn(|axis| std::array::from_fn(|i| if i == axis { sizes[axis] } else { 0.0 }))

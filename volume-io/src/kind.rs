@@ -6,7 +6,7 @@ mod list;
 mod names;
 mod unread;
 
-pub(crate) use list::{HDF5, KINDS, PNG, TIFF};
+pub(crate) use list::{HDF5, KINDS, PNG, TIFF, is_bdv};
 pub use names::{names_foreign_format, without_format_endings, written_endings};
 
 use crate::OpenOptions;

@@ -32,6 +32,8 @@ mod attributes;
 mod codec;
 mod dataset;
 mod deflate;
+#[cfg(any(feature = "hdf5", feature = "images", feature = "zarr"))]
+mod document;
 mod fields;
 mod file;
 mod format;
@@ -50,7 +52,7 @@ mod text;
 mod warning;
 mod write;
 mod writeback;
-#[cfg(any(feature = "images", feature = "vti"))]
+#[cfg(feature = "vti")]
 mod xml;
 
 pub use csv_format;

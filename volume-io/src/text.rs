@@ -98,3 +98,9 @@ pub(crate) fn decode(bytes: Vec<u8>) -> String {
     String::from_utf8(bytes)
         .unwrap_or_else(|it| it.into_bytes().into_iter().map(char::from).collect())
 }
+
+/// Whether a file that starts with `head` is XML with this piece of markup.
+pub(crate) fn is_xml_with(head: &[u8], markup: &str) -> bool {
+    let text = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(head).trim_ascii_start();
+    text.starts_with(b"<") && text.windows(markup.len()).any(|it| it == markup.as_bytes())
+}

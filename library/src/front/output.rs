@@ -1,6 +1,8 @@
 //! Outputs: whole or not at all, never over an input, and over anything else only when asked.
 
-use csv_format::{AtomicFile, Error, Options, Progress, Result, Source};
+use csv_format::{
+    AtomicFile, Error, Options, Progress, Result, Setting, Source, Spelling, VolumeInfo,
+};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -116,6 +118,18 @@ impl Output {
             return self.compress(source, codec, progress).map(Some);
         }
         self.foreign_volume(source, progress).map(|()| None)
+    }
+
+    /// What to tell a user whose volume is written as asked, but may not open where they expect.
+    pub fn caution(&self, info: &VolumeInfo, spell: Spelling<'_>) -> Option<String> {
+        let label_type = info.label_type;
+        (has_extension(&self.path, &["tif", "tiff"]) && label_type.size() == 8).then(|| {
+            format!(
+                "{}: ImageJ cannot open a TIFF file of {label_type}; choose a smaller type with {}",
+                self.path.display(),
+                spell(Setting::LabelType, None)
+            )
+        })
     }
 
     #[cfg(feature = "basic-formats")]

@@ -50,6 +50,10 @@ impl Axis {
         ["x", "y", "z"].into_iter().position(|it| it == name).filter(|_| self.role == Role::Space)
     }
 
+    pub fn is_channel(&self) -> bool {
+        canonical(&self.name) == "c"
+    }
+
     fn meaning(&self) -> &'static str {
         match canonical(&self.name).as_str() {
             "c" => "channel",

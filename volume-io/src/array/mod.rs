@@ -7,6 +7,7 @@ mod canvas;
 mod element;
 mod flat;
 mod grid;
+mod layout;
 mod place;
 #[cfg(test)]
 mod tests;
@@ -18,7 +19,9 @@ pub(crate) use canvas::{Canvas, region_at, relative};
 pub(crate) use element::{Element, Number, half_bits, swap_bytes};
 pub(crate) use flat::Flat;
 pub(crate) use grid::{Block, Blocks, Grid};
+pub(crate) use layout::{Fate, Layout, misleads};
 pub(crate) use place::{Lists, Place};
+pub(crate) use transpose::{Turned, turn};
 
 use crate::OpenOptions;
 use crate::error::{Within, buffer};
@@ -108,8 +111,27 @@ impl Array {
         Ok(axes::choose(&self.axes, self.order, &options.select)?.first)
     }
 
-    /// The volume that `options` pick from it.
-    pub fn into_volume(mut self, path: &Path, options: &OpenOptions) -> Result<Volume> {
+    /// What `options` make of each of its axes.
+    pub fn layout(&self, options: &OpenOptions) -> Result<Layout> {
+        Ok(Layout::new(&self.axes, self.order, &self.arrange(options)?.1))
+    }
+
+    /// Keeps `metadata` and the arrangement of its axes, unless there is nothing to either.
+    pub fn keep_with_layout(
+        &mut self,
+        mut metadata: Metadata,
+        options: &OpenOptions,
+    ) -> Result<()> {
+        if self.order == MemoryOrder::C {
+            self.layout(options)?.keep_in(&mut metadata);
+        }
+        let is_empty = metadata.fields().next().is_none();
+        self.metadata = (!is_empty).then_some(metadata);
+        Ok(())
+    }
+
+    /// The shape and type of the volume that `options` pick, and where that lies in the array.
+    fn arrange(&self, options: &OpenOptions) -> Result<(VolumeInfo, View)> {
         let axes::Choice { mut free, first } =
             axes::choose(&self.axes, self.order, &options.select)?;
         if self.column_major && self.axes.iter().all(|axis| axis.role != Role::Space) {
@@ -129,6 +151,13 @@ impl Array {
         if !self.keeps_layout {
             info = VolumeInfo::new(shape, label_type);
         }
+        Ok((info, view))
+    }
+
+    /// The volume that `options` pick from it.
+    pub fn into_volume(mut self, path: &Path, options: &OpenOptions) -> Result<Volume> {
+        let (mut info, view) = self.arrange(options)?;
+        let label_type = info.label_type;
         if let Some([x, y, z]) = options.shape.filter(|&shape| shape != info.shape) {
             let [a, b, c] = info.shape;
             let remedy = crate::error::leave_out(csv_format::Setting::Shape);

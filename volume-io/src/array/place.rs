@@ -53,6 +53,8 @@ pub(crate) struct Lists {
     pub units: Vec<String>,
     /// By which this level of a pyramid is coarser than `steps` says.
     pub factors: Vec<f64>,
+    /// For a format that speaks of x, y and z, whichever of its axes become those.
+    pub xyz: [Option<Place>; 3],
 }
 
 /// Places the volume that a view takes of an array.
@@ -72,7 +74,8 @@ impl Placer<'_> {
             let axis = axis.map(|axis| &self.axes[axis]).filter(|axis| axis.role != Role::Other);
             axis.and_then(|axis| axis.place.clone())
         });
-        let places: [_; 3] = from_fn(|at| own[at].clone().or(listed[at].clone()));
+        let places: [_; 3] =
+            from_fn(|at| own[at].clone().or(listed[at].clone()).or(lists.xyz[at].clone()));
 
         let units = self.in_listed_order().into_iter().filter_map(|at| places[at].as_ref());
         let units: Vec<&str> =

@@ -2,7 +2,7 @@
 
 use super::{Store, View, region_at, strides};
 use crate::error::buffer;
-use csv_format::{Region, Result};
+use csv_format::{Region, Result, Source, VolumeInfo};
 use std::array::from_fn;
 
 /// The side of the squares that are turned at once; both their rows and columns stay in the cache.
@@ -49,6 +49,51 @@ impl Store for Transposed {
     fn block_shape(&self, _: &View) -> [u64; 3] {
         let block = self.store.block_shape(&self.stored);
         self.turn.map(|axis| block[axis])
+    }
+}
+
+/// A volume with its axes in another order, for a writer whose fastest axis is not x.
+pub(crate) struct Turned<'a> {
+    source: &'a dyn Source,
+    order: [usize; 3],
+    info: VolumeInfo,
+}
+
+/// The shape and voxel size of a volume whose axis `order[a]` has become axis `a`.
+pub(crate) fn turn(info: &VolumeInfo, order: [usize; 3]) -> VolumeInfo {
+    let mut turned = VolumeInfo::new(order.map(|at| info.shape[at]), info.label_type);
+    turned.geometry.voxel_size = order.map(|at| info.geometry.voxel_size[at]);
+    turned.geometry.unit = info.geometry.unit.clone();
+    turned
+}
+
+impl<'a> Turned<'a> {
+    pub fn new(source: &'a dyn Source, order: [usize; 3]) -> Self {
+        Self { source, order, info: turn(source.info(), order) }
+    }
+}
+
+impl Source for Turned<'_> {
+    fn info(&self) -> &VolumeInfo {
+        &self.info
+    }
+
+    fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
+        if self.order == [0, 1, 2] {
+            return self.source.read(region, out);
+        }
+        self.info.check_read(region, out)?;
+        let back = inverse(self.order);
+        let part = region_at(back.map(|at| region.start()[at]), back.map(|at| region.shape()[at]));
+        let mut voxels = buffer(out.len() as u64)?;
+        self.source.read(part, &mut voxels)?;
+        transpose(&voxels, part.shape(), self.order, self.info.label_type.size(), out);
+        Ok(())
+    }
+
+    fn block_shape(&self) -> [u64; 3] {
+        let block = self.source.block_shape();
+        self.order.map(|at| block[at])
     }
 }
 

@@ -1,32 +1,27 @@
-//! Finding the volume in a folder tree of Zarr or N5 groups.
+//! Finding the volume in a tree of Zarr or N5 groups.
 
+use super::bdv::{Description, Level};
+use super::tree::{Archive, Tree};
 use super::{n5, zarr};
 use crate::array::Array;
 use crate::dataset::{self, Dataset};
 use crate::error::Within;
-use crate::file::{self, Input};
-use crate::{OpenOptions, attributes, limits};
-use csv_format::Result;
+use crate::file::Input;
+use crate::{OpenOptions, attributes, geometry, limits};
+use csv_format::{Metadata, Result};
 use serde_json::Value;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+/// The files that describe the folder they are in.
+const MARKERS: [&str; 5] = ["zarr.json", ".zarray", ".zgroup", ".zattrs", "attributes.json"];
 /// How far a folder that says nothing of itself is searched.
 const DEEPEST_UNMARKED: u32 = 3;
 
 /// The JSON in a file, or null if there is no such file.
 pub(super) fn read_json(path: &Path) -> Result<Value> {
-    let Some(input) = Input::open_if_present(path)? else { return Ok(Value::Null) };
-    let text = input.text()?;
-    let text = text.trim_start_matches('\u{feff}');
-    // Python writes these words, which JSON does not have.
-    let tamed = || {
-        ["-Infinity", "Infinity", "NaN"]
-            .iter()
-            .fold(text.to_owned(), |text, word| text.replace(word, "null"))
-    };
-    let json = serde_json::from_str(text).or_else(|_| serde_json::from_str(&tamed()));
-    json.map_err(|cause| damage!("{} is damaged: {cause}", path.display()))
+    Tree::Folders.json(path)
 }
 
 enum Kind {
@@ -43,8 +38,8 @@ struct Node {
 }
 
 impl Node {
-    fn read(folder: &Path) -> Result<Self> {
-        let json = |name: &str| read_json(&folder.join(name));
+    fn read(tree: &Tree, folder: &Path) -> Result<Self> {
+        let json = |name: &str| tree.json(&folder.join(name));
         let node = |kind, attributes| Ok(Self { folder: folder.to_owned(), kind, attributes });
         let third = json("zarr.json")?;
         if !third.is_null() {
@@ -66,30 +61,6 @@ impl Node {
             (second, attributes) => node(Kind::Zarr2(second), attributes),
         }
     }
-
-    fn open(&self) -> Result<Array> {
-        let mut array = match &self.kind {
-            Kind::Zarr2(metadata) => zarr::open_v2(&self.folder, metadata)?,
-            Kind::Zarr3(metadata) => zarr::open_v3(&self.folder, metadata)?,
-            Kind::N5 => n5::open(&self.folder, &self.attributes)?,
-            Kind::Group => bail!("there is no array at {}", self.folder.display()),
-        };
-        let folder = self.folder.canonicalize().unwrap_or_else(|_| self.folder.clone());
-        let groups = folder.ancestors().skip(1).take(2).filter_map(|it| Self::read(it).ok());
-        let groups: Vec<Self> = groups.collect();
-        if let Kind::N5 = self.kind {
-            let name = folder.file_name().unwrap_or_default().to_string_lossy();
-            let above: Vec<&Value> = groups.iter().map(|group| &group.attributes).collect();
-            n5::place(&mut array, &name, &self.attributes, &above);
-        } else {
-            attributes::apply(&mut array, &self.attributes);
-        }
-        for group in groups {
-            let level = folder.strip_prefix(&group.folder).unwrap_or(&folder);
-            zarr::ome::apply(&mut array, &group.attributes, level);
-        }
-        Ok(array)
-    }
 }
 
 /// An array, or the finest level of a pyramid.
@@ -98,20 +69,20 @@ struct Found {
     is_labels: bool,
 }
 
-#[derive(Default)]
-struct Search {
+struct Search<'a> {
+    tree: &'a Tree,
     found: Vec<Dataset<Found>>,
     seen: HashSet<PathBuf>,
 }
 
-impl Search {
+impl Search<'_> {
     fn visit(&mut self, folder: &Path, name: &str, depth: u32) -> Result<()> {
-        if !self.seen.insert(folder.canonicalize().unwrap_or_else(|_| folder.to_owned())) {
+        if !self.seen.insert(self.tree.canonical(folder)) {
             return Ok(());
         }
-        let node = Node::read(folder)?;
+        let node = Node::read(self.tree, folder)?;
         let pyramid = zarr::ome::finest_level(&node.attributes)
-            .or(folder.join("s0/attributes.json").is_file().then_some("s0"));
+            .or(self.tree.is_file(&folder.join("s0/attributes.json")).then_some("s0"));
         let dims = match &node.kind {
             Kind::Zarr2(metadata) | Kind::Zarr3(metadata) => {
                 attributes::integers(&metadata["shape"])
@@ -121,7 +92,9 @@ impl Search {
         };
         let is_group = matches!(node.kind, Kind::Group);
         if dims.is_some() || !is_group {
-            let in_labels = folder.parent().is_some_and(|parent| parent.ends_with("labels"));
+            // Further groups may lie between `labels` and a label image.
+            let in_labels = folder.parent().is_some_and(|parent| parent.ends_with("labels"))
+                || name.rsplit('/').skip(1).any(|group| group == "labels");
             let item = Found {
                 folder: pyramid.filter(|_| is_group).map_or(folder.into(), |it| folder.join(it)),
                 is_labels: is_group && in_labels,
@@ -132,8 +105,8 @@ impl Search {
         if !is_group || depth == 0 {
             return Ok(());
         }
-        for child in file::children(folder)? {
-            if child.is_dir() && (pyramid.is_none() || child.ends_with("labels")) {
+        for child in self.tree.folders(folder)? {
+            if pyramid.is_none() || child.ends_with("labels") {
                 let name = format!("{name}/{}", child.file_name().unwrap_or_default().display());
                 self.visit(&child, name.trim_start_matches('/'), depth - 1)?;
             }
@@ -144,32 +117,113 @@ impl Search {
 
 /// The volume under `root`, if there is any array. `marked` says that the root has metadata.
 pub(crate) fn open(root: &Path, marked: bool, options: &OpenOptions) -> Result<Option<Array>> {
-    let wanted = options.dataset.as_deref().map(|name| name.trim_matches('/'));
-    let places = wanted.into_iter().flat_map(|name| [name.to_owned(), format!("labels/{name}")]);
-    let start = places.into_iter().find(|name| root.join(name).is_dir());
-    let mut search = Search::default();
-    let name = start.as_deref().unwrap_or("");
-    search.visit(
-        &root.join(name),
-        name,
-        if marked { limits::GROUP_DEPTH } else { DEEPEST_UNMARKED },
-    )?;
-    let mut found = search.found;
-    if found.is_empty() && !marked {
+    Opener { tree: Tree::Folders, description: None, options }.open(root, marked)
+}
+
+/// The volume in the N5 store that one of BigDataViewer's descriptions names.
+pub(super) fn open_described(
+    root: &Path,
+    description: Description,
+    options: &OpenOptions,
+) -> Result<Array> {
+    let opener = Opener { tree: Tree::Folders, description: Some(description), options };
+    opener.open(root, true)?.ok_or_else(|| invalid!("it holds no array"))
+}
+
+/// The volume in a ZIP archive, if that holds a store.
+pub(crate) fn open_zip(path: &Path, input: Input, options: &OpenOptions) -> Result<Option<Array>> {
+    let archive = Archive::open(path, input)?;
+    if !archive.holds_any(&MARKERS) {
         return Ok(None);
     }
-    let mut options = options.clone();
-    if start.is_some() && !found.iter().any(|it| it.name.trim_matches('/') == name) {
-        options.dataset = None;
-    } else if start.is_some() {
-        options.dataset = start;
+    let (tree, mut root) = (Tree::Zip(Arc::new(archive)), path.to_owned());
+    // An archive of a store's folder has that folder at its top.
+    for _ in 0..limits::GROUP_DEPTH {
+        match &tree.folders(&root)?[..] {
+            [only] if !MARKERS.iter().any(|name| tree.is_file(&root.join(name))) => {
+                root = only.clone()
+            }
+            _ => break,
+        }
     }
-    // The image that OME labels belong to is not a segmentation.
-    if options.dataset.is_none() && found.iter().any(|it| it.item.is_labels) {
-        found.retain(|it| it.item.is_labels);
+    let array = Opener { tree, description: None, options }.open(&root, true)?;
+    Ok(array.map(|array| Array { files: Vec::new(), ..array }))
+}
+
+struct Opener<'a> {
+    tree: Tree,
+    description: Option<Description>,
+    options: &'a OpenOptions,
+}
+
+impl Opener<'_> {
+    fn open(self, root: &Path, marked: bool) -> Result<Option<Array>> {
+        let wanted = self.options.dataset.as_deref().map(|name| name.trim_matches('/'));
+        let places =
+            wanted.into_iter().flat_map(|name| [name.to_owned(), format!("labels/{name}")]);
+        let start = places.into_iter().find(|name| self.tree.is_folder(&root.join(name)));
+        let mut search = Search { tree: &self.tree, found: Vec::new(), seen: HashSet::new() };
+        let name = start.as_deref().unwrap_or("");
+        let depth = if marked { limits::GROUP_DEPTH } else { DEEPEST_UNMARKED };
+        search.visit(&root.join(name), name, depth)?;
+        let mut found = search.found;
+        if found.is_empty() && !marked {
+            return Ok(None);
+        }
+        let mut options = self.options.clone();
+        if start.is_some() && !found.iter().any(|it| it.name.trim_matches('/') == name) {
+            options.dataset = None;
+        } else if start.is_some() {
+            options.dataset = start;
+        }
+        // The image that OME labels belong to is not a segmentation.
+        if options.dataset.is_none() && found.iter().any(|it| it.item.is_labels) {
+            found.retain(|it| it.item.is_labels);
+        }
+        let Dataset { name, item, .. } = dataset::choose(found, &options)?;
+        let array = Node::read(&self.tree, &item.folder).and_then(|node| self.array(&node));
+        let mut array =
+            if name == "/" { array } else { array.within(format_args!("dataset {name}")) }?;
+        array.files.push(root.to_owned());
+        Ok(Some(array))
     }
-    let Dataset { name, item, .. } = dataset::choose(found, &options)?;
-    let array = Node::read(&item.folder).and_then(|node| node.open());
-    let array = if name == "/" { array } else { array.within(format_args!("dataset {name}")) }?;
-    Ok(Some(Array { files: vec![root.to_owned()], ..array }))
+
+    fn array(self, node: &Node) -> Result<Array> {
+        let (tree, folder) = (&self.tree, self.tree.canonical(&node.folder));
+        let mut array = match &node.kind {
+            Kind::Zarr2(metadata) => zarr::open_v2(tree, &node.folder, metadata)?,
+            Kind::Zarr3(metadata) => zarr::open_v3(tree, &node.folder, metadata)?,
+            Kind::N5 => n5::open(tree, &node.folder, &node.attributes)?,
+            Kind::Group => damaged!("there is no array at {}", node.folder.display()),
+        };
+        let groups = folder.ancestors().skip(1).take(2).filter_map(|it| Node::read(tree, it).ok());
+        let groups: Vec<Node> = groups.collect();
+        let is_n5 = matches!(node.kind, Kind::N5);
+        let mut metadata = Metadata::new(if is_n5 { "N5" } else { zarr::FORMAT });
+        if is_n5 {
+            let name = folder.file_name().unwrap_or_default().to_string_lossy();
+            let above: Vec<&Value> = groups.iter().map(|group| &group.attributes).collect();
+            n5::place(&mut array, &name, &node.attributes, &above);
+        } else {
+            attributes::apply(&mut array, &node.attributes);
+        }
+        attributes::keep(&mut metadata, &node.attributes);
+        for group in groups {
+            let level = folder.strip_prefix(&group.folder).unwrap_or(&folder);
+            if zarr::ome::apply(&mut array, &group.attributes, level, &mut metadata) {
+                break;
+            }
+        }
+        array.keep_with_layout(metadata, self.options)?;
+        if let (Some(level), Tree::Folders) = (Level::in_n5(&folder).filter(|_| is_n5), tree) {
+            let store = folder.ancestors().nth(3).unwrap_or(&folder);
+            let description =
+                self.description.map_or_else(|| Description::beside(store), |it| Ok(Some(it)));
+            if let Some(description) = description? {
+                let factors = geometry::three(&array.lists.factors, 1.0);
+                description.place(&mut array, level, factors)?;
+            }
+        }
+        Ok(array)
+    }
 }

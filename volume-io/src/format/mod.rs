@@ -1,6 +1,8 @@
 //! One module for each format, and a few for what two formats share.
 
 pub(crate) mod amira;
+#[cfg(any(feature = "hdf5", feature = "zarr"))]
+pub(crate) mod bdv;
 #[cfg(feature = "crackle")]
 pub(crate) mod boundaries;
 mod detached;
@@ -32,6 +34,8 @@ mod scanner;
 pub(crate) mod slices;
 #[cfg(feature = "images")]
 pub(crate) mod tiff;
+#[cfg(feature = "zarr")]
+mod tree;
 #[cfg(feature = "vti")]
 pub(crate) mod vti;
 pub(crate) mod vtk;

@@ -1,15 +1,16 @@
 //! N5: big-endian blocks, each in a file with a small header.
 
+use super::tree::{Span, Tree};
 use crate::array::{Array, Axis, Block, Blocks, Element, Grid, unsigned};
 use crate::attributes::{self, SIZE_KEYS, integers};
 use crate::codec::Codec;
 use crate::error::{Within, product};
-use crate::file::Input;
 use csv_format::{MemoryOrder, Result};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 
 struct Files {
+    tree: Tree,
     folder: PathBuf,
     dims: Vec<u64>,
     block: Vec<u64>,
@@ -17,11 +18,11 @@ struct Files {
     codec: Option<Codec>,
 }
 
-pub(super) fn open(folder: &Path, attributes: &Value) -> Result<Array> {
+pub(super) fn open(tree: &Tree, folder: &Path, attributes: &Value) -> Result<Array> {
     let (Some(dims), Some(block)) =
         (integers(&attributes["dimensions"]), integers(&attributes["blockSize"]))
     else {
-        bail!("its attributes lack the dimensions or the blockSize")
+        damaged!("its attributes lack the dimensions or the blockSize")
     };
     let element = Element::new(attributes["dataType"].as_str().unwrap_or("").parse()?, true);
     let compression =
@@ -40,8 +41,14 @@ pub(super) fn open(folder: &Path, attributes: &Value) -> Result<Array> {
         bail!("it holds Paintera's label multisets, which are not supported; export plain labels");
     }
     let axes = dims.iter().map(|&len| Axis::named("", len)).collect();
-    let files =
-        Files { folder: folder.into(), dims, block: block.clone(), size: element.size(), codec };
+    let files = Files {
+        tree: tree.clone(),
+        folder: folder.into(),
+        dims,
+        block: block.clone(),
+        size: element.size(),
+        codec,
+    };
     Ok(Array { order: MemoryOrder::Fortran, ..Grid::array(axes, element, block, files)? })
 }
 
@@ -76,9 +83,12 @@ pub(super) fn place(array: &mut Array, name: &str, own: &Value, groups: &[&Value
 }
 
 impl Files {
-    fn read(&self, input: &Input, position: &[u64]) -> Result<Block> {
-        let most = product(self.block.iter().copied()) * self.size as u64;
-        let bytes = input.block(0, input.len(), most)?;
+    fn block_bytes(&self) -> u64 {
+        product(self.block.iter().copied()) * self.size as u64
+    }
+
+    fn read(&self, file: &Span, position: &[u64]) -> Result<Block> {
+        let bytes = file.bytes(self.block_bytes())?;
         let rank = position.len();
         // The second mode adds the number of values, which for numbers the shape implies.
         let mode = bytes.get(..2).map_or(0, |mode| unsigned(mode, true));
@@ -94,7 +104,7 @@ impl Files {
             (left.min(self.block[axis])..=self.block[axis]).contains(&shape[axis])
         };
         if mode > 1 || unsigned(&header[2..4], true) != rank as u64 || !(0..rank).all(fits) {
-            bail!(
+            damaged!(
                 "its header does not fit the dataset: it gives mode {mode} and the shape {shape:?}"
             );
         }
@@ -111,9 +121,9 @@ impl Files {
 impl Blocks for Files {
     fn decode(&self, position: &[u64]) -> Result<Block> {
         let name: PathBuf = position.iter().map(u64::to_string).collect();
-        match Input::open_if_present(&self.folder.join(&name))? {
-            Some(input) => {
-                self.read(&input, position).within(format_args!("block {}", name.display()))
+        match self.tree.file(&self.folder.join(&name), self.block_bytes())? {
+            Some(file) => {
+                self.read(&file, position).within(format_args!("block {}", name.display()))
             }
             None => Ok(Block::filled(&vec![0; self.size], position.len())),
         }

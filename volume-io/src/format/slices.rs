@@ -106,7 +106,7 @@ fn check_numbering(names: &[Name]) -> Result<()> {
     let step = |pair: &[Name]| number(&pair[1]) - number(&pair[0]);
     let least = names.windows(2).map(step).min().unwrap_or(1);
     match names.windows(2).find(|pair| step(pair) != least) {
-        Some(pair) => bail!(
+        Some(pair) => damaged!(
             "slice {} is missing, between {} and {}",
             number(&pair[0]) + least,
             pair[0].shown(),

@@ -33,9 +33,29 @@ pub(crate) const KINDS: &[Kind] = &[
     PNG,
     HDF5,
     Kind::new(
-        &["npz", "zip"],
+        &["npz", "zip", "ozx"],
         Magic(&[b"PK\x03\x04", b"PK\x05\x06"]),
-        File(|_, input, options| with_feature!("npz", format::npz::open(&input, options))),
+        File(|path, input, options| {
+            #[cfg(feature = "zarr")]
+            if let Some(array) = format::hierarchy::open_zip(path, input.clone(), options)? {
+                return Ok(array);
+            }
+            with_feature!("npz", format::npz::open(&input, options))
+        }),
+    )
+    .with_datasets(),
+    Kind::new(
+        &[],
+        Test(is_bdv),
+        File(|path, _, options| with_feature!("hdf5", format::bdv::open(path, options))),
+    )
+    .with_datasets(),
+    Kind::new(
+        &["ome"],
+        Test(is_ome_xml),
+        File(|path, input, options| {
+            with_feature!("images", format::tiff::open_companion(path, &input, options))
+        }),
     )
     .with_datasets(),
     Kind::new(
@@ -175,4 +195,13 @@ pub(crate) const HDF5: Kind = Kind::new(
 fn is_vtk_xml(head: &[u8]) -> bool {
     let text = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(head).trim_ascii_start();
     text.starts_with(b"<") && text.windows(8).any(|it| it == b"<VTKFile")
+}
+
+/// BigDataViewer's description of volumes in other files.
+pub(crate) fn is_bdv(head: &[u8]) -> bool {
+    crate::text::is_xml_with(head, "<SpimData")
+}
+
+fn is_ome_xml(head: &[u8]) -> bool {
+    ["<OME ", "<OME>", "<OME\n", ":OME "].iter().any(|tag| crate::text::is_xml_with(head, tag))
 }

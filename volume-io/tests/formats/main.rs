@@ -3,6 +3,7 @@
 #![cfg(feature = "all")]
 
 mod damage;
+mod forged;
 mod holes;
 mod kept;
 mod moved;

@@ -13,7 +13,7 @@ pub use seeds::seeds;
 pub type Target = (&'static str, fn(&[u8]));
 
 /// Every target. Those of other formats differ in their seeds alone.
-pub const TARGETS: [Target; 22] = [
+pub const TARGETS: [Target; 25] = [
     ("container", container::edited),
     ("sealed", container::resealed),
     ("gpu", container::on_gpu),
@@ -27,6 +27,9 @@ pub const TARGETS: [Target; 22] = [
     ("zarr", files::read),
     ("n5-precomputed", files::read),
     ("hdf5", files::read),
+    ("minc", files::read),
+    ("zipped-zarr", files::read),
+    ("fax", files::read),
     ("amira", files::read),
     ("inr", files::read),
     ("legacy-vtk", files::read),

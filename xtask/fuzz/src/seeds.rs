@@ -139,6 +139,7 @@ fn find(folder: &Path, found: &mut Vec<(&'static str, Vec<u8>)>) {
             "nrrd" | "nhdr" | "mha" | "mhd" => "nrrd-metaimage",
             "mgh" | "mgz" => "mgh",
             "mrc" => "mrc",
+            "tif" if name.ends_with("fax.tif") => "fax",
             "tif" | "tiff" | "png" => "tiff-png",
             "vti" => "vti",
             "am" => "amira",
@@ -148,7 +149,9 @@ fn find(folder: &Path, found: &mut Vec<(&'static str, Vec<u8>)>) {
             "ckl" => "crackle",
             "cpso" => "compresso",
             "mat" if fs::read(&path).is_ok_and(|it| it.starts_with(b"MATLAB 5")) => "matlab",
-            "h5" | "hdf5" | "mat" => "hdf5",
+            "mnc" => "minc",
+            "zip" => "zipped-zarr",
+            "h5" | "hdf5" | "dream3d" | "mat" => "hdf5",
             _ => continue,
         };
         let detached = matches!(ending, Some("hdr" | "nhdr" | "mhd")) || name.ends_with(".ome.tif");

@@ -1,61 +1,228 @@
-//! HDF5. The library finds datasets and chunks; chunks are unpacked here, in parallel.
+//! HDF5: finding the volume among a file's datasets, and what its numbers mean there.
 
+mod attributes;
+mod bdv;
+mod dream3d;
+mod minc;
+mod store;
 mod write;
 
 pub(crate) use write::write;
 
-use crate::array::{Array, Axis, Block, Blocks, Element, Grid, Number, Store, View};
+use super::bdv::{Description, Level};
+use crate::OpenOptions;
+use crate::array::{Array, unsigned};
 use crate::dataset::{self, Dataset};
-use crate::error::{Within, buffer, product};
+use crate::error::{Within, listed};
+use crate::file::Input;
 use crate::limits::{GROUP_DEPTH, PARTS};
-use crate::{OpenOptions, attributes};
-use csv_format::{LabelType, Region, Result};
-use rust_hdf5::dataset::FillValue;
-use rust_hdf5::format::messages::filter;
-use rust_hdf5::{ByteOrder, DatatypeMessage, FilterPipeline, H5Dataset, H5File, H5Group};
-use rust_hdf5::{H5Type, Hdf5Error, LinkClass};
+use attributes::{Heaps, Object, Typed};
+use csv_format::{Error, Metadata, Result};
+use rust_hdf5::{H5Dataset, H5File, H5Group, Hdf5Error, LinkClass};
 use serde_json::Value;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-fn unreadable(cause: impl std::fmt::Display) -> csv_format::Error {
-    damage!("the HDF5 data is damaged, cut off or unsupported: {cause}")
+/// The name of kept metadata that the writer restores.
+const FORMAT: &str = "HDF5";
+/// Its field with the dataset's name. Each field that begins with `/` has an object's attributes.
+const NAME_FIELD: &str = "dataset";
+
+/// The library tells what it does not support from what is damaged only in words.
+fn unreadable(cause: impl std::fmt::Display) -> Error {
+    match cause.to_string() {
+        cause if cause.to_lowercase().contains("unsupported") => {
+            invalid!("the HDF5 data is damaged or unsupported: {cause}")
+        }
+        cause => damage!("the HDF5 data is damaged or cut off: {cause}"),
+    }
 }
 
 pub(crate) fn open(path: &Path, options: &OpenOptions) -> Result<Array> {
-    let file = H5File::options().best_effort_locking().open(path).map_err(unreadable)?;
+    open_described(path, None, options)
+}
+
+/// As [`open`], with BigDataViewer's description if the user gave that.
+pub(super) fn open_described(
+    path: &Path,
+    description: Option<Description>,
+    options: &OpenOptions,
+) -> Result<Array> {
+    let file = File::open(path)?;
     let mut links = Links::default();
-    links.collect(&file.root_group(), path, 0);
-    let (name, dataset) = find(&file, links.names, options)?;
-    let mut array = array(dataset, path).within(format_args!("dataset {name}"))?;
+    links.collect(&file.library.root_group(), path, 0);
+    let (name, dataset) = file.find(links.names, options)?;
+    let array = if let Some(level) = minc::level(&name) {
+        minc::open(&file, dataset, level)
+    } else if let Some(level) = Level::in_hdf5(&name) {
+        bdv::open(&file, dataset, &name, level, description)
+    } else if let Some(grid) = dream3d::Grid::above(&file, &name) {
+        grid.open(&file, dataset, &name)
+    } else {
+        file.plain(dataset, &name, options)
+    };
+    let mut array = array.within(format_args!("dataset {name}"))?;
     array.files.extend(links.files);
     Ok(array)
 }
 
-fn find(file: &H5File, links: Vec<String>, options: &OpenOptions) -> Result<(String, H5Dataset)> {
-    // A name may lead through links to a dataset that is not listed.
-    if let Some(name) = &options.dataset {
-        match file.dataset(name.trim_matches('/')) {
-            Ok(dataset) => return Ok((name.clone(), dataset)),
-            Err(Hdf5Error::NotFound(_)) => {}
-            Err(cause) => return Err(unreadable(cause)),
-        }
+/// Whether a dataset of this name is read as something other than a plain array.
+fn is_reserved(name: &str) -> bool {
+    minc::level(name).is_some()
+        || Level::in_hdf5(name).is_some()
+        || dream3d::container(name).is_some()
+}
+
+/// The names of the groups on the way to a dataset, from the root's, which is empty.
+fn groups_above(name: &str) -> impl Iterator<Item = &str> {
+    [""].into_iter().chain(name.match_indices('/').map(|(at, _)| &name[..at]))
+}
+
+/// Fails if the file is shorter than its superblock at `start` says. The library would pass over the
+/// objects that are lost, though they may be what gives the others their meaning.
+fn check_length(input: &Input, start: u64) -> Result<()> {
+    let head = input.bytes(start, 16)?;
+    let (size, addresses) = match head[8] {
+        0 => (head[13], 24),
+        1 => (head[13], 28),
+        _ => (head[9], 12),
+    };
+    let address = |index: u64| {
+        let bytes = input.bytes(start + addresses + index * u64::from(size), size.min(8).into());
+        bytes.map(|bytes| unsigned(&bytes, false))
+    };
+    let (base, end) = (address(0)?, address(2)?);
+    input.check(start, end.saturating_sub(base))
+}
+
+struct File<'a> {
+    library: H5File,
+    heaps: Heaps,
+    path: &'a Path,
+}
+
+impl<'a> File<'a> {
+    fn open(path: &'a Path) -> Result<Self> {
+        let library = H5File::options().best_effort_locking().open(path).map_err(unreadable)?;
+        let heaps = Heaps { input: Input::open(path)?, base: library.userblock_size() };
+        check_length(&heaps.input, heaps.base)?;
+        Ok(Self { library, heaps, path })
     }
-    let mut all = Vec::new();
-    for name in file.dataset_names().into_iter().chain(links) {
-        let item = match file.dataset(&name) {
-            Ok(item) => item,
-            // It may have been the volume that the user means.
-            Err(Hdf5Error::ExternalFileNotFound { file, .. }) if options.dataset.is_none() => {
-                fixable!(dataset::another(), "its link {name} leads to {file}, which is missing")
+
+    fn find(&self, links: Vec<String>, options: &OpenOptions) -> Result<(String, H5Dataset)> {
+        // A name may lead through links to a dataset that is not listed.
+        if let Some(name) = options.dataset.as_deref().map(|name| name.trim_matches('/')) {
+            match self.library.dataset(name) {
+                Ok(dataset) => return Ok((name.to_owned(), dataset)),
+                Err(Hdf5Error::NotFound(_)) => {}
+                Err(cause) => return Err(unreadable(cause)),
             }
-            Err(_) => continue,
+        }
+        // BigDataViewer's partitions are links to the groups of views.
+        let in_partitions = links.iter().map(|link| format!("{link}/0/cells"));
+        let in_partitions: Vec<_> =
+            in_partitions.filter(|it| Level::in_hdf5(it).is_some()).collect();
+        let mut all = Vec::new();
+        for name in self.library.dataset_names().into_iter().chain(links).chain(in_partitions) {
+            let item = match self.library.dataset(&name) {
+                Ok(item) => item,
+                // It may have been the volume that the user means.
+                Err(Hdf5Error::ExternalFileNotFound { file, .. }) if options.dataset.is_none() => {
+                    fixable!(
+                        dataset::another(),
+                        "its link {name} leads to {file}, which is missing"
+                    )
+                }
+                Err(_) => continue,
+            };
+            if store::element(&item).is_ok() && !item.is_null() {
+                all.push(Dataset { name, dims: store::dims(&item), item });
+            }
+        }
+        // Containers say which of their datasets are volumes, and which is the finest level.
+        let is_meant = |name: &str| {
+            minc::level(name) == Some(0)
+                || Level::in_hdf5(name).is_some_and(|it| it.level == 0)
+                || dream3d::holds_labels(name)
         };
-        if element(&item).is_ok() && !item.is_null() {
-            all.push(Dataset { name, dims: widen(&item.shape()), item });
+        if options.dataset.is_none() && all.iter().any(|it| is_meant(&it.name)) {
+            all.retain(|it| is_meant(&it.name));
+        }
+        dataset::choose(all, options).map(|chosen| (chosen.name, chosen.item))
+    }
+
+    fn group(&self, name: &str) -> Option<H5Group> {
+        let mut parts = name.split('/').filter(|part| !part.is_empty());
+        parts.try_fold(self.library.root_group(), |group, part| group.group(part).ok())
+    }
+
+    /// The attributes of a dataset or group, and the names of any that cannot be read.
+    fn typed(&self, name: &str) -> (Typed, Vec<String>) {
+        match (self.library.dataset(name), self.group(name)) {
+            (Ok(dataset), _) => Typed::read(Object::Dataset(&dataset), &self.heaps),
+            (_, Some(group)) => Typed::read(Object::Group(&group), &self.heaps),
+            _ => Default::default(),
         }
     }
-    dataset::choose(all, options).map(|chosen| (chosen.name, chosen.item))
+
+    /// The attributes of a dataset or group as an object, which is empty if there is none.
+    fn attributes(&self, name: &str) -> Value {
+        self.typed(name).0.values().into()
+    }
+
+    /// All values of a small dataset of numbers, in C order; none if there is no such dataset.
+    fn numbers(&self, name: &str) -> Result<Option<Vec<f64>>> {
+        let dataset = match self.library.dataset(name) {
+            Err(Hdf5Error::NotFound(_)) => return Ok(None),
+            found => found.map_err(unreadable).within(format_args!("dataset {name}"))?,
+        };
+        if crate::error::product(store::dims(&dataset)) > PARTS as u64 {
+            bail!("its dataset {name} has more than {PARTS} values");
+        }
+        let integers =
+            || dataset.read_numeric_as::<i64>().map(|all| all.into_iter().map(|it| it as f64));
+        let values =
+            dataset.read_numeric_as::<f64>().or_else(|_| integers().map(Iterator::collect));
+        values.map(Some).map_err(unreadable).within(format_args!("dataset {name}"))
+    }
+
+    /// The attributes of these objects, under the name of a format.
+    fn metadata<'n>(
+        &self,
+        format: &str,
+        names: impl IntoIterator<Item = &'n str>,
+        array: &mut Array,
+    ) -> Metadata {
+        // The links between datasets and their scales mean nothing without those, and the title of
+        // PyTables is unreadable only when it is empty.
+        const NO_LOSS: [&str; 3] = ["DIMENSION_LIST", "REFERENCE_LIST", "TITLE"];
+        let mut metadata = Metadata::new(format);
+        for name in names {
+            let (mut typed, mut others) = self.typed(name);
+            typed.remove(crate::attributes::KEY);
+            if !typed.is_empty() {
+                metadata.push(format!("/{name}"), typed.to_text());
+            }
+            others.retain(|other| !NO_LOSS.contains(&other.as_str()));
+            if !others.is_empty() {
+                let others = listed(others.iter().map(|other| format!("{other:.60?}")));
+                array
+                    .warn(format!("of /{name}, these attributes cannot be read or kept: {others}"));
+            }
+        }
+        metadata
+    }
+
+    fn plain(&self, dataset: H5Dataset, name: &str, options: &OpenOptions) -> Result<Array> {
+        let mut array = store::array(dataset, self.path)?;
+        crate::attributes::apply(&mut array, &self.attributes(name));
+        let mut metadata = self.metadata(FORMAT, groups_above(name).chain([name]), &mut array);
+        if name != write::DATASET {
+            metadata.push(NAME_FIELD, name);
+        }
+        array.keep_with_layout(metadata, options)?;
+        Ok(array)
+    }
 }
 
 /// The links to other files.
@@ -87,181 +254,5 @@ impl Links {
                 _ => {}
             }
         }
-    }
-}
-
-fn widen(dims: &[usize]) -> Vec<u64> {
-    dims.iter().rev().map(|&len| len as u64).collect()
-}
-
-fn element(dataset: &H5Dataset) -> Result<Element> {
-    let mut datatype = dataset.datatype().map_err(unreadable)?;
-    if let DatatypeMessage::Enum { base, members } = datatype {
-        if members.iter().map(|member| member.name.as_str()).eq(["FALSE", "TRUE"])
-            && dataset.element_size() == 1
-        {
-            return Ok(Element::new(Number::Integer(LabelType::Bool), false));
-        }
-        datatype = *base;
-    }
-    let (kind, size, order, bits) = match datatype {
-        DatatypeMessage::FixedPoint { size, byte_order, signed, bit_precision, .. } => {
-            (if signed { 'i' } else { 'u' }, size, byte_order, bit_precision)
-        }
-        DatatypeMessage::BitField { size, byte_order, bit_precision, .. } => {
-            ('u', size, byte_order, bit_precision)
-        }
-        DatatypeMessage::FloatingPoint {
-            size, byte_order, mantissa_size, bit_precision, ..
-        } if matches!((size, mantissa_size), (2, 10) | (4, 23) | (8, 52)) => {
-            ('f', size, byte_order, bit_precision)
-        }
-        other => bail!("its type {other} is not a label type"),
-    };
-    match Number::new(kind, size as usize).filter(|_| u64::from(bits) == 8 * u64::from(size)) {
-        Some(number) => Ok(Element::new(number, order == ByteOrder::BigEndian)),
-        None => bail!("its numbers of {bits} bits in {size} bytes are not supported"),
-    }
-}
-
-fn array(dataset: H5Dataset, path: &Path) -> Result<Array> {
-    if dataset.is_null() {
-        bail!("it is empty");
-    }
-    let element = element(&dataset)?;
-    let axes = widen(&dataset.shape()).into_iter().map(|len| Axis::named("", len)).collect();
-    let attributes = read_attributes(&dataset);
-    let mut array = match dataset.chunk_dims() {
-        Some(chunk) => {
-            let chunks = Chunks::new(dataset, widen(&chunk), element.size())?;
-            Grid::array(axes, element, widen(&chunk), chunks)?
-        }
-        None => {
-            let files = other_files(&dataset, path)?;
-            // The library hands these over in native byte order.
-            let native = Element::new(element.number, cfg!(target_endian = "big"));
-            let is_virtual = dataset.virtual_mappings().is_ok_and(|all| !all.is_empty());
-            let store = Unchunked { dataset, size: element.size(), is_virtual };
-            Array { files, ..Array::new(axes, native, store) }
-        }
-    };
-    attributes::apply(&mut array, &attributes);
-    Ok(array)
-}
-
-/// The files with the voxels of an external or virtual dataset. HDF5 would read a missing one as
-/// fill values.
-fn other_files(dataset: &H5Dataset, path: &Path) -> Result<Vec<PathBuf>> {
-    let external = dataset.external_files().unwrap_or_default().into_iter().map(|it| it.name);
-    let sources = dataset.virtual_mappings().unwrap_or_default().into_iter();
-    let names = external.chain(sources.map(|it| it.source_file_name));
-    let locate = |name: String| {
-        let beside = |name: &Path| path.with_file_name("").join(name);
-        let (full, bare) = (Path::new(&name), Path::new(&name).file_name().unwrap_or_default());
-        let found =
-            [beside(full), full.into(), beside(bare.as_ref())].into_iter().find(|it| it.is_file());
-        found.ok_or_else(|| invalid!("its voxels are in {name}, which is missing"))
-    };
-    names.filter(|name| name != "." && !name.contains("%b")).map(locate).collect()
-}
-
-/// The attributes that are numbers or text; text that is JSON is parsed.
-fn read_attributes(dataset: &H5Dataset) -> Value {
-    let read = |name: String| {
-        let attribute = dataset.attr(&name).ok()?;
-        let value = attribute.read_numeric_as::<f64>().map(Value::from).or_else(|_| {
-            attribute.read_string().map(|text| serde_json::from_str(&text).unwrap_or(text.into()))
-        });
-        Some((name, value.ok()?))
-    };
-    Value::Object(dataset.attr_names().unwrap_or_default().into_iter().filter_map(read).collect())
-}
-
-struct Chunks {
-    dataset: H5Dataset,
-    shape: Vec<u64>,
-    pipeline: FilterPipeline,
-    fill: Vec<u8>,
-}
-
-impl Chunks {
-    fn new(dataset: H5Dataset, shape: Vec<u64>, size: usize) -> Result<Self> {
-        let pipeline = FilterPipeline { filters: dataset.filters().map_err(unreadable)? };
-        let fill = match dataset.fill_value().map_err(unreadable)? {
-            FillValue::UserDefined(value) if value.len() == size => value,
-            _ => vec![0; size],
-        };
-        Ok(Self { dataset, shape, pipeline, fill })
-    }
-
-    fn unpack(&self, position: &[usize]) -> Result<Block> {
-        let (packed, skipped) = match self.dataset.read_chunk_raw_at(position) {
-            Ok(chunk) => chunk,
-            // The library has no error kind for this; a test holds it to the wording.
-            Err(cause) if cause.to_string().ends_with("has not been written") => {
-                return Ok(Block::filled(&self.fill, position.len()));
-            }
-            Err(cause) => return Err(unreadable(cause)),
-        };
-        let size = self.fill.len();
-        let mut bytes = buffer(product(self.shape.iter().copied()) * size as u64)?;
-        filter::reverse_filters_masked_into(&self.pipeline, &packed, skipped, &mut bytes)
-            .map_err(unreadable)?;
-        Block::dense(bytes, &self.shape, size)
-    }
-}
-
-impl Blocks for Chunks {
-    fn decode(&self, position: &[u64]) -> Result<Block> {
-        let position: Vec<usize> = position.iter().rev().map(|&index| index as usize).collect();
-        self.unpack(&position).within(format_args!("chunk {position:?}"))
-    }
-}
-
-/// A contiguous, compact, external or virtual dataset.
-struct Unchunked {
-    dataset: H5Dataset,
-    size: usize,
-    is_virtual: bool,
-}
-
-impl Unchunked {
-    fn read_as<T>(&self, start: &[usize], count: &[usize], out: &mut [u8]) -> rust_hdf5::Result<()>
-    where
-        T: H5Type + bytemuck::Pod,
-    {
-        match bytemuck::try_cast_slice_mut(out) {
-            Ok(aligned) => self.dataset.read_slice_into::<T>(aligned, start, count),
-            Err(_) => {
-                let values = self.dataset.read_slice::<T>(start, count)?;
-                out.copy_from_slice(bytemuck::cast_slice(&values));
-                Ok(())
-            }
-        }
-    }
-}
-
-impl Store for Unchunked {
-    fn read(&self, view: &View, region: Region, out: &mut [u8]) -> Result<()> {
-        let mut start: Vec<usize> = view.first.iter().map(|&index| index as usize).collect();
-        let mut count = vec![1; start.len()];
-        for (at, axis) in view.axes.iter().enumerate().filter_map(|(at, axis)| Some((at, (*axis)?)))
-        {
-            (start[axis], count[axis]) = (region.start()[at] as usize, region.shape()[at] as usize);
-        }
-        start.reverse();
-        count.reverse();
-        match self.size {
-            1 => self.read_as::<u8>(&start, &count, out),
-            2 => self.read_as::<u16>(&start, &count, out),
-            4 => self.read_as::<u32>(&start, &count, out),
-            _ => self.read_as::<u64>(&start, &count, out),
-        }
-        .map_err(unreadable)
-    }
-
-    fn block_shape(&self, view: &View) -> [u64; 3] {
-        // The chunks behind a virtual dataset are hidden; thick slabs cut the fewest of them.
-        if self.is_virtual { [view.shape[0], view.shape[1], 32] } else { [1; 3] }
     }
 }

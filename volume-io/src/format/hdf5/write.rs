@@ -1,28 +1,43 @@
-use crate::attributes::{self, zyx};
+use super::attributes::{Object, Typed};
+use super::{FORMAT, NAME_FIELD, groups_above, is_reserved};
+use crate::array::{Layout, Turned};
+use crate::attributes::{self, Attributes, Change};
 use crate::file::Output;
+use crate::limits::GROUP_DEPTH;
 use crate::{deflate, geometry, pull};
-use csv_format::{LabelType, Progress, Result, Source, VolumeInfo};
-use rust_hdf5::{H5Dataset, H5File, H5Type, HBool, Hdf5Error, VarLenUnicode};
+use csv_format::{LabelType, Metadata, Progress, Result, Source, VolumeInfo};
+use rust_hdf5::{H5Dataset, H5File, H5Group, H5Type, HBool, Hdf5Error};
+use serde_json::{Value, json};
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
-/// One gzipped dataset, `labels`, with the geometry in its attributes.
+/// The name under which the volume is always found.
+pub(super) const DATASET: &str = "labels";
+
+/// One gzipped dataset with the geometry in its attributes, and what was kept of an HDF5 source.
 pub(crate) fn write(output: &Output, source: &dyn Source, progress: Progress) -> Result<()> {
     let failed = |cause: Hdf5Error| match cause {
         Hdf5Error::Io(cause) => output.failed(cause),
         cause => output.failed(io::Error::other(cause.to_string())),
     };
-    let info = source.info();
-    let chunk = pull::chunk_shape(info.shape);
+    let plan = Plan::new(source.info());
+    let order = plan.layout.fastest_first();
+    let turned = Turned::new(source, order);
+    let chunk = pull::chunk_shape(turned.info().shape);
+    // From the turned volume's axes to the dataset's.
+    let listed = |turned: [u64; 3], spare: u64| -> Vec<usize> {
+        let xyz = [0, 1, 2]
+            .map(|at| order.iter().position(|&it| it == at).map_or(spare, |it| turned[it]));
+        plan.layout.spread(xyz, spare).into_iter().map(|it| it as usize).collect()
+    };
     let file = H5File::options().no_locking().create(output.temporary_path()).map_err(failed)?;
     let fill = || {
-        let dataset = create(&file, info, chunk).map_err(failed)?;
-        describe(&dataset, info).map_err(failed)?;
-        let dataset = Mutex::new(dataset);
-        pull::chunks(source, chunk, progress, &|position, voxels| {
-            let (position, packed) = (zyx(position.map(|it| it as usize)), deflate::zlib(voxels));
+        let dataset = plan.create(&file, &listed(turned.info().shape, 1), &listed(chunk, 1));
+        let dataset = Mutex::new(dataset.map_err(failed)?);
+        pull::chunks(&turned, chunk, progress, &|position, voxels| {
+            let packed = deflate::zlib(voxels);
             let dataset = dataset.lock().unwrap_or_else(PoisonError::into_inner);
-            dataset.write_chunk_raw_at(&position, &packed, 0).map_err(failed)
+            dataset.write_chunk_raw_at(&listed(position, 0), &packed, 0).map_err(failed)
         })
     };
     let filled = fill();
@@ -30,46 +45,123 @@ pub(crate) fn write(output: &Output, source: &dyn Source, progress: Progress) ->
     filled.and(file.close_no_sync().map_err(failed))
 }
 
-fn create(file: &H5File, info: &VolumeInfo, chunk: [u64; 3]) -> rust_hdf5::Result<H5Dataset> {
-    fn of<T: H5Type>(file: &H5File, dims: [[u64; 3]; 2]) -> rust_hdf5::Result<H5Dataset> {
-        let [shape, chunk] = dims.map(|dims| zyx(dims.map(|len| len as usize)));
-        let builder = file.new_dataset::<T>().shape(shape);
-        // A chunk may not be longer than its axis.
-        match shape.contains(&0) {
-            true => builder.create("labels"),
-            false => builder.chunk(&chunk).deflate(deflate::LEVEL).create("labels"),
-        }
+/// All of a file but its voxels.
+struct Plan<'a> {
+    info: &'a VolumeInfo,
+    metadata: Option<&'a Metadata>,
+    layout: Layout,
+}
+
+impl<'a> Plan<'a> {
+    fn new(info: &'a VolumeInfo) -> Self {
+        let kept = info.kept(FORMAT).and_then(|it| Some((it, Layout::kept(it, info)?)));
+        let (metadata, layout) = kept.unzip();
+        Self { info, metadata, layout: layout.unwrap_or(Layout::plain()) }
     }
-    let dims = [info.shape, chunk];
-    match (info.label_type.is_signed(), info.label_type.size()) {
-        _ if info.label_type == LabelType::Bool => of::<HBool>(file, dims),
-        (false, 1) => of::<u8>(file, dims),
-        (true, 1) => of::<i8>(file, dims),
-        (false, 2) => of::<u16>(file, dims),
-        (true, 2) => of::<i16>(file, dims),
-        (false, 4) => of::<u32>(file, dims),
-        (true, 4) => of::<i32>(file, dims),
-        (false, _) => of::<u64>(file, dims),
-        (true, _) => of::<i64>(file, dims),
+
+    fn source_name(&self) -> &str {
+        self.metadata.and_then(|it| it.text(NAME_FIELD)).unwrap_or(DATASET)
+    }
+
+    /// The source's name for the dataset, if that can stand beside a link named [`DATASET`].
+    fn name(&self) -> &str {
+        let name = self.source_name();
+        let parts: Vec<&str> = name.split('/').collect();
+        let is_legal =
+            |part: &&str| (1..256).contains(&part.len()) && *part != "." && !part.contains('\0');
+        let is_sound = parts.len() <= GROUP_DEPTH as usize && parts.iter().all(is_legal);
+        if is_sound && parts[0] != DATASET && !is_reserved(name) { name } else { DATASET }
+    }
+
+    fn kept(&self, object: &str) -> Typed {
+        let field = self.metadata.and_then(|it| it.get(&format!("/{object}")));
+        field.map(Typed::from_text).unwrap_or_default()
+    }
+
+    fn change(&self) -> Option<Change<'_>> {
+        Some(Change { info: self.info, history: self.metadata?.history(), layout: &self.layout })
+    }
+
+    fn create(
+        &self,
+        file: &H5File,
+        shape: &[usize],
+        chunk: &[usize],
+    ) -> rust_hdf5::Result<H5Dataset> {
+        let (name, mut group) = (self.name(), file.root_group());
+        let last_part = |path: &str| path.rsplit('/').next().unwrap_or_default().to_owned();
+        for path in groups_above(name) {
+            if !path.is_empty() {
+                group = group.create_group(&last_part(path))?;
+            }
+            let kept = self.kept(path);
+            let mut values = kept.values();
+            self.change().inspect(|change| change.restore_group(&mut values));
+            kept.write(Object::Group(&group), &values)?;
+        }
+        let dataset = create_dataset(&group, &last_part(name), self.info.label_type, shape, chunk)?;
+        if name != DATASET {
+            file.create_soft_link(DATASET, &format!("/{name}"))?;
+        }
+        let kept = self.kept(self.source_name());
+        kept.write(Object::Dataset(&dataset), &self.describe(kept.values()))?;
+        Ok(dataset)
+    }
+
+    /// The dataset's attributes, from those that were kept.
+    fn describe(&self, mut values: Attributes) -> Attributes {
+        let (info, layout) = (self.info, &self.layout);
+        if let Some(change) = self.change() {
+            change.restore_array(&mut values);
+        }
+        attributes::add_customary(&mut values, info, layout, false);
+        // What Fiji, ilastik and PlantSeg look for.
+        let microns =
+            |at: usize| geometry::convert(info.geometry.voxel_size[at], &info.geometry.unit, "um");
+        if let Some(sizes) = layout.along().map(microns).collect::<Option<Value>>() {
+            values.entry("element_size_um").or_insert(sizes);
+        }
+        // Without names, a side of length one could be taken for a spare axis.
+        let has_spare = layout.written().count() > layout.along().count();
+        let is_unclear = !layout.is_c_order() || has_spare && info.shape.contains(&1);
+        if is_unclear && !attributes::names_axes(&values) {
+            values.insert("DIMENSION_LABELS".into(), json!(layout.names()));
+        }
+        values.insert(attributes::KEY.into(), attributes::record(info));
+        values
     }
 }
 
-fn describe(dataset: &H5Dataset, info: &VolumeInfo) -> rust_hdf5::Result<()> {
-    let vector = |name, xyz: [f64; 3]| {
-        dataset.new_attr::<f64>().shape([3]).create(name)?.write_array(&zyx(xyz))
-    };
-    let text = |name, text: &str| {
-        dataset.new_attr::<VarLenUnicode>().shape(()).create(name)?.write_string(text)
-    };
-    let geometry = &info.geometry;
-    vector("voxel_size", geometry.voxel_size)?;
-    vector("offset", geometry.origin)?;
-    if !geometry.unit.is_empty() {
-        text("unit", &geometry.unit)?;
+fn create_dataset(
+    group: &H5Group,
+    name: &str,
+    label_type: LabelType,
+    shape: &[usize],
+    chunk: &[usize],
+) -> rust_hdf5::Result<H5Dataset> {
+    fn of<T: H5Type>(
+        group: &H5Group,
+        name: &str,
+        shape: &[usize],
+        chunk: &[usize],
+    ) -> rust_hdf5::Result<H5Dataset> {
+        let builder = group.new_dataset::<T>().shape(shape);
+        // A chunk may not be longer than its axis.
+        match shape.contains(&0) {
+            true => builder.create(name),
+            false => builder.chunk(chunk).deflate(deflate::LEVEL).create(name),
+        }
     }
-    // What Fiji, ilastik and PlantSeg look for.
-    if let Some(factor) = geometry::conversion(&geometry.unit, "um") {
-        vector("element_size_um", geometry.voxel_size.map(|size| size * factor))?;
-    }
-    text(attributes::KEY, &attributes::record(info).to_string())
+    let create = match (label_type.is_signed(), label_type.size()) {
+        _ if label_type == LabelType::Bool => of::<HBool>,
+        (false, 1) => of::<u8>,
+        (true, 1) => of::<i8>,
+        (false, 2) => of::<u16>,
+        (true, 2) => of::<i16>,
+        (false, 4) => of::<u32>,
+        (true, 4) => of::<i32>,
+        (false, _) => of::<u64>,
+        (true, _) => of::<i64>,
+    };
+    create(group, name, shape, chunk)
 }

@@ -16,14 +16,17 @@ pub(super) mod tag {
     pub const FILL_ORDER: u16 = 266;
     pub const DESCRIPTION: u16 = 270;
     pub const STRIP_OFFSETS: u16 = 273;
+    pub const ORIENTATION: u16 = 274;
     pub const SAMPLES: u16 = 277;
     pub const STRIP_ROWS: u16 = 278;
     pub const STRIP_BYTES: u16 = 279;
     pub const X_RESOLUTION: u16 = 282;
     pub const Y_RESOLUTION: u16 = 283;
     pub const PLANAR: u16 = 284;
+    pub const GROUP_3_OPTIONS: u16 = 292;
     pub const RESOLUTION_UNIT: u16 = 296;
     pub const PREDICTOR: u16 = 317;
+    pub const COLOR_MAP: u16 = 320;
     pub const TILE_WIDTH: u16 = 322;
     pub const TILE_HEIGHT: u16 = 323;
     pub const TILE_OFFSETS: u16 = 324;
@@ -31,11 +34,14 @@ pub(super) mod tag {
     pub const SAMPLE_FORMAT: u16 = 339;
     pub const DEPTH: u16 = 32997;
     pub const TILE_DEPTH: u16 = 32998;
+    pub const IMAGEJ_LENGTHS: u16 = 50838;
+    pub const IMAGEJ_EXTRAS: u16 = 50839;
     /// In the range that any writer may reuse; ours holds geometry and segments as JSON.
     pub const RECORD: u16 = 65_210;
 }
 
 pub(super) mod kind {
+    pub const BYTE: u16 = 1;
     pub const ASCII: u16 = 2;
     pub const SHORT: u16 = 3;
     pub const LONG: u16 = 4;
@@ -75,9 +81,14 @@ impl Field {
         }
     }
 
+    fn text(&self, input: &Input, most: u64) -> Result<String> {
+        let bytes = self.bytes(input, 0, self.count.min(most))?;
+        Ok(crate::text::decode(bytes).trim_end_matches('\0').to_owned())
+    }
+
     pub fn integer(&self, input: &Input, index: u64) -> Result<u64> {
         if index >= self.count {
-            bail!("a field of its directory has {} values, which is too few", self.count);
+            damaged!("a field of its directory has {} values, which is too few", self.count);
         }
         let size = kind::size(self.kind) as u64;
         Ok(unsigned(&self.bytes(input, index.saturating_mul(size), size)?, self.big_endian))
@@ -118,7 +129,7 @@ impl Directory {
                 let bytes =
                     input.bytes(offset + count_len, count * entry_len as u64 + word as u64)?;
                 let left = unused.checked_sub(bytes.len() as u64);
-                unused = left.ok_or_else(|| invalid!("its directory overlaps the others"))?;
+                unused = left.ok_or_else(|| damage!("its directory overlaps the others"))?;
                 Ok(bytes)
             };
             let bytes = { read }().within(format_args!("page {}", all.len()))?;
@@ -144,9 +155,25 @@ impl Directory {
         Some(part(&bytes[..4]) / part(&bytes[4..]))
     }
 
+    /// The values of a field as they are stored; empty if it is absent.
+    pub fn bytes(&self, input: &Input, tag: u16) -> Result<Vec<u8>> {
+        let len = |field: &Field| field.count.saturating_mul(kind::size(field.kind) as u64);
+        self.field(tag).map_or(Ok(Vec::new()), |field| field.bytes(input, 0, len(&field)))
+    }
+
     /// The text of a field; empty if it is absent.
     pub fn text(&self, input: &Input, tag: u16) -> Result<String> {
-        let bytes = self.field(tag).map(|field| field.bytes(input, 0, field.count)).transpose()?;
-        Ok(crate::text::decode(bytes.unwrap_or_default()).trim_end_matches('\0').to_owned())
+        self.beginning(input, tag, u64::MAX)
+    }
+
+    /// As [`text`](Self::text), of at most `len` bytes.
+    pub fn beginning(&self, input: &Input, tag: u16, len: u64) -> Result<String> {
+        self.field(tag).map_or(Ok(String::new()), |field| field.text(input, len))
+    }
+
+    /// The texts of a field that tifffile may write twice.
+    pub fn texts(&self, input: &Input, tag: u16) -> Result<Vec<String>> {
+        let fields = self.fields.iter().filter(|it| it.0 == tag).take(2);
+        fields.map(|it| it.1.text(input, u64::MAX)).collect()
     }
 }

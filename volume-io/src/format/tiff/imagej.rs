@@ -1,58 +1,143 @@
 //! ImageJ's description: lines of `key=value`.
 
-use super::{Stack, Tiff};
-use crate::array::Axis;
+use super::{Tiff, resolution};
+use crate::array::{Array, Axis, Number, Place};
 use crate::error::product;
 use crate::geometry;
-use csv_format::{Result, VolumeInfo};
-use std::array::from_fn;
+use csv_format::{LabelType, Result, VolumeInfo};
 use std::path::Path;
+
+/// The keys that say how pages make up the volume and where it lies. They are written afresh.
+const OF_THE_GRID: [&str; 17] = [
+    "ImageJ",
+    "SCIFIO",
+    "images",
+    "channels",
+    "slices",
+    "frames",
+    "hyperstack",
+    "order",
+    "mode",
+    "unit",
+    "yunit",
+    "zunit",
+    "spacing",
+    "xorigin",
+    "yorigin",
+    "zorigin",
+    "cf",
+];
+/// The function of a calibration that is a straight line, and the one that stands for none.
+const STRAIGHT_LINE: f64 = 0.0;
+const UNCALIBRATED: f64 = 20.0;
 
 pub(super) fn is_description(text: &str) -> bool {
     text.starts_with("ImageJ=") || text.starts_with("SCIFIO=")
 }
 
-pub(super) fn stack(path: &Path, tiff: &Tiff, description: &str) -> Result<Stack> {
-    let get =
-        |key: &str| description.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='));
-    let count = |key: &str| get(key).and_then(|text| text.trim().parse::<u64>().ok());
-    let pages = tiff.main_pages()?;
-    let mut lens = ["channels", "slices", "frames"].map(|key| count(key).unwrap_or(1));
-    if lens == [1; 3] {
-        lens[1] = count("images").unwrap_or(1).max(pages.len() as u64);
-    }
-    if count("images").is_some_and(|images| images > product(lens)) {
-        bail!("its ImageJ description counts more images than channels, slices and frames");
-    }
-    let mut axes: Vec<_> = ["c", "z", "t"].into_iter().zip(lens).collect();
-    if let Some(order) = get("order") {
-        axes.sort_by_key(|(name, _)| order.to_lowercase().find(name));
-    }
-    let axes = axes.into_iter().map(|(name, len)| Axis::named(name, len)).collect();
+struct Description<'a>(&'a str);
 
-    let number = |key: &str| get(key).and_then(|text| text.trim().parse::<f64>().ok());
-    let ([x, y], z) = (tiff.pixel_size(), number("spacing").unwrap_or(1.0));
-    let unit = geometry::unit(get("unit").unwrap_or(""));
-    let factor = |key| get(key).and_then(|own| geometry::conversion(&geometry::unit(own), &unit));
-    let sizes = [x, y * factor("yunit").unwrap_or(1.0), z * factor("zunit").unwrap_or(1.0)];
-    // ImageJ gives the pixel at which each coordinate is zero.
-    let origin =
-        from_fn(|a| -number(["xorigin", "yorigin", "zorigin"][a]).unwrap_or(0.0) * sizes[a]);
-    let mut geometry = geometry::from_steps(geometry::diagonal(sizes), origin);
-    geometry.unit = unit;
-    Ok(Stack { geometry, ..tiff.stack(path, axes, &pages)? })
+impl Description<'_> {
+    fn get(&self, key: &str) -> Option<&str> {
+        self.0.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='))
+    }
+
+    fn number<T: std::str::FromStr>(&self, key: &str) -> Option<T> {
+        self.get(key)?.trim().parse().ok()
+    }
+
+    fn axes(&self, pages: u64) -> Result<Vec<Axis>> {
+        let mut lens = ["channels", "slices", "frames"].map(|key| self.number(key).unwrap_or(1u64));
+        let images = self.number::<u64>("images");
+        if lens == [1; 3] {
+            lens[1] = images.unwrap_or(1).max(pages);
+        }
+        if images.is_some_and(|images| images > product(lens)) {
+            damaged!("its ImageJ description counts more images than channels, slices and frames");
+        }
+        let mut axes: Vec<_> = ["c", "z", "t"].into_iter().zip(lens).collect();
+        if let Some(order) = self.get("order") {
+            axes.sort_by_key(|(name, _)| order.to_lowercase().find(name));
+        }
+        Ok(axes.into_iter().map(|(name, len)| Axis::named(name, len)).collect())
+    }
+
+    fn place(&self, tiff: &Tiff, array: &mut Array) {
+        // ImageJ leaves out a spacing of one.
+        let spacing = self.number("spacing").unwrap_or(1.0);
+        let places = resolution::places(tiff, self.get("unit"), Some(spacing), array);
+        for (at, (place, name)) in places.into_iter().zip(["x", "y", "z"]).enumerate() {
+            let Some(Place { step, unit, .. }) = place else { continue };
+            // It gives the pixel at which each coordinate is zero.
+            let first = -self.number(&format!("{name}origin")).unwrap_or(0.0) * step;
+            let own = self.get(&format!("{name}unit")).unwrap_or(&unit);
+            array.lists.xyz[at] = Some(Place::centre(step, first).in_unit(own));
+        }
+    }
+
+    /// Applies the function from stored numbers to the values that ImageJ shows.
+    fn calibrate(&self, array: &mut Array) -> Result<()> {
+        use LabelType::{I16, U8, U16};
+        let function = self.number::<f64>("cf").filter(|&function| function != UNCALIBRATED);
+        // ImageJ calibrates no other types.
+        let (Some(function), Number::Integer(stored @ (U8 | U16 | I16))) =
+            (function, array.element.number)
+        else {
+            return Ok(());
+        };
+        let line = self.number::<f64>("c1").zip(self.number::<f64>("c0"));
+        let Some((factor, offset)) = line.filter(|_| function == STRAIGHT_LINE) else {
+            bail!(
+                "its values have ImageJ's calibration {function}, which is no straight line; \
+                 in ImageJ, remove that or convert the image to 32 bits"
+            )
+        };
+        // It makes signed numbers unsigned before it calibrates them.
+        let offset = if stored == I16 { offset + 32768.0 * factor } else { offset };
+        array.element.scale = Some((factor, offset)).filter(|&line| line != (1.0, 0.0));
+        if array.element.scale == Some((1.0, -32768.0)) && stored == U16 {
+            array.label_type = Some(I16);
+        }
+        Ok(())
+    }
 }
 
-pub(super) fn description(info: &VolumeInfo) -> String {
-    let (geometry, slices) = (&info.geometry, info.shape[2]);
+pub(super) fn open(path: &Path, tiff: &Tiff, text: &str) -> Result<Array> {
+    let (description, pages) = (Description(text), tiff.main_pages()?);
+    let mut array = tiff.stack(path, description.axes(pages.len() as u64)?, &pages)?.array()?;
+    description.place(tiff, &mut array);
+    description.calibrate(&mut array)?;
+    Ok(array)
+}
+
+/// The description of a volume, with the other lines of the one that was `kept`. `same_values` says
+/// that its labels are those of the source.
+pub(super) fn description(info: &VolumeInfo, kept: &str, same_values: bool) -> String {
+    let (own, slices, kept) = (&info.geometry, info.shape[2], Description(kept));
     let mut text = format!("ImageJ=1.54f\nimages={slices}\nslices={slices}\n");
-    let unit: String = geometry.unit.chars().filter(char::is_ascii_graphic).collect();
+    let spelled = kept.get("unit").filter(|it| it.is_ascii() && geometry::unit(it) == own.unit);
+    let unit: String =
+        spelled.unwrap_or(&own.unit).chars().filter(char::is_ascii_graphic).collect();
     text += &format!("unit={}\n", if unit.is_empty() { "pixel" } else { &unit });
-    text += &format!("spacing={:?}\nloop=false\n", geometry.voxel_size[2]);
+    text += &format!("spacing={:?}\n", own.voxel_size[2]);
     for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
-        if geometry.origin[axis] != 0.0 {
-            text +=
-                &format!("{name}origin={:?}\n", -geometry.origin[axis] / geometry.voxel_size[axis]);
+        if own.origin[axis] != 0.0 {
+            text += &format!("{name}origin={:?}\n", -own.origin[axis] / own.voxel_size[axis]);
+        }
+    }
+    if kept.get("loop").is_none() {
+        text += "loop=false\n";
+    }
+    // The labels are written as they are, so no calibration holds for them, nor its display range.
+    let same_range = same_values && kept.get("cf").is_none();
+    for (key, value) in kept.0.lines().filter_map(|line| line.split_once('=')) {
+        let is_coefficient = key.strip_prefix('c').is_some_and(|it| it.parse::<u8>().is_ok());
+        let is_stale = is_coefficient || !same_range && ["min", "max"].contains(&key);
+        // ImageJ reads the lines as Java's properties, where a key can be spelled in many ways.
+        let is_plain = key.chars().all(|it| it.is_alphanumeric() || "_-.".contains(it))
+            && !value.contains(|it: char| it.is_control() && it != '\t');
+        if is_plain && !is_stale && !OF_THE_GRID.contains(&key) {
+            text += &format!("{key}={value}\n");
         }
     }
     text

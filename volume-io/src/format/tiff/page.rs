@@ -1,6 +1,7 @@
 //! One image of a TIFF file, and the decoding of its strips or tiles.
 
 use super::directory::{Directory, Field, tag};
+use super::fax::Fax;
 use crate::array::{Element, Number, accumulate, swap_bytes, unpack_bits};
 use crate::codec::{Codec, damaged};
 use crate::error::{buffer, product};
@@ -26,6 +27,7 @@ enum Compression {
     None,
     Lzw,
     PackBits,
+    Fax(Fax),
     Other(Codec),
 }
 
@@ -59,12 +61,12 @@ impl Page {
         let either = |first, second| directory.field(first).or(directory.field(second));
         let offsets = either(tag::TILE_OFFSETS, tag::STRIP_OFFSETS);
         let Some(offsets) = offsets.filter(|_| !shape.contains(&0) && !block.contains(&0)) else {
-            bail!("it has no pixels")
+            damaged!("it has no pixels")
         };
         let mut block = [inner, block[0], block[1], block[2], 1];
         let needed = product(shape.into_iter().zip(block).map(|(len, block)| len.div_ceil(block)));
         if offsets.count < needed {
-            bail!("it lists {} strips or tiles, but its size takes {needed}", offsets.count);
+            damaged!("it lists {} strips or tiles, but its size takes {needed}", offsets.count);
         }
 
         let (bits, format) = (get(tag::BITS, 1)?, get(tag::SAMPLE_FORMAT, 1)?);
@@ -82,7 +84,13 @@ impl Page {
             bail!("its predictor {predictor} is not supported");
         }
         let element = Element::new(number, directory.big_endian || bits % 8 != 0);
-        let compression = compression(get(tag::COMPRESSION, 1)?)?;
+        let compression = match get(tag::COMPRESSION, 1)? {
+            code @ 2..=4 if bits == 1 && inner == 1 && block[3] == 1 => {
+                Compression::Fax(Fax::new(code, input, directory)?)
+            }
+            2..=4 => damaged!("it has a fax compression, but not one bit for each pixel"),
+            code => compression(code)?,
+        };
         let large = product(block) > LARGE_STRIP && block[2] == height;
         let by_rows = large && !tiled && compression == Compression::None;
         if by_rows {
@@ -136,12 +144,13 @@ impl Page {
         }
         let mut bytes = match self.compression {
             Compression::None => stored,
+            Compression::Fax(fax) => return fax.decode(&stored, block[1], needed / row_bytes),
             Compression::Lzw => lzw(&stored, needed)?,
             Compression::PackBits => pack_bits(&stored, needed as usize),
             Compression::Other(codec) => codec.decode(&stored, full)?,
         };
         if (bytes.len() as u64) < needed {
-            bail!("strip or tile {index} is short: it has {} of {needed} bytes", bytes.len());
+            damaged!("strip or tile {index} is short: it has {} of {needed} bytes", bytes.len());
         }
         bytes.truncate(needed as usize);
         let rows = bytes.chunks_mut(row_bytes as usize);
@@ -165,7 +174,6 @@ fn compression(code: u64) -> Result<Compression> {
         34926 | 50000 => Compression::Other(Codec::Zstd),
         _ => {
             let name = match code {
-                2..=4 => "CCITT fax",
                 6 | 7 | 34892 => "JPEG",
                 33003..=33005 | 34712 => "JPEG 2000",
                 34887 => "LERC",

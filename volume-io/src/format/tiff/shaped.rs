@@ -1,12 +1,12 @@
 //! tifffile's description: the shape of the array that was saved, and perhaps its axes.
 
-use super::{Stack, Tiff};
-use crate::array::Axis;
+use super::{Tiff, resolution};
+use crate::array::{Array, Axis, Fate, misleads};
 use crate::dataset::{self, Dataset};
 use crate::error::product;
-use crate::{OpenOptions, attributes, text};
-use csv_format::Result;
-use serde_json::Value;
+use crate::{OpenOptions, attributes, geometry, text};
+use csv_format::{Result, VolumeInfo};
+use serde_json::{Value, json};
 use std::path::Path;
 
 /// The array's axes, slowest first, and whether only its first page has a directory.
@@ -23,7 +23,7 @@ fn parse(description: &str) -> Option<(Vec<Axis>, bool)> {
 }
 
 /// The array that the user wants, or none if the file is better read as plain pages.
-pub(super) fn stack(path: &Path, tiff: &Tiff, options: &OpenOptions) -> Result<Option<Stack>> {
+pub(super) fn open(path: &Path, tiff: &Tiff, options: &OpenOptions) -> Result<Option<Array>> {
     let pages = tiff.main_pages()?;
     let (mut series, mut rest) = (Vec::new(), &pages[..]);
     while let Some(&first) = rest.first() {
@@ -34,7 +34,7 @@ pub(super) fn stack(path: &Path, tiff: &Tiff, options: &OpenOptions) -> Result<O
         let Some(outer) = (0..dims.len()).find(is_page) else { return Ok(None) };
         // tifffile stores three or four slices as the planes of an RGB image unless told not to.
         let samples_are_space = dims.len() == 3 && layout.shape[4] > 1 && axes[0].name.is_empty();
-        axes.truncate(outer);
+        let page_axes: Vec<Axis> = axes.drain(outer..).rev().collect();
         axes.reverse();
         let count = if truncated { 1 } else { product(dims[..outer].iter().copied()).max(1) };
         let own;
@@ -42,7 +42,7 @@ pub(super) fn stack(path: &Path, tiff: &Tiff, options: &OpenOptions) -> Result<O
         series.push(Dataset {
             name: series.len().to_string(),
             dims,
-            item: (axes, own, samples_are_space),
+            item: (axes, own, samples_are_space, page_axes),
         });
     }
     // Slices that were appended one by one each describe themselves.
@@ -50,6 +50,73 @@ pub(super) fn stack(path: &Path, tiff: &Tiff, options: &OpenOptions) -> Result<O
     if series.len() > 1 && single_pages && options.dataset.is_none() {
         return Ok(None);
     }
-    let (axes, own, samples_are_space) = dataset::choose(series, options)?.item;
-    Ok(Some(Stack { samples_are_space, ..tiff.stack(path, axes, own)? }))
+    let (axes, own, samples_are_space, page_axes) = dataset::choose(series, options)?.item;
+    // The resolution is that of a page's columns and rows, whichever axes those are.
+    let in_page: Vec<usize> = page_axes.iter().filter_map(Axis::along).collect();
+    let order = match in_page[..] {
+        [columns, rows] if columns != rows => [columns, rows, 3 - columns - rows],
+        _ => [0, 1, 2],
+    };
+    let mut stack = tiff.stack(path, axes, own)?;
+    (stack.samples_are_space, stack.page_axes) = (samples_are_space, page_axes);
+    let mut array = stack.array()?;
+
+    // Scripts often give ImageJ's fields without asking for its format.
+    let description = tiff.description(own[0])?;
+    let json: Value = serde_json::from_str(&description).unwrap_or_default();
+    let spacing = json["spacing"].as_f64();
+    if spacing.is_none() && !json["spacing"].is_null() {
+        array.warn("its spacing is no number and is ignored");
+    }
+    let places = resolution::places(tiff, json["unit"].as_str(), spacing, &mut array);
+    order.into_iter().zip(places).for_each(|(at, place)| array.lists.xyz[at] = place);
+    array.metadata = Some(super::kept::with_description(&description));
+    Ok(Some(array))
+}
+
+/// Whether tifffile would take the text for a description of the array.
+pub(super) fn is_description(text: &str) -> bool {
+    text.starts_with("shape=") || text.starts_with('{') && text.contains("\"shape\":")
+}
+
+/// Whether a description says no more than the pages of a plain stack do.
+pub(super) fn is_trivial(description: &str) -> bool {
+    let Ok(Value::Object(fields)) = serde_json::from_str(description) else { return true };
+    fields.iter().all(|(key, value)| match key.as_str() {
+        "shape" => value.as_array().is_some_and(|dims| matches!(dims.len(), 2 | 3)),
+        "axes" => value == "ZYX" || value == "YX",
+        key => key == "truncated",
+    })
+}
+
+/// A kept description, made true of `pages`: the volume with its axes in `order`.
+pub(super) fn restore(kept: &str, pages: &VolumeInfo, order: [usize; 3]) -> Option<String> {
+    let (axes, _) = parse(kept)?;
+    let Ok(Value::Object(mut fields)) = serde_json::from_str(kept) else { return None };
+    let written = (0..3).rev().map(|at| (pages.shape[at], order[at])).filter(|it| it.0 != 1);
+    let long: Vec<&Axis> = axes.iter().filter(|axis| axis.len != 1).collect();
+    let fits = |(axis, (len, at)): (&&Axis, (u64, usize))| {
+        axis.len == len && !misleads(&axis.name, Fate::Volume(at))
+    };
+    let is_named = order == [0, 1, 2] || long.iter().all(|axis| axis.along().is_some());
+    if !(is_named && long.len() == written.clone().count() && long.iter().zip(written).all(fits)) {
+        fields.insert("shape".into(), json!(attributes::zyx(pages.shape)));
+        fields.insert(
+            "axes".into(),
+            json!(attributes::zyx(order).map(|at| ["X", "Y", "Z"][at]).concat()),
+        );
+    }
+    fields.remove("truncated");
+    let own = &pages.geometry;
+    if let Some(spacing) = fields.get_mut("spacing")
+        && spacing.as_f64().is_some_and(|it| it.abs() != own.voxel_size[2])
+    {
+        *spacing = json!(own.voxel_size[2]);
+    }
+    if let Some(unit) = fields.get_mut("unit")
+        && unit.as_str().is_some_and(|it| geometry::unit(it) != own.unit)
+    {
+        *unit = json!(own.unit);
+    }
+    Some(attributes::ascii(&fields.into()))
 }

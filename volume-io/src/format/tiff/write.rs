@@ -1,7 +1,8 @@
 use super::directory::{kind, tag};
-use super::{imagej, ome};
+use super::kept::Described;
+use crate::array::Turned;
 use crate::file::Output;
-use crate::{attributes, deflate, pull};
+use crate::{deflate, pull};
 use csv_format::{Progress, Result, Source, VolumeInfo};
 use rayon::prelude::*;
 
@@ -10,7 +11,7 @@ const STRIP_BYTES: u64 = 256 << 10;
 const HEADER_BYTES: u64 = 16;
 
 /// A tag, the kind of its values, and their little-endian bytes.
-type Entry = (u16, u16, Vec<u8>);
+pub(super) type Entry = (u16, u16, Vec<u8>);
 
 /// One deflated page for each slice, described for OME or else for ImageJ. BigTIFF from 4 GiB on.
 pub(crate) fn write(
@@ -34,7 +35,9 @@ fn write_within(
     if info.shape.contains(&0) {
         bail!("TIFF cannot hold a volume without voxels");
     }
-    let description = if as_ome { ome::description(info)? } else { imagej::description(info) };
+    let mut described = Described::new(info, as_ome)?;
+    let source = &Turned::new(source, described.order);
+    let info = source.info();
     let row_bytes = info.shape[0] * info.label_type.size() as u64;
     let rows = (STRIP_BYTES / row_bytes).clamp(1, info.shape[1]);
 
@@ -49,19 +52,21 @@ fn write_within(
         Ok(())
     })?;
 
-    let record = attributes::record_text(info);
-    let most =
-        512 * info.shape[2] + 8 * strips.len() as u64 + (description.len() + record.len()) as u64;
+    let of_page = 512 + described.palette.as_ref().map_or(0, Vec::len) as u64;
+    let of_first: u64 = described.entries.iter().map(|entry| entry.2.len() as u64 + 32).sum();
+    let most = of_page * info.shape[2] + 8 * strips.len() as u64 + of_first;
     let word = if end + most > classic_limit { 8 } else { 4 };
     let first = end.next_multiple_of(8);
     let pages = strips.chunks(info.shape[1].div_ceil(rows) as usize);
     let mut at = first;
     for (z, strips) in (1..).zip(pages) {
         let mut entries = entries(info, rows, strips, word);
-        if z == 1 {
-            let text = |tag, text: &str| (tag, kind::ASCII, [text.as_bytes(), b"\0"].concat());
-            entries.extend([text(tag::DESCRIPTION, &description), text(tag::RECORD, &record)]);
-        }
+        let photometric: u16 = if described.palette.is_some() { 3 } else { 1 };
+        entries.push((tag::PHOTOMETRIC, kind::SHORT, photometric.to_le_bytes().into()));
+        entries
+            .extend(described.palette.clone().map(|colors| (tag::COLOR_MAP, kind::SHORT, colors)));
+        // This leaves none of them for the later pages.
+        entries.append(&mut described.entries);
         at = output.append(at, &directory(entries, at, word, z == info.shape[2]))?;
     }
     let magic: &[u8] = if word == 8 { b"II+\0\x08\0\0\0" } else { b"II*\0" };
@@ -83,7 +88,6 @@ fn entries(info: &VolumeInfo, rows: u64, strips: &[[u64; 2]], word: usize) -> Ve
         entry(tag::HEIGHT, kind::LONG, &[info.shape[1]]),
         short(tag::BITS, 8 * info.label_type.size() as u64),
         short(tag::COMPRESSION, 8),
-        short(tag::PHOTOMETRIC, 1),
         entry(tag::STRIP_OFFSETS, wide, &column(0)),
         short(tag::SAMPLES, 1),
         entry(tag::STRIP_ROWS, kind::LONG, &[rows]),

@@ -4,7 +4,7 @@ use super::Keys;
 use super::codecs::{Chain, Shard};
 use crate::array::{Block, Blocks, unsigned};
 use crate::error::Within;
-use crate::file::Input;
+use crate::format::tree::{Span, Tree};
 use crate::recent::Recent;
 use csv_format::Result;
 use std::path::{Path, PathBuf};
@@ -13,6 +13,7 @@ use std::sync::Arc;
 const OPEN_SHARDS: usize = 32;
 
 pub(super) struct Chunks {
+    tree: Tree,
     folder: PathBuf,
     keys: Keys,
     chain: Chain,
@@ -21,38 +22,9 @@ pub(super) struct Chunks {
     shards: Recent<(usize, Vec<u64>), Option<OpenShard>>,
 }
 
-/// A range of a file, or of a shard that had to be unpacked whole.
-#[derive(Clone)]
-struct Span {
-    whole: Whole,
-    start: u64,
-    len: u64,
-}
-
-#[derive(Clone)]
-enum Whole {
-    File(Input),
-    Memory(Arc<Vec<u8>>),
-}
-
-impl Span {
-    fn part(&self, start: u64, len: u64) -> Result<Self> {
-        if start.saturating_add(len) > self.len {
-            damaged!(
-                "the shard is damaged or cut off: its {} bytes lack {len} from {start}",
-                self.len
-            );
-        }
-        Ok(Self { whole: self.whole.clone(), start: self.start + start, len })
-    }
-
-    /// Its bytes with the steps of `chain` undone.
-    fn unpack(&self, chain: &Chain) -> Result<Vec<u8>> {
-        chain.unpack(match &self.whole {
-            Whole::File(input) => input.block(self.start, self.len, chain.limit())?,
-            Whole::Memory(all) => all[self.start as usize..][..self.len as usize].to_vec(),
-        })
-    }
+/// The bytes of `span` with the steps of `chain` undone.
+fn unpack(span: &Span, chain: &Chain) -> Result<Vec<u8>> {
+    chain.unpack(span.bytes(chain.limit())?)
 }
 
 struct OpenShard {
@@ -63,12 +35,11 @@ struct OpenShard {
 impl OpenShard {
     fn new(mut span: Span, chain: &Chain, shard: &Shard) -> Result<Self> {
         if !chain.steps.is_empty() {
-            let all = span.unpack(chain)?;
-            span = Span { len: all.len() as u64, start: 0, whole: Whole::Memory(Arc::new(all)) };
+            span = Span::of_bytes(unpack(&span, chain)?);
         }
         let len = shard.index.len().saturating_add(4 * shard.index.steps.len() as u64);
-        let start = if shard.index_first { 0 } else { span.len.saturating_sub(len) };
-        let index = span.part(start, len)?.unpack(&shard.index).within("its index")?;
+        let start = if shard.index_first { 0 } else { span.len().saturating_sub(len) };
+        let index = unpack(&span.part(start, len)?, &shard.index).within("its index")?;
         Ok(Self { span, index })
     }
 
@@ -92,10 +63,11 @@ fn position(voxel: &[u64], chain: &Chain) -> Vec<u64> {
 }
 
 impl Chunks {
-    pub fn new(folder: &Path, keys: Keys, chain: Chain, fill: Vec<u8>) -> Self {
+    pub fn new(tree: &Tree, folder: &Path, keys: Keys, chain: Chain, fill: Vec<u8>) -> Self {
         // Shards that are packed whole have to be held in memory.
-        let shards = Recent::new(if chain.steps.is_empty() { OPEN_SHARDS } else { 4 });
-        Self { folder: folder.to_owned(), keys, chain, fill, shards }
+        let is_packed = !chain.steps.is_empty() || tree.unpacks_files();
+        let shards = Recent::new(if is_packed { 4 } else { OPEN_SHARDS });
+        Self { tree: tree.clone(), folder: folder.to_owned(), keys, chain, fill, shards }
     }
 
     fn key(&self, voxel: &[u64]) -> String {
@@ -110,8 +82,7 @@ impl Chunks {
         let nested = std::iter::successors(Some(&self.chain), |it| Some(&it.shard.as_ref()?.inner));
         let outer = nested.take(depth).last().and_then(|it| Some((it, it.shard.as_deref()?)));
         let Some((chain, shard)) = outer else {
-            let input = Input::open_if_present(&self.folder.join(self.key(voxel)))?;
-            return Ok(input.map(|it| Span { start: 0, len: it.len(), whole: Whole::File(it) }));
+            return self.tree.file(&self.folder.join(self.key(voxel)), self.chain.limit());
         };
         let open = self.shards.get((depth, position(voxel, chain)), || {
             let span = self.find(depth - 1, voxel)?;
@@ -126,7 +97,7 @@ impl Chunks {
             return Ok(Block::filled(&self.fill, voxel.len()));
         };
         let leaf = self.chain.leaf();
-        let block = Block::dense(span.unpack(leaf)?, &leaf.shape, self.fill.len())?;
+        let block = Block::dense(unpack(&span, leaf)?, &leaf.shape, self.fill.len())?;
         Ok(Block { strides: leaf.strides().into_iter().rev().collect(), ..block })
     }
 }

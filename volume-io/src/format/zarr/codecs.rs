@@ -80,7 +80,7 @@ impl Chain {
             _ => integers(given).unwrap_or_default(),
         };
         if picks.len() as u64 != rank || !(0..rank).all(|axis| picks.contains(&axis)) {
-            bail!("its transpose order {given} does not fit {rank} axes");
+            damaged!("its transpose order {given} does not fit {rank} axes");
         }
         self.order = picks.into_iter().map(|at| self.order[at as usize]).collect();
         Ok(())
@@ -93,7 +93,7 @@ impl Chain {
         let divides =
             |(&outer, &inner): (&u64, &u64)| inner > 0 && outer > 0 && outer.is_multiple_of(inner);
         if stored.len() != inner.len() || !self.shape.iter().zip(&inner).all(divides) {
-            bail!("its chunks of {stored:?} do not divide its shards of {:?}", self.shape);
+            damaged!("its chunks of {stored:?} do not divide its shards of {:?}", self.shape);
         }
         // The index is an array with an offset and a length for each inner chunk.
         let counts = self.order.iter().map(|&axis| self.shape[axis] / inner[axis]).chain([2]);

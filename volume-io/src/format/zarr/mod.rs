@@ -3,11 +3,13 @@
 
 mod chunks;
 mod codecs;
+mod describe;
 pub(super) mod ome;
 mod write;
 
 pub(crate) use write::write;
 
+use super::tree::Tree;
 use crate::array::{Array, Axis, Element, Grid, Number};
 use crate::attributes::{self, integers};
 use crate::limits::AXES;
@@ -16,6 +18,9 @@ use codecs::{Chain, Step};
 use csv_format::Result;
 use serde_json::Value;
 use std::path::Path;
+
+/// The name of kept metadata that the writer restores.
+pub(super) const FORMAT: &str = "Zarr";
 
 /// How chunk files are named.
 struct Keys {
@@ -26,11 +31,11 @@ struct Keys {
 fn dims(metadata: &Value, field: &str) -> Result<Vec<u64>> {
     match integers(&metadata[field]) {
         Some(dims) if dims.len() > AXES => bail!("its {field} has more than {AXES} axes"),
-        dims => dims.ok_or_else(|| invalid!("its metadata lacks a valid {field}")),
+        dims => dims.ok_or_else(|| damage!("its metadata lacks a valid {field}")),
     }
 }
 
-pub(super) fn open_v2(folder: &Path, metadata: &Value) -> Result<Array> {
+pub(super) fn open_v2(tree: &Tree, folder: &Path, metadata: &Value) -> Result<Array> {
     let Some(dtype) = metadata["dtype"].as_str() else {
         bail!("it holds records with named fields, not labels")
     };
@@ -48,19 +53,19 @@ pub(super) fn open_v2(folder: &Path, metadata: &Value) -> Result<Array> {
     let separator = match metadata["dimension_separator"].as_str() {
         Some(separator) => separator,
         // Nested stores are older than the field that announces them.
-        None if crate::file::children(folder)?.iter().any(|it| is_numbered_folder(it)) => "/",
+        None if tree.folders(folder)?.iter().any(|it| is_numbered(it)) => "/",
         None => ".",
     };
     let separator = separator.to_owned();
-    array(folder, metadata, Keys { prefix: None, separator }, chain)
+    array(tree, folder, metadata, Keys { prefix: None, separator }, chain)
 }
 
-fn is_numbered_folder(path: &Path) -> bool {
+fn is_numbered(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-    name.iter().all(u8::is_ascii_digit) && path.is_dir()
+    name.iter().all(u8::is_ascii_digit)
 }
 
-pub(super) fn open_v3(folder: &Path, metadata: &Value) -> Result<Array> {
+pub(super) fn open_v3(tree: &Tree, folder: &Path, metadata: &Value) -> Result<Array> {
     if metadata["zarr_format"] != 3 {
         bail!("version {} of Zarr is not supported", metadata["zarr_format"]);
     }
@@ -81,23 +86,23 @@ pub(super) fn open_v3(folder: &Path, metadata: &Value) -> Result<Array> {
         (other, _) => bail!("its chunk key encoding {other:?} is not supported"),
     };
     let separator = given["separator"].as_str().unwrap_or(separator).into();
-    let mut array = array(folder, metadata, Keys { prefix, separator }, chain)?;
+    let mut array = array(tree, folder, metadata, Keys { prefix, separator }, chain)?;
     attributes::name_axes(&mut array, &metadata["dimension_names"]);
     Ok(array)
 }
 
-fn array(folder: &Path, metadata: &Value, keys: Keys, chain: Chain) -> Result<Array> {
+fn array(tree: &Tree, folder: &Path, metadata: &Value, keys: Keys, chain: Chain) -> Result<Array> {
     let axes = dims(metadata, "shape")?.into_iter().rev().map(|len| Axis::named("", len)).collect();
     let (element, block) =
         (chain.leaf().element, chain.leaf().shape.iter().rev().copied().collect());
     let Some(fill) = fill_value(&metadata["fill_value"], element) else {
-        bail!("its fill value {} does not fit its type", metadata["fill_value"])
+        damaged!("its fill value {} does not fit its type", metadata["fill_value"])
     };
     if !["/", "."].contains(&keys.separator.as_str()) {
         bail!("its chunk key separator {:.20?} is not supported", keys.separator);
     }
     let column_major = chain.leaf().order.iter().rev().is_sorted();
-    let array = Grid::array(axes, element, block, Chunks::new(folder, keys, chain, fill))?;
+    let array = Grid::array(axes, element, block, Chunks::new(tree, folder, keys, chain, fill))?;
     Ok(Array { column_major, ..array })
 }
 

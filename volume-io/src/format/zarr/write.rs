@@ -1,13 +1,9 @@
-use super::ome;
-use crate::attributes::{self, zyx};
+use super::describe::{Described, ZSTD_LEVEL};
 use crate::{WriteOptions, pull};
-use csv_format::{Error, LabelType, Progress, Result, Source, VolumeInfo};
-use serde_json::{Value, json};
+use csv_format::{Error, Progress, Result, Source};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
-
-const LEVEL: i32 = 3;
 
 /// A Zarr 3 array with zstd chunks, alone or as the one level of an OME label image.
 pub(crate) fn write(
@@ -39,20 +35,22 @@ pub(crate) fn write(
 
     let info = source.info();
     let (array, chunk) = (if as_ome { "0/" } else { "" }, pull::chunk_shape(info.shape));
+    let described = Described::new(info, as_ome);
     if as_ome {
-        let group =
-            json!({"zarr_format": 3, "node_type": "group", "attributes": ome::describe(info)});
+        let group = described.group();
         put("zarr.json", format!("{group:#}\n").as_bytes()).map_err(failed)?;
     }
-    let metadata = format!("{:#}\n", metadata(info, chunk));
+    let metadata = format!("{:#}\n", described.array(chunk));
     put(&format!("{array}zarr.json"), metadata.as_bytes()).map_err(failed)?;
-    let zstd = rust_zstd::CompressOptions { level: LEVEL, checksum: true, ..Default::default() };
-    pull::chunks(source, chunk, progress, &|[x, y, z], voxels| {
+    let zstd =
+        rust_zstd::CompressOptions { level: ZSTD_LEVEL, checksum: true, ..Default::default() };
+    pull::chunks(source, chunk, progress, &|position, voxels| {
         if voxels.chunks(4096).all(|page| page.iter().fold(0, |any, byte| any | byte) == 0) {
             return Ok(());
         }
-        put(&format!("{array}c/{z}/{y}/{x}"), &rust_zstd::compress_with(voxels, &zstd))
-            .map_err(failed)
+        let key: String =
+            described.layout.spread(position, 0).iter().map(|at| format!("/{at}")).collect();
+        put(&format!("{array}c{key}"), &rust_zstd::compress_with(voxels, &zstd)).map_err(failed)
     })?;
 
     check_replaceable(path, options.overwrite)?;
@@ -91,31 +89,4 @@ fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
         bail!("{} exists and is not a Zarr store, so it is not replaced", path.display());
     }
     Ok(())
-}
-
-fn metadata(info: &VolumeInfo, chunk: [u64; 3]) -> Value {
-    let geometry = &info.geometry;
-    let mut attributes = json!({
-        "voxel_size": zyx(geometry.voxel_size),
-        "offset": zyx(geometry.origin),
-        attributes::KEY: attributes::record(info),
-    });
-    if !geometry.unit.is_empty() {
-        attributes["units"] = json!([&geometry.unit, &geometry.unit, &geometry.unit]);
-    }
-    json!({
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": zyx(info.shape),
-        "data_type": info.label_type.to_string(),
-        "dimension_names": ["z", "y", "x"],
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": zyx(chunk)}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-        "fill_value": if info.label_type == LabelType::Bool { json!(false) } else { json!(0) },
-        "codecs": [
-            {"name": "bytes", "configuration": {"endian": "little"}},
-            {"name": "zstd", "configuration": {"level": LEVEL, "checksum": true}},
-        ],
-        "attributes": attributes,
-    })
 }

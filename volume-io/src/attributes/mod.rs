@@ -1,8 +1,12 @@
 //! Geometry and segments as JSON: the customary attributes of HDF5, Zarr and N5 arrays, and our own
 //! record of whatever a format has no field for.
 
+mod restore;
+
+pub(crate) use restore::{Attributes, Change, add_customary};
+
 use crate::array::{Array, Axis};
-use csv_format::{Geometry, MemoryOrder, Segment, VolumeInfo};
+use csv_format::{Geometry, MemoryOrder, Metadata, Segment, VolumeInfo};
 use serde_json::{Value, json};
 
 /// The attribute that holds [`record`].
@@ -25,11 +29,16 @@ pub(crate) fn record(info: &VolumeInfo) -> Value {
 
 /// [`record`] under its key, as ASCII text for a comment field.
 pub(crate) fn record_text(info: &VolumeInfo) -> String {
+    ascii(&json!({KEY: record(info)}))
+}
+
+/// JSON with an escape for each letter outside ASCII.
+pub(crate) fn ascii(json: &Value) -> String {
     let escape = |unit: u16| match u8::try_from(unit) {
         Ok(ascii @ ..128) => char::from(ascii).to_string(),
         _ => format!("\\u{unit:04x}"),
     };
-    json!({KEY: record(info)}).to_string().encode_utf16().map(escape).collect()
+    json.to_string().encode_utf16().map(escape).collect()
 }
 
 /// The inverse of [`record`].
@@ -82,12 +91,41 @@ const NAME_KEYS: [&str; 4] = ["_ARRAY_DIMENSIONS", "axis_names", "axes", "DIMENS
 pub(crate) const SIZE_KEYS: [&str; 4] =
     ["voxel_size", "resolution", "pixelResolution", "element_size_um"];
 
+/// The field of kept metadata with an array's attributes.
+const FIELD: &str = "attributes";
+
+/// Adds an array's attributes to `metadata`, but for our own record.
+pub(crate) fn keep(metadata: &mut Metadata, attributes: &Value) {
+    let mut all = attributes.as_object().cloned().unwrap_or_default();
+    all.remove(KEY);
+    if !all.is_empty() {
+        metadata.push(FIELD, Value::Object(all).to_string());
+    }
+}
+
+/// The inverse of [`keep`].
+pub(crate) fn kept(metadata: &Metadata) -> Attributes {
+    metadata.get(FIELD).and_then(|text| serde_json::from_slice(text).ok()).unwrap_or_default()
+}
+
+/// Whether any of the attributes is one that names axes.
+pub(crate) fn names_axes(attributes: &Attributes) -> bool {
+    let has_tags = attributes.get("axistags").is_some_and(|tags| tags["axes"].is_array());
+    has_tags || NAME_KEYS.iter().any(|&key| attributes.contains_key(key))
+}
+
 /// Takes axis names, geometry and segments from an array's attributes, where it has the usual ones.
 pub(crate) fn apply(array: &mut Array, attributes: &Value) {
     if let Some((geometry, segments)) = parse_record(&attributes[KEY]) {
         (array.geometry, array.segments) = (geometry, segments);
     } else if !attributes[KEY].is_null() {
         array.warn(format!("its attribute {KEY} is not understood and is ignored"));
+    }
+    // As netCDF and xarray pack values.
+    for (key, neutral) in [("scale_factor", 1.0), ("add_offset", 0.0)] {
+        if attributes[key].as_f64().is_some_and(|value| value != neutral) {
+            array.warn(format!("its attribute {key} is not applied; the stored numbers are read"));
+        }
     }
     // As ilastik and VIGRA describe axes.
     let tags = attributes["axistags"]["axes"].as_array().map_or(&[][..], Vec::as_slice);
