@@ -25,6 +25,13 @@ pub struct Contact {
     pub area: f64,
 }
 
+impl Contact {
+    /// The label that meets `label` here.
+    pub fn other(&self, label: u64) -> u64 {
+        if self.a == label { self.b } else { self.a }
+    }
+}
+
 /// The choices of [`contacts`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -47,12 +54,17 @@ pub fn contacts(
 }
 
 /// The contacts of one label, the largest first. Only the bricks round it are decoded.
-pub fn neighbors(reader: &Reader, label: u64, options: &ContactOptions) -> Result<Vec<Contact>> {
+pub fn neighbors(
+    reader: &Reader,
+    label: u64,
+    options: &ContactOptions,
+    progress: Progress<'_>,
+) -> Result<Vec<Contact>> {
     let parts = Part::around(reader, &[label])?;
     if parts.is_empty() {
         return Err(crate::mask::absent(reader.info(), label));
     }
-    let mut contacts = count(reader, &parts, &|_| true)?.finish(reader.info(), &EVERY_CONTACT);
+    let mut contacts = count(reader, &parts, progress)?.finish(reader.info(), &EVERY_CONTACT);
     let is_listed = |own: u64, other: u64| own == label && (options.zero || other != 0);
     contacts.retain(|contact| is_listed(contact.a, contact.b) || is_listed(contact.b, contact.a));
     contacts.sort_by(|a, b| b.area.total_cmp(&a.area));

@@ -39,6 +39,8 @@ pub use compare::{Comparison, Division, LabelScore, Match, Operand, Overlap, com
 pub use components::{Component, ComponentOptions, Components, Connectivity, components};
 pub use contacts::{Contact, ContactOptions, contacts, neighbors};
 pub use csv_format;
+#[doc(hidden)]
+pub use mask::mask_work;
 pub use mask::{Mask, Masks, mask, masks};
 pub use measure::{Image, Intensity, Measurement, intensities, measure};
 
@@ -51,7 +53,7 @@ pub mod partial {
     pub use crate::sums::{Sum, Sums};
 }
 
-use csv_format::{LabelType, VolumeInfo};
+use csv_format::{LabelType, Metadata, VolumeInfo};
 
 /// A volume that lies where `source` does, with labels of its own and so none of the names.
 fn blank_like(source: &VolumeInfo, label_type: LabelType) -> VolumeInfo {
@@ -59,5 +61,8 @@ fn blank_like(source: &VolumeInfo, label_type: LabelType) -> VolumeInfo {
     info.order = source.order;
     info.axes.clone_from(&source.axes);
     info.geometry.clone_from(&source.geometry);
+    // A medical header says more of the place in space than the geometry does.
+    info.metadata.clone_from(&source.metadata);
+    info.metadata.iter_mut().for_each(Metadata::note_new_labels);
     info
 }

@@ -3,8 +3,12 @@
 #[cfg(feature = "render")]
 mod changes;
 mod difference;
+mod ids;
+#[cfg(feature = "render")]
+mod measured;
 mod messages;
 mod output;
+pub mod reports;
 #[cfg(feature = "render")]
 pub mod scenes;
 mod text;
@@ -15,9 +19,12 @@ pub use crate::open::is_csvol_file;
 #[cfg(feature = "render")]
 pub use changes::{ForLabels, SceneChanges};
 pub use difference::{Difference, difference};
+pub use ids::LabelRanges;
+#[cfg(feature = "render")]
+pub use measured::{measured_table, store_table_beside};
 #[cfg(feature = "basic-formats")]
 pub use messages::intensity_warning;
-pub use messages::{describe, remedy, reworded};
+pub use messages::{axis_order_warning, describe, remedy, reworded};
 #[cfg(feature = "basic-formats")]
 pub use output::default_output;
 pub use output::{Output, has_extension};

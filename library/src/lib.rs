@@ -22,10 +22,13 @@
 
 #![forbid(unsafe_code)]
 
+mod analyze;
 #[cfg(feature = "ndarray")]
 mod arrays;
 #[doc(hidden)]
 pub mod front;
+#[cfg(feature = "basic-formats")]
+mod image;
 mod lookups;
 #[cfg(feature = "render")]
 mod mesh_files;
@@ -38,11 +41,14 @@ mod save;
 mod volume;
 mod voxels;
 
+pub use analysis;
 pub use csv_format;
 pub use csv_format::{
     BrickSize, Coding, Error, Geometry, LabelType, Metadata, Progress, Region, Remedy, Result,
     Segment, Setting, Source, VolumeInfo,
 };
+#[cfg(feature = "basic-formats")]
+pub use image::ImageFile;
 pub use mesh::{Mesh, MeshOptions, Meshes};
 #[cfg(feature = "render")]
 pub use mesh_files::{MeshFileOptions, SavedMeshes};

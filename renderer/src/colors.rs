@@ -12,7 +12,7 @@ pub use legend::Legend;
 pub(crate) use map::Scale;
 pub use map::{ColorBy, ColorMap};
 
-use crate::{Color, Error, Result};
+use crate::{Color, Error, Result, Style};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::collections::HashMap;
 use std::fmt;
@@ -39,6 +39,8 @@ struct Columns {
     /// Columns of numbers with a bad cell, and what is wrong with it.
     broken: Vec<(String, String)>,
     warnings: Vec<String>,
+    /// The text of a table that has no file.
+    unsaved_csv: Option<Vec<u8>>,
 }
 
 /// A numeric column of a [`LabelTable`].
@@ -83,6 +85,27 @@ impl LabelTable {
         let mut columns = read::columns(path, table)?;
         columns.path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         Ok(Self(Arc::new(columns)))
+    }
+
+    /// A table that has no file, and `name` in place of a path.
+    #[doc(hidden)]
+    pub fn from_csv(name: &str, csv: Vec<u8>) -> Result<Self> {
+        let path = PathBuf::from(name);
+        let columns = read::columns(&path, &Table::parse(&path, &csv)?)?;
+        Ok(Self(Arc::new(Columns { path, unsaved_csv: Some(csv), ..columns })))
+    }
+
+    /// Its text, if it has no file.
+    #[doc(hidden)]
+    pub fn unsaved_csv(&self) -> Option<&[u8]> {
+        self.0.unsaved_csv.as_deref()
+    }
+
+    /// The colour and opacity that it gives a label.
+    #[doc(hidden)]
+    pub fn style(&self, label: i128) -> Style {
+        let style = |row| Style { color: self.color(row), opacity: self.opacity(row) };
+        self.row(label).map(style).unwrap_or_default()
     }
 
     /// The absolute path of its file.

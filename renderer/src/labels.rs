@@ -78,25 +78,8 @@ impl FromStr for LabelSet {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let range = |item: &str| {
-            let number = |text: &str| {
-                let all = i128::from(i64::MIN)..=i128::from(u64::MAX);
-                text.trim().parse().ok().filter(|value| all.contains(value))
-            };
-            // A leading dash is a sign.
-            let dash = item.match_indices('-').map(|(at, _)| at).find(|&at| at > 0);
-            let (first, last) = dash.map_or((item, item), |at| (&item[..at], &item[at + 1..]));
-            match (number(first), number(last)) {
-                (Some(first), Some(last)) if first <= last => Ok(first..=last),
-                (Some(first), Some(last)) => Err(Error::Invalid(format!(
-                    "the range {item} ends before it starts; write {last}-{first}"
-                ))),
-                _ => Err(Error::Invalid(format!(
-                    "{item:?} is not a label or a range of labels; write a list such as 3,7,10-20"
-                ))),
-            }
-        };
-        text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(range).collect()
+        let ranges = tables::parse_label_ranges(text).map_err(Error::Invalid)?;
+        Ok(ranges.into_iter().collect())
     }
 }
 

@@ -13,12 +13,15 @@
 #![forbid(unsafe_code)]
 
 mod number;
+mod ranges;
 mod remap;
 #[cfg(test)]
 mod tests;
 mod text;
 
 pub use csv_format;
+#[doc(hidden)]
+pub use ranges::parse_label_ranges;
 pub use remap::read_remap;
 #[doc(hidden)]
 pub use text::{decode as decode_text, read as read_bytes};

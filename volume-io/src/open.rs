@@ -172,6 +172,9 @@ fn open_csvol(path: &Path, options: &OpenOptions) -> Result<Opened> {
     if options.shape.is_some_and(|shape| shape != reader.info().shape) {
         fixable!(leave_out(Setting::Shape), "its header gives another shape");
     }
+    if options.intensities && reader.info().label_type == csv_format::LabelType::U64 {
+        bail!("a uint64 .csvol file cannot be a tile of an intensity image");
+    }
     Ok(Opened::Csvol(reader))
 }
 

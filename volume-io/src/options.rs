@@ -19,6 +19,10 @@ pub struct OpenOptions {
     /// Whether fractions become the nearest whole number, and a half the even one. Otherwise they
     /// are an error.
     pub round: bool,
+    /// Whether the values are intensities, not labels. Unless they are plain integers of another
+    /// type, the volume is then `uint64`, and each voxel has the bits of an `f64`.
+    #[doc(hidden)]
+    pub intensities: bool,
 }
 
 /// How [`write`](crate::write()) treats its destination.

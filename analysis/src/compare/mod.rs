@@ -96,6 +96,66 @@ pub struct Comparison {
     pub worst_merges: Vec<Division>,
 }
 
+impl Comparison {
+    /// The share of the test's objects that match. Like the other shares and means, it is not a
+    /// number if there is nothing to count.
+    pub fn precision(&self) -> f64 {
+        self.matches.len() as f64 / self.test_objects as f64
+    }
+
+    /// The share of the truth's objects that match.
+    pub fn recall(&self) -> f64 {
+        self.matches.len() as f64 / self.truth_objects as f64
+    }
+
+    /// The share of both volumes' objects that match.
+    pub fn f1(&self) -> f64 {
+        2.0 * self.matches.len() as f64 / (self.truth_objects + self.test_objects) as f64
+    }
+
+    /// The mean Dice score of the [`labels`](Self::labels) other than 0.
+    pub fn mean_dice(&self) -> f64 {
+        self.mean(|score| score.dice)
+    }
+
+    /// The mean intersection over union of the [`labels`](Self::labels) other than 0.
+    pub fn mean_iou(&self) -> f64 {
+        self.mean(|score| score.iou)
+    }
+
+    fn mean(&self, value: fn(&LabelScore) -> f64) -> f64 {
+        let objects = self.labels.iter().filter(|score| score.label != 0);
+        objects.clone().map(value).sum::<f64>() / objects.count() as f64
+    }
+
+    /// Its counts, under the names that every front end gives them.
+    #[doc(hidden)]
+    pub fn counts(&self) -> [(&'static str, u64); 5] {
+        [
+            ("voxels", self.voxels),
+            ("differing_voxels", self.differing_voxels),
+            ("truth_objects", self.truth_objects),
+            ("test_objects", self.test_objects),
+            ("matched_objects", self.matches.len() as u64),
+        ]
+    }
+
+    /// Its scores, likewise.
+    #[doc(hidden)]
+    pub fn scores(&self) -> [(&'static str, f64); 8] {
+        [
+            ("vi_split", self.vi_split),
+            ("vi_merge", self.vi_merge),
+            ("adapted_rand_error", self.adapted_rand_error),
+            ("precision", self.precision()),
+            ("recall", self.recall()),
+            ("f1", self.f1()),
+            ("mean_dice", self.mean_dice()),
+            ("mean_iou", self.mean_iou()),
+        ]
+    }
+}
+
 /// Compares two volumes of one shape, whatever their types. Their geometry is not looked at.
 pub fn compare(
     truth: Operand<'_>,

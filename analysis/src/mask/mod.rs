@@ -47,6 +47,12 @@ pub fn mask(reader: &Reader, labels: &[u64], progress: Progress<'_>) -> Result<M
     Mask::new(reader, patches.collect())
 }
 
+/// The most voxels that [`mask`] reports as progress for these labels.
+#[doc(hidden)]
+pub fn mask_work(reader: &Reader, labels: &[u64]) -> Result<u64> {
+    Ok(bricks_with(reader, labels)?.len() as u64 * u64::from(reader.brick_size().side()).pow(3))
+}
+
 pub(crate) fn absent(info: &VolumeInfo, label: u64) -> Error {
     Error::Invalid(format!("the volume has no label {}", info.label_type.value(label)))
 }
@@ -141,6 +147,7 @@ impl Mask {
         let mut info = crate::blank_like(reader.info(), LabelType::U8);
         info.shape = bounds.shape();
         info.geometry.origin = info.geometry.position(start.map(|at| at as f64));
+        info.metadata.iter_mut().for_each(|metadata| metadata.note_view(0, start));
         Ok(Self { info, bounds, voxels, brick_side, patches })
     }
 
@@ -161,6 +168,15 @@ impl Mask {
         let mut out = zeroed.ok_or(Error::OutOfMemory(bytes))?;
         self.paint(self.bounds, &mut out);
         Ok(out)
+    }
+
+    /// Like [`to_vec`](Self::to_vec), into bytes that are all 0. Only the 1s are written, so most
+    /// pages of a fresh buffer are never touched.
+    #[doc(hidden)]
+    pub fn write_ones(&self, zeros: &mut [u8]) -> Result<()> {
+        self.info.check_read(Region::whole(self.info.shape), zeros)?;
+        self.paint(self.bounds, zeros);
+        Ok(())
     }
 
     /// The x, y and z in the volume of each of its voxels, x fastest.

@@ -136,6 +136,13 @@ fn an_object_that_is_cut_in_halves_matches_only_one() {
 }
 
 #[test]
+fn shares_and_means_leave_out_label_zero() {
+    let found = compare_rows(&[1, 1, 1, 2, 0, 0], &[1, 1, 1, 0, 3, 4]);
+    assert_eq!([found.precision(), found.recall(), found.f1()], [1.0 / 3.0, 0.5, 0.4]);
+    assert_eq!([found.mean_dice(), found.mean_iou()], [0.25; 2]);
+}
+
+#[test]
 fn labels_with_the_same_bits_differ_if_their_values_do() {
     let source = |label_type| source_of(&VolumeInfo::new([2, 1, 1], label_type), &[u64::MAX, 7]);
     let [signed, unsigned] = [LabelType::I64, LabelType::U64].map(source);

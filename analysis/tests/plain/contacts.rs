@@ -50,7 +50,7 @@ proptest! {
         if let Some(&label) = sample.labels.iter().rfind(|&&label| label != 0) {
             expected.retain(|(pair, _)| pair.contains(&sample.info.label_type.value(label)));
             expected.sort_by(|a, b| b.1.1.total_cmp(&a.1.1));
-            let found = neighbors(&sample.reader, label, &options).unwrap();
+            let found = neighbors(&sample.reader, label, &options, &|_| true).unwrap();
             assert_eq!(table(&sample, &found), expected);
         }
     }

@@ -62,7 +62,7 @@ fn an_absent_label_is_named() {
     let (sample, absent) = (cells([9; 3]), -5i64 as u64);
     let mask = analysis::mask(&sample.reader, &[sample.labels[0], absent], &|_| true);
     assert_eq!(mask.unwrap_err().to_string(), "the volume has no label -5");
-    let neighbors = analysis::neighbors(&sample.reader, absent, &Default::default());
+    let neighbors = analysis::neighbors(&sample.reader, absent, &Default::default(), &|_| true);
     assert_eq!(neighbors.unwrap_err().to_string(), "the volume has no label -5");
 }
 

@@ -1,6 +1,6 @@
 //! Errors as each front end's users should read them.
 
-use csv_format::{Error, Remedy, Spelling};
+use csv_format::{Error, MemoryOrder, Remedy, Spelling, VolumeInfo};
 use std::path::Path;
 
 type AnyError = dyn std::error::Error + 'static;
@@ -38,6 +38,21 @@ pub fn describe(error: &Error, path: Option<&Path>, spell: Spelling<'_>) -> Stri
         }
         _ => reworded(error.to_string(), error, spell),
     }
+}
+
+/// A warning for two named volumes that are read side by side, if their voxels may be paired
+/// otherwise than the user expects. They are paired by x, y and z, and x is the first axis of a
+/// Fortran array but the last of any other. Mostly the shapes give that away.
+pub fn axis_order_warning([(a, first), (b, second)]: [(&str, &VolumeInfo); 2]) -> Option<String> {
+    let is_ambiguous = first.shape == second.shape && first.array_shape() == second.array_shape();
+    let long_axes = first.shape.iter().filter(|&&length| length > 1).count();
+    let (fortran, other) = if first.order == MemoryOrder::Fortran { (a, b) } else { (b, a) };
+    (first.order != second.order && is_ambiguous && long_axes > 1).then(|| {
+        format!(
+            "{fortran} is in Fortran order and {other} is not, so voxel [i, j, k] of one is paired \
+             with [k, j, i] of the other"
+        )
+    })
 }
 
 /// A warning if what was just compressed from `source` looks like an intensity image.

@@ -169,7 +169,7 @@ pub(crate) fn swap_bytes(bytes: &mut [u8], size: usize) {
     }
 }
 
-fn half_to_f64(bits: u16) -> f64 {
+pub(super) fn half_to_f64(bits: u16) -> f64 {
     let fraction = f64::from(bits & 0x3ff);
     let magnitude = match i32::from(bits >> 10 & 31) {
         0 => fraction * 2f64.powi(-24),

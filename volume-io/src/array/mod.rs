@@ -7,6 +7,7 @@ mod canvas;
 mod element;
 mod flat;
 mod grid;
+mod intensities;
 mod layout;
 mod place;
 #[cfg(test)]
@@ -175,14 +176,16 @@ impl Array {
         info.check()?;
         crate::warning::emit(path, &self.warnings);
         let store = Transposed::if_needed(self.store, &view, self.element.size());
-        Ok(Volume {
+        let volume = Volume {
             info,
             view,
             element: self.element,
             round: options.round,
             store,
             path: path.to_owned(),
-        })
+            yields_floats: false,
+        };
+        Ok(volume.with_values(options))
     }
 }
 
@@ -194,6 +197,8 @@ pub(crate) struct Volume {
     round: bool,
     store: Box<dyn Store>,
     path: PathBuf,
+    /// Whether its voxels are the bits of `f64` intensities.
+    yields_floats: bool,
 }
 
 impl Volume {
@@ -237,6 +242,9 @@ impl Source for Volume {
         self.info.check_read(region, out)?;
         if region.is_empty() {
             return Ok(());
+        }
+        if self.yields_floats {
+            return self.read_floats(region, out).within(self.path.display());
         }
         self.read_labels(region, out).within(self.path.display())
     }
