@@ -55,7 +55,6 @@ impl SourceArgs {
 }
 
 /// Gives a volume its bricks, with a progress bar, if it has none yet.
-#[cfg_attr(not(feature = "render"), allow(dead_code))]
 pub fn compress_in_memory<'a>(volume: &'a Volume, path: &Path) -> Result<&'a Reader> {
     if volume.is_compressed() {
         return Ok(volume.reader()?);
@@ -85,6 +84,17 @@ impl CodecArgs {
         options.coding = self.coding;
         options
     }
+}
+
+/// Opens a volume in any readable format, or a `.csvol` file that comes through a pipe.
+pub fn open_or_receive(path: &Path, options: &OpenOptions) -> Result<Volume, Error> {
+    if !path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+        return Volume::open_with(path, options);
+    }
+    let volume = Volume::open_csvol(path)?;
+    let mut geometry = volume.info().geometry.clone();
+    geometry.voxel_size = options.voxel_size.unwrap_or(geometry.voxel_size);
+    volume.with_geometry(geometry)
 }
 
 /// Opens a `.csvol` file.

@@ -4,7 +4,7 @@
 
 use crate::interrupt;
 use anyhow::{Context, Result};
-use csv_format::Setting;
+use csv_format::{Progress, Setting};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use library::front;
 pub use library::front::{harmless, is_active};
@@ -154,7 +154,13 @@ impl Bar {
         Self { bar, started: Instant::now() }
     }
 
-    /// Counts work as done, and says whether to go on: the body of a [`csv_format::Progress`].
+    /// Shows a bar while `work` runs and reports its progress.
+    pub fn during<T>(action: &'static str, total: u64, work: impl FnOnce(Progress<'_>) -> T) -> T {
+        let bar = Self::new(action, total);
+        work(&|done| bar.advance(done))
+    }
+
+    /// Counts work as done, and says whether to go on: the body of a [`Progress`].
     pub fn advance(&self, done: u64) -> bool {
         self.bar.inc(done);
         !interrupt::signalled()

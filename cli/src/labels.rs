@@ -1,16 +1,19 @@
 //! `csvol labels`.
 
-use crate::args::{about, open_csvol};
+use crate::args::{SourceArgs, about, compress_in_memory, open_or_receive};
 use crate::console::{self, Bar};
+use crate::pair::{about_either, about_with_prefix, warn_of_axis_orders};
 use anyhow::{Context, Result, ensure};
-use csv_format::{Reader, Region};
-use library::front::text_cell;
-use std::collections::HashMap;
+use csv_format::Region;
+use library::analysis::Intensity;
+use library::front::reports;
+use library::{ImageFile, Volume};
 use std::path::{Path, PathBuf};
+use volume_io::{OpenOptions, Select};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A .csvol file
+    /// A volume in any readable format
     #[arg(value_name = "IN")]
     input: PathBuf,
     /// Print only the labels, which needs no decoding
@@ -19,46 +22,68 @@ pub struct Args {
     /// Print the chunks that hold this label, as regions, which needs no decoding
     #[arg(long, value_name = "LABEL", conflicts_with = "list", allow_negative_numbers = true)]
     find: Option<i128>,
+    /// Add volume, surface area, whether a label is at the edge, and the lengths of its axes
+    #[arg(long, conflicts_with_all = ["list", "find"])]
+    measure: bool,
+    /// Also add the mean, least and greatest value of this volume under each label
+    #[arg(long, value_name = "IMAGE", conflicts_with_all = ["list", "find"])]
+    image: Option<PathBuf>,
+    /// The volume to take from an IMAGE that holds several
+    #[arg(long, value_name = "NAME", requires = "image")]
+    image_dataset: Option<String>,
+    /// The channel or time point of IMAGE, such as c=0; may be repeated
+    #[arg(long, value_name = "AXIS=INDEX", requires = "image")]
+    image_select: Vec<Select>,
+    #[command(flatten)]
+    source: SourceArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let reader = open_csvol(&args.input)?;
-    let label_type = reader.info().label_type;
+    let volume =
+        open_or_receive(&args.input, &args.source.options()).map_err(about(&args.input))?;
+    let image = args.image.as_ref().map(|path| args.open_image(path)).transpose()?;
+    let reader = compress_in_memory(&volume, &args.input)?;
+    let (info, about) = (reader.info(), about(&args.input));
+    let (label_type, voxels) = (info.label_type, Region::whole(info.shape).voxels());
     if let Some(value) = args.find {
         let label = label_type
             .label(value)
             .with_context(|| format!("{value} is not a {label_type} label"))?;
-        let chunks = reader.chunks_with(label).map_err(about(&args.input))?;
+        let chunks = reader.chunks_with(label).map_err(about)?;
         ensure!(!chunks.is_empty(), "{} has no label {value}", args.input.display());
         console::results(|out| chunks.iter().try_for_each(|chunk| writeln!(out, "{chunk}")))
     } else if args.list {
-        let labels = reader.labels().map_err(about(&args.input))?;
+        let labels = reader.labels().map_err(about)?;
         console::results(|out| {
             labels.iter().try_for_each(|&label| writeln!(out, "{}", label_type.value(label)))
         })
+    } else if args.measure || image.is_some() {
+        let intensities = image.map(|image| args.intensities(&volume, &image)).transpose()?;
+        let all = Bar::during("measuring", voxels, |progress| volume.measure(progress));
+        let all = all.map_err(about)?;
+        console::results(|out| reports::measurements(out, info, &all, intensities.as_deref()))
     } else {
-        statistics(&reader, &args.input)
+        let all = Bar::during("measuring", voxels, |progress| reader.label_stats(progress));
+        let all = all.map_err(about)?;
+        console::results(|out| reports::label_stats(out, info, &all))
     }
 }
 
-fn statistics(reader: &Reader, path: &Path) -> Result<()> {
-    let info = reader.info();
-    let bar = Bar::new("measuring", Region::whole(info.shape).voxels());
-    let all = reader.label_stats(&|done| bar.advance(done)).map_err(about(path))?;
-    drop(bar);
-    let named = info.segments.iter().filter(|segment| !segment.name.is_empty());
-    let names: HashMap<u64, &str> = named.map(|segment| (segment.label, &*segment.name)).collect();
-    console::results(|out| {
-        write!(out, "label,voxels,x0,x1,y0,y1,z0,z1,centroid_x,centroid_y,centroid_z")?;
-        writeln!(out, "{}", if names.is_empty() { "" } else { ",name" })?;
-        all.iter().try_for_each(|stats| {
-            let ([x0, y0, z0], [x1, y1, z1]) = (stats.bounds.start(), stats.bounds.end());
-            let (label, [x, y, z]) = (info.label_type.value(stats.label), stats.centroid);
-            write!(out, "{label},{},{x0},{x1},{y0},{y1},{z0},{z1},{x},{y},{z}", stats.voxels)?;
-            if !names.is_empty() {
-                write!(out, ",{}", text_cell(names.get(&stats.label).unwrap_or(&"")))?;
-            }
-            writeln!(out)
+impl Args {
+    fn open_image(&self, path: &Path) -> Result<ImageFile> {
+        let mut options = OpenOptions::default();
+        options.dataset.clone_from(&self.image_dataset);
+        options.select.clone_from(&self.image_select);
+        ImageFile::open(path, &options).map_err(about_with_prefix(path, "image"))
+    }
+
+    fn intensities(&self, volume: &Volume, image: &ImageFile) -> Result<Vec<Intensity>> {
+        let path = self.image.as_deref().unwrap_or(&self.input);
+        warn_of_axis_orders([(&self.input, volume.info()), (path, image.info())]);
+        let voxels = Region::whole(volume.shape()).voxels();
+        Bar::during("reading the image", voxels, |progress| {
+            volume.intensities(image.image(), progress)
         })
-    })
+        .map_err(about_either([&self.input, path]))
+    }
 }

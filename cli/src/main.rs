@@ -3,16 +3,21 @@
 mod args;
 #[cfg(feature = "render")]
 mod colors;
+mod compare;
+mod components;
 mod compress;
 mod console;
+mod contacts;
 mod decompress;
 mod demo;
 mod info;
 mod interrupt;
 mod labels;
+mod mask;
 #[cfg(feature = "render")]
 mod mesh;
 mod output;
+mod pair;
 mod remap;
 #[cfg(feature = "render")]
 mod render;
@@ -59,8 +64,16 @@ enum Command {
     Info(info::Args),
     /// Check a .csvol file for damage, or against its source
     Verify(verify::Args),
-    /// List each label's voxel count, bounding box and centroid as CSV
+    /// List each label's voxel count, bounding box, centroid and measurements as CSV
     Labels(labels::Args),
+    /// Write where some labels are, cropped to their box
+    Mask(mask::Args),
+    /// List the faces that each pair of labels shares as CSV
+    Contacts(contacts::Args),
+    /// Give each connected component its own label, or remove small ones
+    Components(components::Args),
+    /// Score a segmentation against the truth
+    Compare(compare::Args),
     /// Rename or merge labels without decoding any voxels
     Remap(remap::Args),
     /// Write the surfaces of labels as GLB, PLY, STL or OBJ
@@ -96,6 +109,10 @@ impl Cli {
             Command::Info(args) => info::run(args),
             Command::Verify(args) => verify::run(args),
             Command::Labels(args) => labels::run(args),
+            Command::Mask(args) => mask::run(args),
+            Command::Contacts(args) => contacts::run(args),
+            Command::Components(args) => components::run(args),
+            Command::Compare(args) => compare::run(args),
             Command::Remap(args) => remap::run(args),
             #[cfg(feature = "render")]
             Command::Mesh(args) => mesh::run(*args),

@@ -6,11 +6,32 @@ use anyhow::{Result, ensure};
 use csv_format::{Error, Options, Region, Source, VolumeInfo};
 use library::front::{self, has_extension};
 use std::fs::File;
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// A place that may be written to.
 pub struct Output(front::Output);
+
+/// Fails if one of a command's outputs would replace another, or lie inside it.
+pub fn check_distinct<const N: usize>(paths: [Option<&PathBuf>; N]) -> Result<()> {
+    let place = |path: &Path| {
+        let absolute = std::path::absolute(path).ok()?;
+        let in_folder =
+            || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
+        absolute.canonicalize().ok().or_else(in_folder)
+    };
+    // Any number of outputs may go to one device or pipe.
+    let files =
+        paths.into_iter().flatten().filter(|it| !it.exists() || it.is_file() || it.is_dir());
+    let mut places = Vec::<PathBuf>::new();
+    for (path, place) in files.filter_map(|path| Some((path, place(path)?))) {
+        let clashes = places.iter().any(|it| it.starts_with(&place) || place.starts_with(it));
+        ensure!(!clashes, "two outputs would go to {}; give each its own file", path.display());
+        places.push(place);
+    }
+    Ok(())
+}
 
 impl Output {
     /// Checks `path` before any work is done. `inputs` are the files and folders that are read.
@@ -41,6 +62,14 @@ impl Output {
 
     pub fn bytes(&self, bytes: &[u8]) -> Result<(), Error> {
         self.0.bytes(bytes, &|_| !interrupt::signalled())
+    }
+
+    /// Fills the file with text, in many small writes.
+    pub fn text(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
+        self.file(|file| {
+            let mut out = BufWriter::new(file);
+            write(&mut out).and_then(|()| out.flush()).map_err(Error::Write)
+        })
     }
 
     /// Writes a `.csvol` file, with a progress bar and a summary.

@@ -1,5 +1,6 @@
 //! The command as a user runs it. Snapshots are transcripts: commands, output and exit statuses.
 
+mod analysis;
 mod commands;
 #[cfg(unix)]
 mod faults;
