@@ -2,6 +2,8 @@
 
 mod colors;
 mod labels;
+mod measure;
+mod neighbors;
 mod rows;
 mod scene;
 mod search;
@@ -24,11 +26,17 @@ pub enum Tab {
 pub struct Panels {
     pub tab: Tab,
     pub labels: labels::Labels,
+    measuring: measure::Measuring,
 }
 
 impl Panels {
     pub fn new(ctx: &Context, document: &Document) -> Self {
-        Self { tab: Tab::Labels, labels: labels::Labels::new(ctx, document) }
+        let labels = labels::Labels::new(ctx, document);
+        Self { tab: Tab::Labels, labels, measuring: Default::default() }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.labels.is_idle() && self.measuring.is_idle()
     }
 
     pub fn ui(
@@ -39,7 +47,8 @@ impl Panels {
         commands: &mut Commands,
         messages: &mut Messages,
     ) {
-        self.labels.receive(document, messages);
+        self.labels.receive(ui.ctx(), document, messages);
+        self.measuring.receive(ui.ctx(), document, messages);
         ui.add_space(4.0);
         ui.horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
@@ -60,7 +69,7 @@ impl Panels {
         ScrollArea::vertical().id_salt(self.tab as u8).auto_shrink(false).show(ui, |ui| match self
             .tab
         {
-            Tab::Colors => colors::ui(ui, document, commands),
+            Tab::Colors => colors::ui(ui, document, commands, &mut self.measuring),
             Tab::Scene => scene::ui(ui, document),
             _ => stats::ui(ui, document, frames),
         });

@@ -1,5 +1,6 @@
 //! The real interface under egui_kittest. Each test asserts what the window's pixels show.
 
+mod analysis;
 mod files;
 mod screen;
 mod user;

@@ -243,6 +243,7 @@ impl Files {
                     Purpose::OpenTable => read_table(&path, &reader),
                     Purpose::LoadScene => read_scene(&path, &reader),
                     Purpose::SaveScene => {
+                        front::store_table_beside(&mut scene, &path, &|done| meter.advance(done))?;
                         save(path, scene.to_toml().as_bytes(), Some(&volume), meter)
                     }
                     Purpose::SaveVolume => save_volume(path, &volume, meter),

@@ -92,7 +92,7 @@ impl Session {
     pub fn is_idle(&self) -> bool {
         self.view3d.is_idle(&self.document)
             && self.slices.iter().all(Slice::is_idle)
-            && self.panels.labels.is_idle()
+            && self.panels.is_idle()
     }
 
     pub fn toggle_maximised(&mut self) {

@@ -1,5 +1,6 @@
 //! Tables, colour maps and filters.
 
+use super::measure::Measuring;
 use super::{field, section};
 use crate::command::{Command, Commands};
 use crate::document::Document;
@@ -28,7 +29,12 @@ pub fn hex_field(ui: &mut Ui, color: &mut [u8; 3]) {
     ui.data_mut(|data| data.insert_temp(id, text));
 }
 
-pub fn ui(ui: &mut Ui, document: &mut Document, commands: &mut Commands) {
+pub fn ui(
+    ui: &mut Ui,
+    document: &mut Document,
+    commands: &mut Commands,
+    measuring: &mut Measuring,
+) {
     section(ui, "All labels");
     let transfer = &mut document.scene.transfer;
     field(ui, "Opacity", |ui| ui.add(share(Slider::new(&mut transfer.opacity, 0.0..=1.0))));
@@ -67,10 +73,22 @@ pub fn ui(ui: &mut Ui, document: &mut Document, commands: &mut Commands) {
             (transfer.table, transfer.color_by, transfer.filter) = Default::default();
         }
     });
+    measuring.ui(ui, document);
     let transfer = &mut document.scene.transfer;
     if let Some(table) = transfer.table.clone().filter(|table| !table.attributes().is_empty()) {
         color_by(ui, transfer, &table);
         filters(ui, transfer, &table);
+    }
+}
+
+/// Colours by an attribute of `table`, or by none, with the same colour map as before.
+pub fn color_by_attribute(transfer: &mut Transfer, table: &LabelTable, chosen: Option<String>) {
+    let map = transfer.color_by.as_ref().map(|by| by.map).unwrap_or_default();
+    transfer.color_by = chosen.map(ColorBy::new);
+    if let Some(by) = &mut transfer.color_by {
+        // Sizes span many decades, and on a linear scale nearly all would look alike.
+        let [least, most] = table.attribute(&by.attribute).map_or([0.0; 2], Attribute::range);
+        (by.map, by.log) = (map, least > 0.0 && most / least > 1000.0);
     }
 }
 
@@ -89,13 +107,7 @@ fn color_by(ui: &mut Ui, transfer: &mut Transfer, table: &LabelTable) {
         list.selected_text(before.as_deref().unwrap_or("None")).show_ui(ui, entries).response
     });
     if chosen != before {
-        let map = transfer.color_by.as_ref().map(|by| by.map).unwrap_or_default();
-        transfer.color_by = chosen.map(ColorBy::new);
-        if let Some(by) = &mut transfer.color_by {
-            // Sizes span many decades, and on a linear scale nearly all would look alike.
-            let [least, most] = table.attribute(&by.attribute).map_or([0.0; 2], Attribute::range);
-            (by.map, by.log) = (map, least > 0.0 && most / least > 1000.0);
-        }
+        color_by_attribute(transfer, table, chosen);
     }
     let Some(by) = &mut transfer.color_by else { return };
     let Ok(attribute) = table.attribute(&by.attribute) else { return };

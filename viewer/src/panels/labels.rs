@@ -1,6 +1,7 @@
 //! The list of labels, and the selection below it.
 
 use super::field;
+use super::neighbors::Neighbors;
 use super::rows::Rows;
 use super::search::{Found, Query, searcher};
 use crate::command::{Command, Commands, MOST_STYLED};
@@ -21,6 +22,7 @@ pub struct Labels {
     only_visible: bool,
     found: Option<Found>,
     rows: Rows,
+    neighbors: Neighbors,
     /// The label that the list last scrolled to.
     followed: Option<i128>,
     /// Whether Enter waits for the matches, to select them.
@@ -36,6 +38,7 @@ impl Labels {
             only_visible: false,
             found: None,
             rows: Rows::default(),
+            neighbors: Neighbors::default(),
             followed: None,
             entered: false,
             focus_search: false,
@@ -43,10 +46,11 @@ impl Labels {
     }
 
     pub fn is_idle(&self) -> bool {
-        !self.worker.is_busy()
+        !self.worker.is_busy() && self.neighbors.is_idle()
     }
 
-    pub fn receive(&mut self, document: &mut Document, messages: &mut Messages) {
+    pub fn receive(&mut self, ctx: &Context, document: &mut Document, messages: &mut Messages) {
+        self.neighbors.receive(ctx, document, messages);
         match self.worker.answer() {
             Some((_, Ok(found))) => self.found = Some(found),
             Some((_, Err(error))) => messages.error(error),
@@ -95,8 +99,9 @@ impl Labels {
         Panel::bottom("selection").exact_size(196.0).frame(Default::default()).show(ui, |ui| {
             ScrollArea::vertical()
                 .auto_shrink(false)
-                .show(ui, |ui| selection(ui, document, commands));
+                .show(ui, |ui| selection(ui, document, commands, &mut self.neighbors.is_open));
         });
+        self.neighbors.ui(ui, document);
         let search = TextEdit::singleline(&mut self.text)
             .hint_text("Search names, or ids such as 3,7,10-20");
         let search =
@@ -209,7 +214,12 @@ impl Labels {
     }
 }
 
-fn selection(ui: &mut Ui, document: &mut Document, commands: &mut Commands) {
+fn selection(
+    ui: &mut Ui,
+    document: &mut Document,
+    commands: &mut Commands,
+    lists_neighbors: &mut bool,
+) {
     ui.add_space(6.0);
     let Some(label) = document.current else {
         ui.weak("Click a label here or in a view to select it. Ctrl-click selects several.");
@@ -225,6 +235,7 @@ fn selection(ui: &mut Ui, document: &mut Document, commands: &mut Commands) {
             commands.button(ui, command, Some(document));
         }
     });
+    ui.checkbox(lists_neighbors, "List neighbours");
     if count > MOST_STYLED {
         ui.weak("To colour this many labels, open a table in the Colours tab.");
         return;
