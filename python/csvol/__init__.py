@@ -7,6 +7,7 @@ array([4, 4, 4, 4], dtype=uint16)
 """
 
 from ._arrays import compress, save
+from ._compare import Comparison, Division, compare
 from ._dask import from_dask, to_dask
 from ._files import Salvage, convert, salvage
 from ._meshes import Mesh
@@ -15,12 +16,15 @@ from ._picture import Picture
 from ._volume import Volume, decompress, open
 
 __all__ = [
+    "Comparison",
+    "Division",
     "FormatError",
     "Mesh",
     "Picture",
     "Salvage",
     "Volume",
     "__version__",
+    "compare",
     "compress",
     "convert",
     "decompress",

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _meshes, _native
+from ._analysis import Analysis, Labels
 from ._arrays import Array, Bounds, Coding, StrPath
 from ._indexing import index, index_into
 from ._meshes import Mesh
@@ -20,10 +21,9 @@ from ._options import ReadOptions, reading, writing
 from ._picture import Picture
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
-Labels: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
 
 
-class Volume:
+class Volume(Analysis):
     """A read-only array that decodes only what is indexed. `csvol.open` makes one.
 
     Attributes:

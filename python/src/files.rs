@@ -46,7 +46,7 @@ impl Reading {
         open(Some(&options))
     }
 
-    fn options(&self) -> Result<OpenOptions> {
+    pub fn options(&self) -> Result<OpenOptions> {
         let mut options = OpenOptions::default();
         options.dataset = self.dataset.clone();
         options.select = self.select.iter().map(|text| text.parse()).collect::<Result<_>>()?;

@@ -3,6 +3,7 @@
 //! Shapes and boxes cross this boundary in the array's own axis order. Everything that is about
 //! NumPy, such as indexing and conversion, is on the Python side.
 
+mod analysis;
 mod array;
 mod error;
 mod files;
@@ -24,6 +25,7 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     warnings::collect();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("FormatError", module.py().get_type::<error::FormatError>())?;
+    analysis::register(module)?;
     module.add_class::<layout::Layout>()?;
     module.add_class::<lookup::Lookup>()?;
     module.add_class::<meshes::Meshes>()?;

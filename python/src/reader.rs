@@ -27,29 +27,32 @@ type Field<'a> = (&'a str, &'a [u8]);
 type Stats = (i128, u64, Bounds, Vec<f64>);
 
 impl Reader {
-    /// Runs `work` on the file. Reading a mapped file that was cut short would end the process,
-    /// and a notebook may hold a volume for days, so its length is checked each time.
+    /// Runs `work` on the [`checked`](Self::checked) file.
     pub fn run<T: Send>(
         &self,
         py: Python,
         threads: Option<i64>,
         work: impl FnOnce(&csv_format::Reader, Progress) -> Result<T, Error> + Send,
     ) -> PyResult<T> {
-        run(py, threads, |progress| {
-            let length =
-                self.file.as_ref().and_then(|file| file.metadata().ok()).filter(|m| m.is_file());
-            if length.is_some_and(|now| now.len() != self.reader.file_len()) {
-                return Err(Error::Damaged("it has changed since it was opened".to_owned()));
-            }
-            work(&self.reader, progress)
-        })
+        run(py, threads, |progress| work(self.checked()?, progress))
+    }
+
+    /// Reading a mapped file that was cut short would end the process, and a notebook may hold a
+    /// volume for days, so its length is checked each time.
+    pub fn checked(&self) -> Result<&csv_format::Reader, Error> {
+        let length =
+            self.file.as_ref().and_then(|file| file.metadata().ok()).filter(|m| m.is_file());
+        if length.is_some_and(|now| now.len() != self.reader.file_len()) {
+            return Err(Error::Damaged("it has changed since it was opened".to_owned()));
+        }
+        Ok(&self.reader)
     }
 
     fn info(&self) -> &csv_format::VolumeInfo {
         self.reader.info()
     }
 
-    fn label(&self, value: i128) -> PyResult<u64> {
+    pub fn label(&self, value: i128) -> PyResult<u64> {
         let kind = self.info().label_type;
         let outside = || {
             exception(Error::Invalid(format!("{value} does not fit the volume's {kind} labels")))
