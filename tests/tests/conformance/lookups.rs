@@ -87,6 +87,20 @@ fn palettes_of_every_length_are_read_alike() {
     }
 }
 
+#[test]
+fn bricks_that_a_slice_across_x_decoded_serve_every_read() {
+    for (side, &label_type) in [8, 16, 32, 64].into_iter().zip(TYPES[1..].iter().step_by(2)) {
+        let volume = Volume::blocks([75, 70, 9], label_type, 9, 1, 3);
+        let reader = volume.open(&options(side, Coding::Context));
+        for region in (0..75).map(|x| slice(&volume, 0, x)) {
+            assert!(read(&reader, region).unwrap() == volume.bytes(region), "{region} of {side}");
+        }
+        for seed in 0..6 {
+            check_lookups(&reader, 0, &volume, [seed, seed + 1, seed / 2]);
+        }
+    }
+}
+
 fn cells() -> (Volume, Reader) {
     let volume = Volume::blocks([150, 140, 70], LabelType::U16, 9, 0, 5);
     let reader = volume.open(&options(16, Coding::Context));

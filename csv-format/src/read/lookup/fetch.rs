@@ -2,7 +2,7 @@
 
 use super::Level;
 use super::cache::Key;
-use super::packed::Packed;
+use super::packed::{Packed, Rows};
 use crate::{Reader, Region, Result};
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -21,6 +21,7 @@ const LEAST_SIDE_BITS: u32 = 4;
 pub(super) struct Fetcher<'a> {
     reader: &'a Reader,
     level: Level,
+    rows: Rows,
     /// The bytes of the cache that this read may fill. Were a slice that is larger than the cache
     /// to keep all its bricks, its last would push out its first, and the next slice would find none.
     allowance: u64,
@@ -31,7 +32,12 @@ impl<'a> Fetcher<'a> {
     /// With `keep`, the bricks that it decodes go into the cache.
     pub fn new(reader: &'a Reader, level: Level, keep: bool) -> Self {
         let allowance = if keep { reader.cache_size() } else { 0 };
-        Self { reader, level, allowance, used: AtomicU64::new(0) }
+        Self { reader, level, rows: Rows::AlongX, allowance, used: AtomicU64::new(0) }
+    }
+
+    /// Chooses the layout of the bricks that it decodes.
+    pub fn with_rows(self, rows: Rows) -> Self {
+        Self { rows, ..self }
     }
 
     /// How many bricks to ask for at once.
@@ -91,7 +97,13 @@ impl<'a> Fetcher<'a> {
             reader.0.scratch.with(Default::default, |decoded| -> Result<Packed> {
                 reader
                     .with_decoder(|decoder| chunk.decode(decoder, in_chunk, level.lod, decoded))?;
-                Ok(Packed::new(decoded, 1 << level.side_bits, labels.collect(), label_size))
+                Ok(Packed::new(
+                    decoded,
+                    1 << level.side_bits,
+                    self.rows,
+                    labels.collect(),
+                    label_size,
+                ))
             })?
         };
         let packed = Arc::new(packed);

@@ -2,6 +2,7 @@
 
 use super::Level;
 use super::fetch::Fetcher;
+use super::packed::Rows;
 use super::paint::{Part, paint};
 use crate::{Error, Progress, Reader, Region, Result};
 use rayon::prelude::*;
@@ -104,7 +105,10 @@ impl Reader {
         let spread = axes.each_ref().map(|axis| axis.spans.len() as u64);
         let keep = self.is_worth_keeping(level, spread, Region::whole(spread).voxels());
         let [x, y, z] = axes;
-        let grid = Grid { x, y, z, level, fetcher: Fetcher::new(self, level, keep), progress };
+        let is_across_x = shape[0] == 1 && shape[1] > 1 && shape[2] > 1;
+        let rows = if is_across_x { Rows::AlongY } else { Rows::AlongX };
+        let fetcher = Fetcher::new(self, level, keep).with_rows(rows);
+        let grid = Grid { x, y, z, level, fetcher, progress };
         match self.info().label_type.size() {
             1 => grid.read(out.as_chunks_mut::<1>().0),
             2 => grid.read(out.as_chunks_mut::<2>().0),
@@ -162,7 +166,8 @@ impl Grid<'_> {
         turns.with_min_len(turns_in_task).for_each(|(zs, out)| {
             for ((column, row), brick) in places.clone().zip(&bricks) {
                 let (xs, ys) = (self.x.positions(column), self.y.positions(row));
-                let part = Part { xs, ys, zs, is_run: column.is_run, row_stride, slice_stride };
+                let is_run = [column.is_run, row.is_run];
+                let part = Part { xs, ys, zs, is_run, row_stride, slice_stride };
                 let first = row.range.start * row_stride + column.range.start;
                 paint(simd, brick, &part, &mut out[first..]);
             }

@@ -7,12 +7,13 @@ use fearless_simd::{Level, dispatch, prelude::*, u8x16, u8x32};
 const MIN_SHUFFLED_ROW: usize = 4;
 
 /// The voxels of a brick at every combination of some positions, and where they go.
+#[derive(Clone, Copy)]
 pub(super) struct Part<'a> {
     pub xs: &'a [u8],
     pub ys: &'a [u8],
     pub zs: &'a [u8],
-    /// Whether each of `xs` is one more than the last.
-    pub is_run: bool,
+    /// Whether each of `xs` is one more than the last, and the same for `ys`.
+    pub is_run: [bool; 2],
     /// The labels from one row of the output to the next, and from one slice to the next.
     pub row_stride: usize,
     pub slice_stride: usize,
@@ -21,12 +22,21 @@ pub(super) struct Part<'a> {
 /// Writes `part` from the start of `out`, as labels of `W` bytes.
 #[inline]
 pub(super) fn paint<const W: usize>(simd: Level, brick: &Packed, part: &Part, out: &mut [[u8; W]]) {
-    if part.is_run && part.xs.len() >= MIN_SHUFFLED_ROW && !brick.tables.is_empty() {
-        dispatch!(simd, simd => paint_rows(simd, brick, part, out));
-    } else if !brick.wide.is_empty() {
-        paint_each(brick, part, out);
+    if !brick.wide.is_empty() {
+        return paint_each(brick, part, out);
+    }
+    let (mut part, mut strides) = (*part, brick.strides);
+    if part.row_stride == 1 {
+        // The output is one voxel wide, so its column is adjacent and serves as a row.
+        std::mem::swap(&mut part.xs, &mut part.ys);
+        part.is_run.reverse();
+        strides.reverse();
+    }
+    let is_adjacent = part.is_run[0] && strides[0] <= 1;
+    if is_adjacent && part.xs.len() >= MIN_SHUFFLED_ROW && !brick.tables.is_empty() {
+        dispatch!(simd, simd => paint_rows(simd, brick, strides[1], &part, out));
     } else {
-        paint_lines(brick, part, out);
+        paint_lines(brick, strides, &part, out);
     }
 }
 
@@ -42,24 +52,22 @@ fn paint_each<const W: usize>(brick: &Packed, part: &Part, out: &mut [[u8; W]]) 
     }
 }
 
-/// Voxel by voxel, along whichever of x and y is adjacent in the output.
-fn paint_lines<const W: usize>(brick: &Packed, part: &Part, out: &mut [[u8; W]]) {
-    let (mask, labels, row_stride) = (brick.mask(), &*brick.labels, brick.row_stride);
+/// Voxel by voxel. `strides` are the brick's steps for the part's `xs` and `ys`.
+fn paint_lines<const W: usize>(
+    brick: &Packed,
+    strides: [usize; 2],
+    part: &Part,
+    out: &mut [[u8; W]],
+) {
+    let (mask, labels) = (brick.mask(), &*brick.labels);
     for (slice, &z) in part.zs.iter().enumerate() {
         let (start, shift) = brick.slice(z);
-        let label = |byte: u8| low_bytes(labels[usize::from(byte >> shift & mask)]);
         let out = &mut out[slice * part.slice_stride..];
-        if let (&[x], 1) = (part.xs, part.row_stride) {
-            let column = &brick.bytes[start + usize::from(x)..];
-            for (voxel, &y) in out.iter_mut().zip(part.ys) {
-                *voxel = label(column[usize::from(y) * row_stride]);
-            }
-            continue;
-        }
         for (row, &y) in part.ys.iter().enumerate() {
-            let bytes = &brick.bytes[start + usize::from(y) * row_stride..];
+            let bytes = &brick.bytes[start + usize::from(y) * strides[1]..];
             for (voxel, &x) in out[row * part.row_stride..].iter_mut().zip(part.xs) {
-                *voxel = label(bytes[usize::from(x)]);
+                let position = bytes[usize::from(x) * strides[0]] >> shift & mask;
+                *voxel = low_bytes(labels[usize::from(position)]);
             }
         }
     }
@@ -67,7 +75,13 @@ fn paint_lines<const W: usize>(brick: &Packed, part: &Part, out: &mut [[u8; W]])
 
 /// [`LANES`] voxels of a row at a time.
 #[inline(always)]
-fn paint_rows<S: Simd, const W: usize>(simd: S, brick: &Packed, part: &Part, out: &mut [[u8; W]]) {
+fn paint_rows<S: Simd, const W: usize>(
+    simd: S,
+    brick: &Packed,
+    row_stride: usize,
+    part: &Part,
+    out: &mut [[u8; W]],
+) {
     let (mask, tables) = (brick.mask(), brick.tables.as_chunks::<W>().0);
     for (run, xs) in part.xs.chunks(LANES).enumerate() {
         for (slice, &z) in part.zs.iter().enumerate() {
@@ -75,7 +89,7 @@ fn paint_rows<S: Simd, const W: usize>(simd: S, brick: &Packed, part: &Part, out
             let bytes = &brick.bytes[start + usize::from(xs[0])..];
             let out = &mut out[slice * part.slice_stride + run * LANES..];
             for (row, &y) in part.ys.iter().enumerate() {
-                let bytes = &bytes[usize::from(y) * brick.row_stride..][..LANES];
+                let bytes = &bytes[usize::from(y) * row_stride..][..LANES];
                 let labels =
                     look_up(simd, tables, (u8x32::from_slice(simd, bytes) >> shift) & mask);
                 let out = out[row * part.row_stride..][..xs.len()].as_flattened_mut();
