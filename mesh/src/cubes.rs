@@ -22,7 +22,7 @@ pub(crate) struct Patch {
     /// The first voxel of the block's brick.
     pub start: [u64; 3],
     /// In the order of the cells, x fastest.
-    pub cubes: Box<[Cube]>,
+    pub cubes: Vec<Cube>,
     /// How many vertices the cubes own on edges along x, y and z.
     pub vertices: [u32; 3],
     pub faces: u32,
@@ -109,7 +109,7 @@ impl PatchFinder {
             }
             let [vertices @ .., faces] = sums;
             let start = block.region().start();
-            found.push((label, Patch { start, cubes: cubes[..].into(), vertices, faces }));
+            found.push((label, Patch { start, cubes: kept(cubes), vertices, faces }));
             cubes.clear();
         }
     }
@@ -140,6 +140,15 @@ impl PatchFinder {
             }),
         }
     }
+}
+
+/// A copy with one of two capacities for each power of two. Among thousands of freed buffers of
+/// every length, glibc takes longer to find room for a patch than the scan takes to make it.
+fn kept(cubes: &[Cube]) -> Vec<Cube> {
+    let step = cubes.len().next_power_of_two().div_ceil(4);
+    let mut copy = Vec::with_capacity(cubes.len().next_multiple_of(step));
+    copy.extend_from_slice(cubes);
+    copy
 }
 
 /// The lists of cubes, by index.

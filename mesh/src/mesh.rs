@@ -37,11 +37,14 @@ impl Mesh {
         sums.into_iter().map(|sum| sum.normalize_or(DVec3::Z).as_vec3().to_array()).collect()
     }
 
+    #[inline]
     fn corners(&self, face: [u32; 3]) -> [DVec3; 3] {
-        face.map(|vertex| precise(self.vertices[vertex as usize]))
+        let corner = |n: usize| precise(self.vertices[face[n] as usize]);
+        [corner(0), corner(1), corner(2)]
     }
 
     /// A triangle's outward normal, as long as its area.
+    #[inline]
     pub(crate) fn area_vector(&self, face: [u32; 3]) -> DVec3 {
         let [a, b, c] = self.corners(face);
         (b - a).cross(c - a) / 2.0
@@ -49,6 +52,26 @@ impl Mesh {
 
     pub(crate) fn size(&self) -> Size {
         Size { vertices: self.vertices.len() as u64, faces: self.faces.len() as u64 }
+    }
+
+    /// Numbers the vertices as the faces first use them, so that neighbours lie together in memory.
+    pub(crate) fn order_by_faces(&mut self) -> Result<()> {
+        // One more than each vertex's new number, or 0 while it has none.
+        let mut numbers: Vec<u32> = zeroed(self.vertices.len())?;
+        let mut count = 0;
+        for corner in self.faces.as_flattened_mut() {
+            let number = &mut numbers[*corner as usize];
+            let is_new = *number == 0;
+            count += u32::from(is_new);
+            *number = std::hint::select_unpredictable(is_new, count, *number);
+            *corner = *number - 1;
+        }
+        let mut ordered = zeroed(self.vertices.len())?;
+        for (&vertex, number) in self.vertices.iter().zip(numbers) {
+            ordered[number as usize - 1] = vertex;
+        }
+        self.vertices = ordered;
+        Ok(())
     }
 
     /// Takes vertices that count voxels from `anchor` into the volume's space.

@@ -6,64 +6,64 @@
 
 use super::ring::{MAX_VALENCE, Ring};
 use super::samples::Sample;
-use super::{LEAST_FATNESS, Simplifier};
-use glam::{Vec2, Vec3A};
+use super::{LEAST_FATNESS, Simplifier, side_squares};
+use glam::{Vec2, Vec3A, Vec4};
 
-/// How many neighbours may fail on the error before the vertex stays.
-const TRIES: usize = 2;
+/// A neighbour is not tried if its squared distance from the ring's planes is this many tolerances.
+const HOPELESS: f32 = 2.0;
 
 /// How much an edge's length counts, beside its slope. On flat parts the shortest edge goes first.
 const LENGTH_WEIGHT: f32 = 0.02;
 
 impl Simplifier {
     /// Removes the ring's vertex, if it can.
-    pub(super) fn remove(&mut self, ring: &Ring) -> bool {
+    pub(super) fn remove(&mut self, ring: &Ring, fan: &mut Fan) -> bool {
+        let Some(target) = self.choose_target(ring, fan) else { return false };
+        let is_allowed = self.move_samples(ring, fan)
+            && self.spokes_stay_near(ring, fan)
+            && self.stays_manifold(ring, target);
+        if is_allowed {
+            let spokes = &ring.spokes[target..][..ring.len];
+            self.samples.keep_moved(spokes);
+            self.topology.collapse(ring.vertex, spokes);
+            self.shells.add(ring.vertex, ring.volume_gained(ring.offsets[target]));
+        }
+        is_allowed
+    }
+
+    /// The most promising neighbour that has a fan, which `fan` then is. Trying the next best too,
+    /// after this one fails, takes a third longer and saves a few triangles in a hundred.
+    fn choose_target(&self, ring: &Ring, fan: &mut Fan) -> Option<usize> {
         let up = ring.normal_sum.normalize_or_zero();
-        let normals = &ring.normals[..ring.len];
-        if !normals.iter().all(|normal| normal.dot(up) > 0.0) {
-            return false;
+        if ring.least_facing(up) <= 0.0 {
+            return None;
         }
         let mut costs = costs(ring);
-        let mut fan = Fan::default();
-        let mut tries = 0;
         for _ in 0..ring.len {
-            let cheapest = costs[..ring.len].iter().fold(u32::MAX, |least, &cost| least.min(cost));
+            let cheapest = costs.iter().fold(i32::MAX, |least, &cost| least.min(cost));
             let target = cheapest as usize % MAX_VALENCE;
-            costs[target] = u32::MAX;
-            let gain = ring.volume_gained(ring.offsets[target]);
-            if !(fan.span(ring, target, up)
-                && self.shells.allows(ring.vertex, gain)
-                && self.stays_manifold(ring, target))
-            {
-                continue;
-            }
-            if self.spokes_stay_near(ring, &fan) && self.move_samples(ring, &fan) {
-                let spokes = &ring.spokes[target..][..ring.len];
-                self.samples.keep_moved(spokes);
-                self.topology.collapse(ring.vertex, spokes);
-                self.shells.add(ring.vertex, gain);
-                return true;
-            }
-            tries += 1;
-            if tries == TRIES {
+            costs[target] = i32::MAX;
+            if cheapest == i32::MAX || ring.distance_squared(target) > HOPELESS * self.tolerance {
                 break;
             }
+            let gain = ring.volume_gained(ring.offsets[target]);
+            if fan.span(ring, target, up) && self.shells.allows(ring.vertex, gain) {
+                return Some(target);
+            }
         }
-        false
+        None
     }
 
     /// Whether none of the new edges exists already, and the target keeps a usual valence.
     fn stays_manifold(&self, ring: &Ring, target: usize) -> bool {
-        let newly_joined = &ring.neighbors[target + 2..][..ring.len - 3];
-        let mut valence = ring.len - 3;
+        let (mut valence, mut shared) = (0, 0);
         for (_, neighbor) in self.topology.spokes(ring.neighbors[target]) {
-            if newly_joined.contains(&neighbor) {
-                return false;
-            }
+            // A list of fixed length is searched without a branch.
+            shared += ring.neighbors.iter().map(|&it| u32::from(it == neighbor)).sum::<u32>();
             valence += 1;
         }
-        // The vertex itself was counted. With two neighbours left, the shell was a tetrahedron.
-        (3..=MAX_VALENCE).contains(&(valence - 1))
+        // With two neighbours left, the shell was a tetrahedron.
+        shared == 2 && (3..=MAX_VALENCE).contains(&(valence + ring.len - 4))
     }
 
     /// New edges cross the old ones about halfway along them, where there may be no sample.
@@ -78,35 +78,26 @@ impl Simplifier {
 
     /// Lists the ring's samples as `fan` would leave them, unless that takes one too far.
     fn move_samples(&mut self, ring: &Ring, fan: &Fan) -> bool {
-        let mut moved = std::mem::take(&mut self.samples.moved);
-        moved.clear();
-        let mut fits = |sample: &Sample| {
-            let (image, place) = fan.project(sample.image);
-            let sample = Sample { image, ..*sample };
-            moved.push((sample, place));
-            sample.error_squared() <= self.tolerance
-        };
-        let all_fit = fits(&self.vertices[ring.vertex as usize])
-            && ring.spokes[..ring.len].iter().all(|&it| self.samples.of(it).iter().all(&mut fits));
-        self.samples.moved = moved;
+        let own = fan.moved(self.vertices[ring.vertex as usize]);
+        if own.0.error_squared() > self.tolerance {
+            return false;
+        }
+        let mut all_fit = true;
+        self.samples.move_all(&ring.spokes[..ring.len], own, |sample| {
+            let moved = fan.moved(sample);
+            all_fit &= moved.0.error_squared() <= self.tolerance;
+            moved
+        });
         all_fit
     }
 }
 
 /// A guess of the harm of moving onto each neighbour, as a key whose low bits name the neighbour.
-fn costs(ring: &Ring) -> [u32; MAX_VALENCE] {
-    // The sum of squared distances from the triangles' planes is a quadratic form of the offset.
-    let mut form = [Vec3A::ZERO; 3];
-    for &normal in &ring.normals[..ring.len] {
-        form =
-            [form[0] + normal * normal.x, form[1] + normal * normal.y, form[2] + normal * normal.z];
-    }
-    let length_weight = LENGTH_WEIGHT * (form[0].x + form[1].y + form[2].z);
-    let mut costs = [u32::MAX; MAX_VALENCE];
-    for (n, &offset) in ring.offsets[..ring.len].iter().enumerate() {
-        let image = form[0] * offset.x + form[1] * offset.y + form[2] * offset.z;
-        let cost = offset.dot(image + length_weight * offset).abs();
-        costs[n] = cost.to_bits() & !(MAX_VALENCE as u32 - 1) | n as u32;
+fn costs(ring: &Ring) -> [i32; MAX_VALENCE] {
+    let mut costs = [i32::MAX; MAX_VALENCE];
+    for (n, cost) in costs[..ring.len].iter_mut().enumerate() {
+        let harm = ring.distance_squared(n) + LENGTH_WEIGHT * ring.offsets[n].length_squared();
+        *cost = (harm.abs().to_bits() & !(MAX_VALENCE as u32 - 1) | n as u32) as i32;
     }
     costs
 }
@@ -115,7 +106,7 @@ fn costs(ring: &Ring) -> [u32; MAX_VALENCE] {
 ///
 /// They are seen from above, with the target at zero and the ring's vertex along `ahead`.
 #[derive(Default)]
-struct Fan {
+pub(super) struct Fan {
     apex: Vec3A,
     ahead: Vec3A,
     left: Vec3A,
@@ -142,9 +133,7 @@ impl Fan {
             let to = offset - to_target;
             let to_seen = self.seen(to);
             let (to_bearing, area) = (bearing(to_seen), from_seen.perp_dot(to_seen));
-            let longest =
-                from.length_squared().max(to.length_squared()).max(from.distance_squared(to));
-            if area <= LEAST_FATNESS * longest || to_bearing <= from_bearing {
+            if area <= LEAST_FATNESS * side_squares(from, to) || to_bearing <= from_bearing {
                 return false;
             }
             let scale = area.recip();
@@ -164,12 +153,23 @@ impl Fan {
         Vec2::new(offset.dot(self.ahead), offset.dot(self.left))
     }
 
+    #[inline(always)]
+    fn moved(&self, sample: Sample) -> (Sample, usize) {
+        let (image, place) = self.project(sample.image);
+        (Sample { image, ..sample }, place)
+    }
+
     /// The point of the fan above or below `point`, and its triangle's place among the spokes.
     #[inline(always)]
     fn project(&self, point: Vec3A) -> (Vec3A, usize) {
         let seen = self.seen(point - self.apex);
         let bearing = bearing(seen);
-        let triangle = self.borders.iter().map(|&it| u32::from(it < bearing)).sum::<u32>() as usize;
+        // The borders rise, so those that are passed come first.
+        let passed = |n: usize| {
+            Vec4::from_slice(&self.borders[4 * n..]).cmplt(Vec4::splat(bearing)).bitmask()
+                << (4 * n)
+        };
+        let triangle = (passed(0) | passed(1) | passed(2) | passed(3)).trailing_ones() as usize;
         let [ahead, left] = self.planes[triangle % MAX_VALENCE];
         (self.apex + ahead * seen.x + left * seen.y, triangle + 1)
     }

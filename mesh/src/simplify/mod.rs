@@ -16,18 +16,27 @@ mod shells;
 mod topology;
 
 use crate::mesh::Mesh;
+use collapse::Fan;
 use csv_format::Result;
 use glam::Vec3A;
 use ring::Ring;
 use samples::{Sample, Samples};
 use shells::Shells;
+use std::ops::Range;
 use topology::Topology;
 
-/// Refitting frees some of the error, which further sweeps then use.
-const ROUNDS: usize = 2;
+/// The turn of a vertex that no sweep is to try.
+const NEVER: u8 = u8::MAX;
 
-/// Twice a triangle's area, over the square of its longest side, stays above this.
-const LEAST_FATNESS: f32 = 0.02;
+/// Twice a triangle's area, over its [`side_squares`], stays above this.
+const LEAST_FATNESS: f32 = 0.01;
+
+/// The sum of the squares of a triangle's sides, of which two lead from one corner.
+#[inline(always)]
+fn side_squares(first: Vec3A, second: Vec3A) -> f32 {
+    let third = second - first;
+    (first * first + second * second + third * third).element_sum()
+}
 
 struct Simplifier {
     /// The square of the error.
@@ -40,8 +49,21 @@ struct Simplifier {
     shells: Shells,
 }
 
-/// `mesh` counts voxels, as `error` does. `go_on` is asked after each sweep.
-pub(crate) fn simplify(mesh: Mesh, error: f32, go_on: &dyn Fn() -> Result<()>) -> Result<Mesh> {
+#[derive(Default)]
+struct Sweeps {
+    /// The sweep in which each vertex is tried next.
+    turns: Vec<u8>,
+    /// The highest number of a sweep that has work.
+    last: u8,
+    /// The vertices of a stretch whose turn it is.
+    due: Vec<u32>,
+    ring: Ring,
+    fan: Fan,
+}
+
+/// `mesh` counts voxels, as `error` does. `go_on` is asked now and then.
+pub(crate) fn simplify(mut mesh: Mesh, error: f32, go_on: &dyn Fn() -> Result<()>) -> Result<Mesh> {
+    mesh.order_by_faces()?;
     let mut simplifier = Simplifier {
         tolerance: error * error,
         topology: Topology::new(&mesh)?,
@@ -50,10 +72,8 @@ pub(crate) fn simplify(mesh: Mesh, error: f32, go_on: &dyn Fn() -> Result<()>) -
         shells: Shells::new(&mesh),
     };
     drop(mesh);
-    for _ in 0..ROUNDS {
-        simplifier.remove_vertices(go_on)?;
-        simplifier.refit_vertices();
-    }
+    simplifier.remove_vertices(go_on)?;
+    simplifier.refit_vertices();
     Ok(simplifier.into_mesh())
 }
 
@@ -63,27 +83,48 @@ impl Simplifier {
     }
 
     /// Sweeps until no vertex can go. One that stayed is tried again once its triangles change.
+    ///
+    /// Each sweep follows a stretch behind the one before it, so it finds its data in the cache.
     fn remove_vertices(&mut self, go_on: &dyn Fn() -> Result<()>) -> Result<()> {
-        let mut ring = Ring::default();
-        let mut waiting: Vec<u32> = self.topology.vertices().collect();
-        let mut is_next = vec![false; self.vertices.len()];
-        while !waiting.is_empty() {
-            let mut next = Vec::new();
-            for &vertex in &waiting {
-                if !is_next[vertex as usize] && ring.gather(self, vertex) && self.remove(&ring) {
-                    for &neighbor in ring.neighbors() {
-                        if !std::mem::replace(&mut is_next[neighbor as usize], true) {
-                            next.push(neighbor);
-                        }
-                    }
-                }
+        let mut sweeps = Sweeps { turns: vec![0; self.vertices.len()], ..Sweeps::default() };
+        // On a compact surface this spans a slice or two, and so most vertices' neighbours.
+        let stretch_len = 4 * self.vertices.len().isqrt();
+        let stretches = self.vertices.len().div_ceil(stretch_len.max(1));
+        let mut lead = 0;
+        while lead < stretches + usize::from(sweeps.last) {
+            for stretch in (lead.saturating_sub(sweeps.last.into())..stretches.min(lead + 1)).rev()
+            {
+                let end = self.vertices.len().min((stretch + 1) * stretch_len);
+                self.sweep(&mut sweeps, (lead - stretch) as u8, stretch * stretch_len..end);
             }
-            next.iter().for_each(|&vertex| is_next[vertex as usize] = false);
-            waiting = next;
             self.samples.tidy();
             go_on()?;
+            lead += 1;
         }
         Ok(())
+    }
+
+    fn sweep(&mut self, sweeps: &mut Sweeps, number: u8, stretch: Range<usize>) {
+        let Sweeps { turns, last, due, ring, fan } = sweeps;
+        due.resize(stretch.len(), 0);
+        let mut count = 0;
+        for (vertex, &turn) in (stretch.start as u32..).zip(&turns[stretch]) {
+            due[count] = vertex;
+            count += usize::from(turn <= number);
+        }
+        for &vertex in &due[..count] {
+            if turns[vertex as usize] > number {
+                continue;
+            }
+            turns[vertex as usize] = NEVER;
+            if ring.gather(self, vertex) && self.remove(ring, fan) {
+                for &neighbor in ring.neighbors() {
+                    // One that an earlier sweep has yet to reach waits for one more, not for this.
+                    turns[neighbor as usize] = turns[neighbor as usize].min(number) + 1;
+                }
+                *last = (*last).max(number + 1).min(NEVER - 1);
+            }
+        }
     }
 
     fn refit_vertices(&mut self) {

@@ -5,7 +5,7 @@
 
 use super::ring::{MAX_VALENCE, Ring};
 use super::samples::Sample;
-use super::{LEAST_FATNESS, Simplifier};
+use super::{LEAST_FATNESS, Simplifier, side_squares};
 use glam::Vec3A;
 
 /// The shares of the best step that are tried in turn.
@@ -78,8 +78,7 @@ impl Simplifier {
 fn keeps_shape(ring: &Ring, triangle: usize, step: Vec3A) -> bool {
     let (from, to) = (ring.offsets[triangle] - step, ring.offsets[triangle + 1] - step);
     let (before, after) = (ring.normals[triangle], from.cross(to));
-    let longest = from.length_squared().max(to.length_squared()).max(from.distance_squared(to));
     let area = after.length();
-    area > LEAST_FATNESS / 2.0 * longest
+    area > LEAST_FATNESS / 2.0 * side_squares(from, to)
         && before.dot(after) > LEAST_COSINE * before.length() * area
 }

@@ -33,7 +33,7 @@ pub(super) struct Samples {
     /// How many of `all` belong to a triangle.
     in_use: usize,
     /// The samples of a ring as a collapse would leave them, each with its new triangle's place.
-    pub moved: Vec<(Sample, usize)>,
+    moved: Vec<(Sample, usize)>,
 }
 
 fn range([start, end]: [u32; 2]) -> Range<usize> {
@@ -52,6 +52,23 @@ impl Samples {
 
     pub fn of_mut(&mut self, side: Side) -> &mut [Sample] {
         &mut self.all[range(self.runs[side.face()])]
+    }
+
+    /// Lists `own`, and what `moved` makes of each sample of the triangles of `spokes`.
+    #[inline(always)]
+    pub fn move_all(
+        &mut self,
+        spokes: &[Side],
+        own: (Sample, usize),
+        mut moved: impl FnMut(Sample) -> (Sample, usize),
+    ) {
+        self.moved.clear();
+        self.moved.push(own);
+        for spoke in spokes {
+            for &sample in &self.all[range(self.runs[spoke.face()])] {
+                self.moved.push(moved(sample));
+            }
+        }
     }
 
     /// Replaces the samples of the triangles of `spokes` with the `moved` ones, which are one more.
@@ -73,10 +90,11 @@ impl Samples {
 
     /// Frees the room of replaced samples, if they are the most.
     pub fn tidy(&mut self) {
-        if self.all.len() <= 2 * self.in_use {
+        // The runs have to be gone through too, which a few samples are not worth.
+        if self.all.len() <= 2 * self.in_use + self.runs.len() / 2 {
             return;
         }
-        let mut kept = Vec::with_capacity(3 * self.in_use);
+        let mut kept = Vec::with_capacity(self.all.capacity());
         for run in self.runs.iter_mut().filter(|[start, end]| start != end) {
             let start = kept.len() as u32;
             kept.extend_from_slice(&self.all[range(*run)]);

@@ -20,7 +20,8 @@ impl Shells {
         // A forest in which each vertex points to a lower one of its shell, or to itself.
         let mut numbers: Vec<u32> = (0..mesh.vertices.len() as u32).collect();
         for face in &mesh.faces {
-            let roots = face.map(|vertex| root(&mut numbers, vertex));
+            let mut root_of = |corner: usize| root(&mut numbers, face[corner]);
+            let roots = [root_of(0), root_of(1), root_of(2)];
             let lowest = roots[0].min(roots[1]).min(roots[2]);
             roots.into_iter().for_each(|root| numbers[root as usize] = lowest);
         }
