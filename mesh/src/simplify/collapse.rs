@@ -12,11 +12,15 @@ use glam::{Vec2, Vec3A, Vec4};
 /// A neighbour is not tried if its squared distance from the ring's planes is this many tolerances.
 const HOPELESS: f32 = 2.0;
 
+/// Above this tolerance the error is more than the samples are apart, and little hides between them.
+const SAMPLED_CLOSELY: f32 = 1.0;
+
 /// How much an edge's length counts, beside its slope. On flat parts the shortest edge goes first.
 const LENGTH_WEIGHT: f32 = 0.02;
 
 impl Simplifier {
     /// Removes the ring's vertex, if it can.
+    #[inline(always)]
     pub(super) fn remove(&mut self, ring: &Ring, fan: &mut Fan) -> bool {
         let Some(target) = self.choose_target(ring, fan) else { return false };
         let is_allowed = self.move_samples(ring, fan)
@@ -33,6 +37,7 @@ impl Simplifier {
 
     /// The most promising neighbour that has a fan, which `fan` then is. Trying the next best too,
     /// after this one fails, takes a third longer and saves a few triangles in a hundred.
+    #[inline(always)]
     fn choose_target(&self, ring: &Ring, fan: &mut Fan) -> Option<usize> {
         let up = ring.normal_sum.normalize_or_zero();
         if ring.least_facing(up) <= 0.0 {
@@ -55,6 +60,7 @@ impl Simplifier {
     }
 
     /// Whether none of the new edges exists already, and the target keeps a usual valence.
+    #[inline(always)]
     fn stays_manifold(&self, ring: &Ring, target: usize) -> bool {
         let (mut valence, mut shared) = (0, 0);
         for (_, neighbor) in self.topology.spokes(ring.neighbors[target]) {
@@ -67,7 +73,11 @@ impl Simplifier {
     }
 
     /// New edges cross the old ones about halfway along them, where there may be no sample.
+    #[inline(always)]
     fn spokes_stay_near(&self, ring: &Ring, fan: &Fan) -> bool {
+        if self.tolerance > SAMPLED_CLOSELY {
+            return true;
+        }
         let own = self.vertices[ring.vertex as usize];
         ring.neighbors().iter().all(|&neighbor| {
             let other = self.vertices[neighbor as usize];
@@ -77,6 +87,7 @@ impl Simplifier {
     }
 
     /// Lists the ring's samples as `fan` would leave them, unless that takes one too far.
+    #[inline(always)]
     fn move_samples(&mut self, ring: &Ring, fan: &Fan) -> bool {
         let own = fan.moved(self.vertices[ring.vertex as usize]);
         if own.0.error_squared() > self.tolerance {
@@ -93,6 +104,7 @@ impl Simplifier {
 }
 
 /// A guess of the harm of moving onto each neighbour, as a key whose low bits name the neighbour.
+#[inline(always)]
 fn costs(ring: &Ring) -> [i32; MAX_VALENCE] {
     let mut costs = [i32::MAX; MAX_VALENCE];
     for (n, cost) in costs[..ring.len].iter_mut().enumerate() {
@@ -118,6 +130,7 @@ pub(super) struct Fan {
 
 impl Fan {
     /// Makes it the fan of a target, unless that would fold over or have a sliver.
+    #[inline(always)]
     fn span(&mut self, ring: &Ring, target: usize, up: Vec3A) -> bool {
         let to_target = ring.offsets[target];
         self.apex = ring.position + to_target;

@@ -18,6 +18,7 @@ mod topology;
 use crate::mesh::Mesh;
 use collapse::Fan;
 use csv_format::Result;
+use fearless_simd::{Level, dispatch};
 use glam::Vec3A;
 use ring::Ring;
 use samples::{Sample, Samples};
@@ -95,7 +96,9 @@ impl Simplifier {
             for stretch in (lead.saturating_sub(sweeps.last.into())..stretches.min(lead + 1)).rev()
             {
                 let end = self.vertices.len().min((stretch + 1) * stretch_len);
-                self.sweep(&mut sweeps, (lead - stretch) as u8, stretch * stretch_len..end);
+                let (number, stretch) = ((lead - stretch) as u8, stretch * stretch_len..end);
+                // The same arithmetic takes fewer instructions on newer CPUs.
+                dispatch!(Level::new(), _simd => self.sweep(&mut sweeps, number, stretch));
             }
             self.samples.tidy();
             go_on()?;
@@ -104,6 +107,7 @@ impl Simplifier {
         Ok(())
     }
 
+    #[inline(always)]
     fn sweep(&mut self, sweeps: &mut Sweeps, number: u8, stretch: Range<usize>) {
         let Sweeps { turns, last, due, ring, fan } = sweeps;
         due.resize(stretch.len(), 0);
@@ -119,10 +123,12 @@ impl Simplifier {
             turns[vertex as usize] = NEVER;
             if ring.gather(self, vertex) && self.remove(ring, fan) {
                 for &neighbor in ring.neighbors() {
-                    // One that an earlier sweep has yet to reach waits for one more, not for this.
-                    turns[neighbor as usize] = turns[neighbor as usize].min(number) + 1;
+                    let turn = &mut turns[neighbor as usize];
+                    // One that has failed waits longer, for more of its ring to change. One that an
+                    // earlier sweep has yet to reach waits for one more, not for this.
+                    *turn = (*turn).min(number).saturating_add(1 + u8::from(*turn > number + 1));
                 }
-                *last = (*last).max(number + 1).min(NEVER - 1);
+                *last = (*last).max(number.saturating_add(2)).min(NEVER - 1);
             }
         }
     }

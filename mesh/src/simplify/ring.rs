@@ -27,6 +27,7 @@ pub(super) struct Ring {
 
 impl Ring {
     /// Makes it the ring of `vertex`, unless that has too many neighbours.
+    #[inline(always)]
     pub fn gather(&mut self, simplifier: &Simplifier, vertex: u32) -> bool {
         self.vertex = vertex;
         self.position = simplifier.position(vertex);
@@ -64,6 +65,7 @@ impl Ring {
     }
 
     /// The least product of a triangle's normal with a direction.
+    #[inline(always)]
     pub fn least_facing(&self, direction: Vec3A) -> f32 {
         let facings = self.normals[..self.len].iter().map(|normal| normal.dot(direction));
         facings.fold(f32::MAX, |least, facing| if facing < least { facing } else { least })

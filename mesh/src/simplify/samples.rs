@@ -72,6 +72,7 @@ impl Samples {
     }
 
     /// Replaces the samples of the triangles of `spokes` with the `moved` ones, which are one more.
+    #[inline(always)]
     pub fn keep_moved(&mut self, spokes: &[Side]) {
         let mut slots = [0; MAX_VALENCE];
         self.moved.iter().for_each(|&(_, place)| slots[place] += 1);

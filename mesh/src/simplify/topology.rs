@@ -2,6 +2,7 @@
 
 use crate::mesh::{Mesh, zeroed};
 use csv_format::Result;
+use glam::UVec4;
 
 /// Marks a vertex or a triangle that was removed.
 const GONE: u32 = u32::MAX;
@@ -51,40 +52,46 @@ pub(super) struct Topology {
 impl Topology {
     /// `mesh` is closed and manifold.
     pub fn new(mesh: &Mesh) -> Result<Self> {
-        // The sides that lead to a higher vertex are listed by their starts, for their twins to find.
-        let sides = || {
-            let numbered = mesh.faces.iter().enumerate();
-            numbered.flat_map(|(face, &[a, b, c])| {
-                let side = |corner| Side::new(face, corner);
-                [(side(0), a, b), (side(1), b, c), (side(2), c, a)]
-            })
-        };
+        // The sides that start at each vertex are listed together, for their twins to find.
         let mut list_ends: Vec<u32> = zeroed(mesh.vertices.len() + 1)?;
-        sides().for_each(|(_, start, end)| list_ends[start as usize + 1] += u32::from(start < end));
+        mesh.faces.as_flattened().iter().for_each(|&start| list_ends[start as usize + 1] += 1);
         let mut count = 0;
         for slot in &mut list_ends {
             (*slot, count) = (count, count + *slot);
         }
-        let mut listed: Vec<Link> = zeroed(count as usize)?;
-        let mut links: Vec<Link> = zeroed(4 * mesh.faces.len())?;
-        let mut spokes = zeroed(mesh.vertices.len())?;
-        sides().for_each(|(side, start, end)| {
-            spokes[start as usize] = side;
-            links[side.0 as usize].end = end;
-            if start < end {
+        // A list is searched a window at a time, without a branch, so the last needs room after it.
+        const WINDOW: usize = 8;
+        let mut listed_ends: Vec<u32> = zeroed(count as usize + WINDOW)?;
+        let mut listed: Vec<Side> = zeroed(count as usize)?;
+        for (face, &[a, b, c]) in mesh.faces.iter().enumerate() {
+            for (corner, start, end) in [(0, a, b), (1, b, c), (2, c, a)] {
                 let slot = &mut list_ends[start as usize + 1];
-                listed[*slot as usize] = Link { end, twin: side };
+                listed_ends[*slot as usize] = end;
+                listed[*slot as usize] = Side::new(face, corner);
                 *slot += 1;
             }
-        });
+        }
 
-        let mut topology = Self { links, spokes };
-        sides().filter(|(_, start, end)| start > end).for_each(|(side, start, end)| {
-            let list = list_ends[end as usize] as usize..list_ends[end as usize + 1] as usize;
-            let twin = listed[list].iter().find(|link| link.end == start);
-            topology.join(side, twin.expect("the surface is closed").twin);
-        });
-        Ok(topology)
+        // The surface is closed, so the side is in its start's list, and is found before any other.
+        let find = |start: u32, end: u32| {
+            let mut at = list_ends[start as usize] as usize;
+            loop {
+                let window = &listed_ends[at..at + WINDOW];
+                let is_it = |n: usize| UVec4::from_slice(&window[n..]).cmpeq(UVec4::splat(end));
+                match is_it(0).bitmask() | is_it(4).bitmask() << 4 {
+                    0 => at += WINDOW,
+                    found => return listed[at + found.trailing_zeros() as usize],
+                }
+            }
+        };
+        let mut links: Vec<Link> = zeroed(4 * mesh.faces.len())?;
+        for (links, &[a, b, c]) in links.as_chunks_mut::<4>().0.iter_mut().zip(&mesh.faces) {
+            for (link, (start, end)) in links.iter_mut().zip([(a, b), (b, c), (c, a)]) {
+                *link = Link { end, twin: find(end, start) };
+            }
+        }
+        let spokes = list_ends[..mesh.vertices.len()].iter().map(|&at| listed[at as usize]);
+        Ok(Self { links, spokes: spokes.collect() })
     }
 
     fn link(&self, side: Side) -> Link {
@@ -120,6 +127,7 @@ impl Topology {
     }
 
     /// Moves `vertex` onto the end of the first of its `spokes`. The first and last spoke's triangles go.
+    #[inline(always)]
     pub fn collapse(&mut self, vertex: u32, spokes: &[Side]) {
         let (first, last) = (spokes[0], spokes[spokes.len() - 1]);
         let kept = &spokes[1..spokes.len() - 1];
