@@ -28,7 +28,9 @@ fn install_checker(work: &Path) -> Result<PathBuf> {
     if !checker.exists() {
         let mut install = cargo(&["install", "--locked", "--debug", "cargo-semver-checks"]);
         install.args(["--version", CHECKER_VERSION, "--root"]).arg(&folder);
-        run(install.env("CARGO_PROFILE_DEV_DEBUG", "false"))?;
+        // Its own profile optimises 400 dependencies, which takes far longer than it saves.
+        install.args(["--config", "profile.dev.package.\"*\".opt-level=0"]);
+        run(install.args(["--config", "profile.dev.debug=false"]))?;
     }
     Ok(checker)
 }
