@@ -1,6 +1,6 @@
 //! The faces that labels share.
 
-use crate::pairs::PairTable;
+use crate::pairs::{Packed, PairTable};
 use crate::scan::{
     AXIS_STEPS, Block, Cell, Cells, Part, ShapeCache, WORD, box_mask, fold, set_bits,
 };
@@ -91,7 +91,10 @@ impl ContactSums {
             Contact { a, b, faces: faces.iter().sum(), area }
         });
         let mut contacts: Vec<Contact> = contacts.collect();
-        contacts.par_sort_unstable_by_key(|contact| [contact.a, contact.b].map(value));
+        // With its sign bit flipped, a signed label sorts as its value does.
+        let sign = u64::from(info.label_type.is_signed()) << 63;
+        contacts
+            .par_sort_unstable_by_key(|it| u128::from(it.a ^ sign) << 64 | u128::from(it.b ^ sign));
         contacts
     }
 }
@@ -111,7 +114,9 @@ struct Counter {
     /// A bit for each of the brick's own cells.
     own: ShapeCache<Vec<u64>>,
     same: [Vec<u64>; 3],
-    table: PairTable,
+    /// For the faces across x, y and z.
+    tables: [PairTable; 3],
+    packed: Packed,
 }
 
 impl Counter {
@@ -124,24 +129,53 @@ impl Counter {
         for (step, same) in AXIS_STEPS.into_iter().zip(&mut self.same) {
             block.same_as(step, same);
         }
-        for axis in 0..3 {
-            let faces = Faces { own, same: &self.same[axis], back: block.strides()[axis] };
-            let mut add = |a: usize, b: usize, count: u32| {
-                if let (Some(&a), Some(&b)) = (labels.get(a), labels.get(b)) {
-                    let counts = from_fn(|other| if other == axis { count.into() } else { 0 });
-                    self.sums.add([a.min(b), a.max(b)], counts);
+        let faces: [Faces; 3] =
+            from_fn(|axis| Faces { own, same: &self.same[axis], back: block.strides()[axis] });
+        let add = |a: usize, b: usize, counts: [u64; 3]| {
+            if let (Some(&a), Some(&b)) = (labels.get(a), labels.get(b)) {
+                self.sums.add([a.min(b), a.max(b)], counts);
+            }
+        };
+        match block.cells() {
+            Cells::Narrow(cells) if PairTable::suits(indices, indices, cells.len()) => {
+                for ((faces, step), table) in faces.iter().zip(AXIS_STEPS).zip(&mut self.tables) {
+                    table.reset(indices, indices);
+                    if Packed::is_quick() {
+                        let sides = block.narrow_words(step);
+                        self.packed.count(sides, faces.words(), table);
+                    } else {
+                        dispatch!(Level::new(), _simd => faces.count(cells, table.adder()));
+                    }
                 }
-            };
-            match block.cells() {
-                Cells::Narrow(cells) if PairTable::suits(indices, indices, cells.len()) => {
-                    self.table.reset(indices, indices);
-                    dispatch!(Level::new(), _simd => faces.count(cells, self.table.adder()));
-                    self.table.entries().for_each(|(a, b, count)| add(a, b, count));
-                }
-                Cells::Narrow(cells) => faces.count(cells, add),
-                Cells::Wide(cells) => faces.count(cells, add),
+                add_tables(&self.tables, labels.len(), add);
+            }
+            Cells::Narrow(cells) => add_singly(&faces, cells, add),
+            Cells::Wide(cells) => add_singly(&faces, cells, add),
+        }
+    }
+}
+
+/// Hands on each pair of labels once, whichever of the two came first along each axis.
+fn add_tables(tables: &[PairTable; 3], labels: usize, mut add: impl FnMut(usize, usize, [u64; 3])) {
+    for a in 0..labels {
+        for b in 0..a {
+            let counts = from_fn(|axis| (tables[axis].get(a, b) + tables[axis].get(b, a)).into());
+            if counts != [0; 3] {
+                add(a, b, counts);
             }
         }
+    }
+}
+
+/// Hands on each face by itself, for a block with too many labels for tables.
+fn add_singly<T: Cell>(
+    faces: &[Faces; 3],
+    cells: &[T],
+    mut add: impl FnMut(usize, usize, [u64; 3]),
+) {
+    for (axis, faces) in faces.iter().enumerate() {
+        let one_face = from_fn(|other| (other == axis).into());
+        faces.count(cells, |a, b, _| add(a, b, one_face));
     }
 }
 
@@ -154,10 +188,16 @@ struct Faces<'a> {
 }
 
 impl Faces<'_> {
+    /// A bit for each cell that has one of the faces before it.
+    #[inline(always)]
+    fn words(&self) -> impl ExactSizeIterator<Item = u64> {
+        self.own.iter().zip(self.same).map(|(own, same)| own & !same)
+    }
+
     #[inline(always)]
     fn count<T: Cell>(&self, cells: &[T], mut add: impl FnMut(usize, usize, u32)) {
-        for (word, (own, same)) in self.own.iter().zip(self.same).enumerate() {
-            for at in set_bits(own & !same).map(|bit| word * WORD + bit) {
+        for (word, bits) in self.words().enumerate() {
+            for at in set_bits(bits).map(|bit| word * WORD + bit) {
                 add(cells[at].index(), cells[at - self.back].index(), 1);
             }
         }

@@ -1,9 +1,9 @@
 //! Counts the voxels of each pair of labels of two volumes.
 
 use crate::lockstep::{check_shapes, for_each_tile};
-use crate::pairs::PairTable;
+use crate::pairs::{PairTable, count_runs};
 use crate::raw::{Raw, for_each_run};
-use crate::scan::{Brick, Bricks, Cell, WORD, compare, grid_of, positions, report, set_bits};
+use crate::scan::{Brick, Bricks, Cell, WORD, compare, grid_of, positions, report};
 use crate::sums::Sums;
 use csv_format::{Progress, Reader, Region, Result, Source};
 use fearless_simd::{Level, dispatch};
@@ -147,14 +147,7 @@ impl<'a, T: Cell> Pair<'a, T> {
     }
 
     #[inline(always)]
-    fn count(&self, mut add: impl FnMut(usize, usize, u32)) {
-        let [truth, test] = self.cells;
-        let mut start = 0;
-        for (word, (a, b)) in self.same[0].iter().zip(self.same[1]).enumerate() {
-            for last in set_bits(!(a & b)).map(|bit| word * WORD + bit) {
-                add(truth[last].index(), test[last].index(), (last + 1 - start) as u32);
-                start = last + 1;
-            }
-        }
+    fn count(&self, add: impl FnMut(usize, usize, u32)) {
+        count_runs(self.cells, self.same, add);
     }
 }

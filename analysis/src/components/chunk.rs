@@ -1,11 +1,12 @@
 //! The fragments of one chunk: its pieces, joined from block to block.
 
 use super::Connectivity;
-use super::block::{Change, PieceFinder};
+use super::block::{Change, PieceFinder, Pieces};
 use super::forest::Forest;
-use crate::scan::{Part, Position, Scanner, grid_of, report};
+use crate::scan::{Block, Part, Position, Scanner, chunk_at, grid_of, report};
 use csv_format::{Progress, Reader, Region, Result};
 use foldhash::HashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// What a chunk has of a component, or all of a component.
@@ -60,6 +61,8 @@ impl ChunkMap {
 }
 
 pub(super) struct ChunkFragments {
+    /// The chunk's number.
+    pub index: u64,
     pub fragments: Vec<Fragment>,
     pub map: ChunkMap,
     /// The fragments in each layer that it shares with another chunk.
@@ -79,22 +82,40 @@ pub(super) fn stitch(
     }
 }
 
-/// The same arguments always give the same fragments in the same order.
+/// The fragments of each chunk of `tile`, which is made of whole chunks. One scan serves them all,
+/// since the bricks before a scan are decoded twice. A chunk's result does not depend on the tile.
 pub(super) fn find_fragments(
     reader: &Reader,
-    region: Region,
+    tile: Region,
     connectivity: Connectivity,
     progress: Progress<'_>,
-) -> Result<ChunkFragments> {
+) -> Result<Vec<ChunkFragments>> {
     let shape = reader.info().shape;
     let grid = grid_of(Region::whole(shape), reader.brick_size().side().into()).shape();
     let mut finder = PieceFinder::default();
-    let mut forest = Forest::default();
-    let mut pieces = Vec::new();
-    let mut map = ChunkMap::default();
-    let mut seams = HashMap::default();
-    Scanner::new(reader, 0)?.scan(&Part::of_region(reader, region), |block| {
-        let (found, before) = (finder.find(block, connectivity), pieces.len() as u32);
+    let mut chunks = BTreeMap::<u64, ChunkPieces>::new();
+    Scanner::new(reader, 0)?.scan(&Part::of_region(reader, tile), |block| {
+        let chunk = chunks.entry(chunk_at(reader, block.region().start())).or_default();
+        chunk.add(block, finder.find(block, connectivity), shape, grid);
+        report(progress, block.region().voxels())
+    })?;
+    Ok(chunks.into_iter().map(|(index, pieces)| pieces.finish(index)).collect())
+}
+
+/// The pieces of the blocks of a chunk that have been scanned.
+#[derive(Default)]
+struct ChunkPieces {
+    pieces: Vec<Fragment>,
+    forest: Forest,
+    map: ChunkMap,
+    seams: HashMap<SeamKey, Vec<u32>>,
+}
+
+impl ChunkPieces {
+    /// The volume has `shape`, and `grid` bricks.
+    fn add(&mut self, block: &Block, found: &Pieces, shape: [u64; 3], grid: [u64; 3]) {
+        let Self { pieces, forest, map, seams } = self;
+        let before = pieces.len() as u32;
         pieces.extend(found.pieces.iter().map(|piece| Fragment {
             label: piece.label,
             voxels: piece.voxels.into(),
@@ -116,17 +137,19 @@ pub(super) fn find_fragments(
                 position[axis] += side;
                 if !seam.is_empty() && position[axis] < grid[axis] {
                     let members = seam.iter().map(|piece| before + piece);
-                    stitch(&mut seams, (position, axis), members, &mut forest);
+                    stitch(seams, (position, axis), members, forest);
                 }
             }
         }
-        report(progress, block.region().voxels())
-    })?;
+    }
 
-    let (fragment_of, count) = forest.number_sets();
-    let fragments = merge_sets(pieces, fragment_of, count);
-    seams.values_mut().flatten().for_each(|piece| *piece = fragment_of[*piece as usize]);
-    Ok(ChunkFragments { map: map.renamed(fragment_of, &fragments), fragments, seams })
+    fn finish(self, index: u64) -> ChunkFragments {
+        let Self { pieces, mut forest, map, mut seams } = self;
+        let (fragment_of, count) = forest.number_sets();
+        let fragments = merge_sets(pieces, fragment_of, count);
+        seams.values_mut().flatten().for_each(|piece| *piece = fragment_of[*piece as usize]);
+        ChunkFragments { index, map: map.renamed(fragment_of, &fragments), fragments, seams }
+    }
 }
 
 /// Merges the members of each of `count` sets, which are numbered by their lowest members.

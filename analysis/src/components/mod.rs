@@ -57,8 +57,8 @@ const REMOVED: u32 = u32::MAX;
 
 #[derive(Debug)]
 struct KnownChunk {
-    region: Region,
-    /// How many fragments the chunks before it have.
+    index: u64,
+    /// How many fragments were found before its own.
     fragments_before: usize,
     map: Option<ChunkMap>,
 }
@@ -73,6 +73,13 @@ pub fn components(
     progress: Progress<'_>,
 ) -> Result<Components> {
     Components::find(reader, options, MAX_MAP_BYTES, progress)
+}
+
+/// Cubes of eight chunks, if that leaves enough for all threads, and else single chunks.
+fn tiles_to_scan(reader: &Reader) -> Vec<Region> {
+    let (whole, chunk) = (Region::whole(reader.info().shape), reader.chunk_shape());
+    let cubes: Vec<Region> = whole.tiles(chunk.map(|side| side.saturating_mul(2))).collect();
+    if cubes.len() >= batch_len() { cubes } else { whole.tiles(chunk).collect() }
 }
 
 fn batch_len() -> usize {
@@ -92,16 +99,15 @@ impl Components {
         progress: Progress<'_>,
     ) -> Result<Self> {
         let connectivity = options.connectivity;
-        let regions: Vec<Region> =
-            Region::whole(reader.info().shape).tiles(reader.chunk_shape()).collect();
+        let tiles = tiles_to_scan(reader);
         let mut fragments = Vec::new();
         let mut forest = Forest::default();
         let mut seams = HashMap::default();
         let mut chunks = Vec::new();
-        for batch in regions.chunks(batch_len()) {
-            let find = |&region: &Region| find_fragments(reader, region, connectivity, progress);
+        for batch in tiles.chunks(batch_len()) {
+            let find = |&tile: &Region| find_fragments(reader, tile, connectivity, progress);
             let found: Result<Vec<_>> = batch.par_iter().with_max_len(1).map(find).collect();
-            for (&region, chunk) in batch.iter().zip(found?) {
+            for chunk in found?.into_iter().flatten() {
                 let fragments_before = fragments.len();
                 fragments.extend(chunk.fragments);
                 if fragments.len() > Forest::MAX_LEN {
@@ -117,9 +123,11 @@ impl Components {
                 }
                 let map = (chunk.map.memory() <= map_bytes).then_some(chunk.map);
                 map_bytes -= map.as_ref().map_or(0, ChunkMap::memory);
-                chunks.push(KnownChunk { region, fragments_before, map });
+                chunks.push(KnownChunk { index: chunk.index, fragments_before, map });
             }
         }
+
+        chunks.sort_unstable_by_key(|chunk| chunk.index);
 
         let (set_of, count) = forest.number_sets();
         let all = merge_sets(fragments, set_of, count);

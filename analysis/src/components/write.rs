@@ -40,9 +40,13 @@ impl Components {
             Some(map) => map,
             None => {
                 let alive = |_| progress(0);
-                found_again =
-                    find_fragments(&self.reader, known.region, self.connectivity, &alive)?;
-                &found_again.map
+                found_again = find_fragments(
+                    &self.reader,
+                    plan.chunk_region(known.index),
+                    self.connectivity,
+                    &alive,
+                )?;
+                &found_again[0].map
             }
         };
         let chunk = self.reader.chunk(index as u64)?;

@@ -168,6 +168,12 @@ impl Block {
         }
     }
 
+    /// Its [narrow](Cells::Narrow) cells in whole words, and the cells that are a `step` away.
+    pub(crate) fn narrow_words(&self, step: Step) -> [&[[u8; WORD]]; 2] {
+        let starts = [self.margin(), self.margin().wrapping_add_signed(self.offset(step))];
+        starts.map(|start| self.narrow[start..].as_chunks().0)
+    }
+
     fn cell_count(&self) -> usize {
         self.shape.iter().product()
     }

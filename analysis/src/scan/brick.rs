@@ -121,15 +121,24 @@ impl Brick {
     pub fn write<T: Cell>(&self, out: &mut [T], strides: [usize; 2]) {
         let [width, height, depth] = self.extent();
         let has_repeats = self.labels.len() < self.index_at.len();
+        if let Some((bytes, [row, slice])) = self.decoded.bytes()
+            && !has_repeats
+            && width == USUAL_WIDTH
+        {
+            for z in 0..depth {
+                for y in 0..height {
+                    let from = &bytes[y * row + z * slice..][..USUAL_WIDTH];
+                    T::copy_bytes(from, &mut out[y * strides[0] + z * strides[1]..][..USUAL_WIDTH]);
+                }
+            }
+            return;
+        }
         let index_at = |position: usize| T::new(self.index_at[position] as usize);
         for z in 0..depth {
             for y in 0..height {
                 let row = &mut out[y * strides[0] + z * strides[1]..][..width];
                 match self.decoded.byte_row(y, z) {
                     _ if self.labels.len() == 1 => row.fill(T::new(0)),
-                    Some(bytes) if !has_repeats && width == USUAL_WIDTH => {
-                        T::copy_bytes(&bytes[..USUAL_WIDTH], &mut row[..USUAL_WIDTH]);
-                    }
                     Some(bytes) if !has_repeats => T::copy_bytes(bytes, row),
                     Some(bytes) => {
                         row.iter_mut().zip(bytes).for_each(|(to, &at)| *to = index_at(at.into()));
