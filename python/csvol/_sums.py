@@ -54,7 +54,7 @@ def _is_one_order(sides: Sequence[Any]) -> bool:
 
 def _box_shape(sides: Sequence[Any]) -> tuple[int, ...]:
     chunks = (side.chunks for side in sides if _is_volume(side))
-    return next(chunks, (BOX_SIDE,) * sides[0].ndim)
+    return tuple(next(chunks, [BOX_SIDE] * sides[0].ndim))
 
 
 def _boxes(sides: Sequence[Any]) -> Iterator[Bounds]:

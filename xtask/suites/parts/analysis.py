@@ -5,7 +5,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import cc3d
 import crackle
@@ -72,7 +72,7 @@ def race_contacts(path: Path, packed: bytes, repeats: int) -> Race:
     return Race("Contacts", "crackle", take_turns(calls, repeats, check))
 
 
-def race_components(path: Path, labels: Array, connectivity: int, repeats: int) -> Race:
+def race_components(path: Path, labels: Array, connectivity: Literal[6, 26], repeats: int) -> Race:
     out = path.with_name("components.csvol")
     expected = cc3d.connected_components(labels, connectivity=connectivity)
     calls: dict[str, Callable[[], Any]] = {
@@ -105,8 +105,7 @@ def race_comparison(paths: list[Path], repeats: int) -> Race:
 def race_mask(path: Path, packed: bytes, label: int, voxels: int) -> dict[str, float]:
     calls: dict[str, Callable[[], Any]] = {
         "csvol": lambda: csvol.open(path, 1).mask(label)[1],
-        "crackle": lambda: crackle.decompress(packed, label=label, parallel=1),
-        "crackle, cropped": lambda: crackle.decompress(packed, label=label, parallel=1, crop=True),
+        "peer": lambda: crackle.decompress(packed, label=label, parallel=1, crop=True),
     }
     return take_turns(calls, 1, lambda _, mask: np.count_nonzero(mask) == voxels)
 
@@ -120,16 +119,14 @@ def race_masks(path: Path, packed: bytes, repeats: int) -> list[Race]:
         for _ in range(repeats)
     ]
 
-    def race(job: str, peer: str, runs: list[dict[str, float]]) -> Race:
-        own, other = (statistics.mean(it[name] for it in runs) for name in ("csvol", peer))
-        return Race(job, peer, {"csvol": own, "peer": other})
+    def race(job: str, runs: list[dict[str, float]]) -> Race:
+        means = {name: statistics.mean(it[name] for it in runs) for name in ("csvol", "peer")}
+        return Race(job, "crackle", means)
 
-    jobs = {
-        "Mask of the median label": [runs[MASKS // 2] for runs in rounds],
-        f"Mask, mean of {MASKS} labels": [it for runs in rounds for it in runs],
-    }
-    peers = ("crackle", "crackle, cropped")
-    return [race(job, peer, runs) for job, runs in jobs.items() for peer in peers]
+    return [
+        race("Mask of the median label", [runs[MASKS // 2] for runs in rounds]),
+        race(f"Mask, mean of {MASKS} labels", [it for runs in rounds for it in runs]),
+    ]
 
 
 def save_pair(bench: Bench, volume: Volume) -> list[Path]:
@@ -153,7 +150,8 @@ def against_peers(bench: Bench) -> None:
         packed = crackle.compress(volume.xyz)
         races = [
             race_contacts(paths[0], packed, bench.repeats),
-            *(race_components(paths[0], volume.xyz, it, bench.repeats) for it in (26, 6)),
+            race_components(paths[0], volume.xyz, 26, bench.repeats),
+            race_components(paths[0], volume.xyz, 6, bench.repeats),
             race_comparison(paths, max(1, bench.repeats // 3)),
             *race_masks(paths[0], packed, bench.repeats),
         ]
