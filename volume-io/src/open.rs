@@ -128,7 +128,12 @@ fn open_packed(path: &Path, data: Data, options: &OpenOptions) -> Result<Array> 
     let Some(kind) = Kind::of(&data.head(Kind::HEAD_BYTES)?) else {
         return open_headless(path, data, options);
     };
+    let ends_at = |len: u64| len > 0 && data.tail(len - 1, 2).is_ok_and(|last| last.len() == 1);
     match kind.reader {
+        // Raw voxels may begin like anything.
+        Reader::Stream(_) if raw::expected_len(options).is_some_and(ends_at) => {
+            open_headless(path, data, options)
+        }
         Reader::Stream(open) => {
             check_dataset(kind, options)?;
             open(path, data, options)

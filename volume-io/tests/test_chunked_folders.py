@@ -297,3 +297,11 @@ def test_precomputed_with_an_offset_and_gzip(csvol, labels, tmp_path):
 
 def test_precomputed_jpeg_is_refused(csvol, labels, tmp_path):
     csvol.refuses(precomputed(tmp_path, labels("u1")[None], encoding="jpeg"), "jpeg")
+
+
+def test_n5_viewer_gives_one_size_for_all_channels(csvol, labels, tmp_path):
+    store(tmp_path / "c0/s1", "n5", labels().T)
+    size = {"unit": "nm", "dimensions": [4, 5, 40]}
+    described = {"pixelResolution": size, "scales": [[1, 1, 1], [2, 2, 1]]}
+    (tmp_path / "attributes.json").write_text(json.dumps(described))
+    csvol.check_place(tmp_path, (8, 10, 40), (2, 2.5, 0), "nm")

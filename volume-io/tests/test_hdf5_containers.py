@@ -1,4 +1,4 @@
-"""HDF5 files whose numbers have a meaning of their own: MINC 2, BigDataViewer and DREAM.3D."""
+"""HDF5 files whose numbers have a meaning of their own: MINC 2, BigDataViewer, DREAM.3D, ITK."""
 
 import itertools
 import json
@@ -7,6 +7,7 @@ import h5py
 import nibabel as nib
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tensorstore as ts
 
 
@@ -137,6 +138,22 @@ def test_dream3d(csvol, labels, tmp_path, top):
     flags = ["--dataset", f"{top}/Image/Cells/Colors"]
     csvol.refuses(path, "channel", flags=flags)
     csvol.check(path, ~grains, *flags, "--select", "c=1")
+
+
+@pytest.mark.parametrize(("rank", "components"), [(3, 1), (3, 2), (2, 1), (2, 3)])
+def test_itk(csvol, labels, turned, tmp_path, rank, components):
+    arrays = [labels(shape=(11, 21, 37)[-rank:], seed=seed) for seed in range(components)]
+    parts = [sitk.GetImageFromArray(array) for array in arrays]
+    image, flags = (sitk.Compose(parts), ["--select", "c=1"]) if parts[1:] else (parts[0], [])
+    image.SetSpacing((0.5, 2, 3)[:rank])
+    image.SetOrigin((4, -5, 6)[:rank])
+    image.SetDirection(turned.T.ravel() if rank == 3 else (0, -1, 1, 0))
+    sitk.WriteImage(image, tmp_path / "a.h5")
+    csvol.check(tmp_path / "a.h5", arrays[min(1, components - 1)], *flags)
+    back = sitk.ReadImage(csvol.convert(tmp_path / "a.h5", ".nrrd", *flags))
+    for corner in itertools.product(*[(0, side - 1) for side in image.GetSize()]):
+        found = back.TransformIndexToPhysicalPoint((*corner, 0)[:3])
+        np.testing.assert_allclose(found[:rank], image.TransformIndexToPhysicalPoint(corner))
 
 
 @pytest.mark.parametrize("dtype", [">u2", ">i4", ">u8", "<i2"])

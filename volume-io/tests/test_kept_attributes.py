@@ -66,6 +66,29 @@ def test_hdf5(csvol, labels, tmp_path):
     assert attributes["note"] == own["note"]
 
 
+def test_time_points_that_became_slices_are_tagged_as_space(csvol, labels, tmp_path):
+    space = [{"key": key, "resolution": 3, "typeFlags": 2} for key in "yx"]
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        tags = {"axes": [{"key": "t", "resolution": 60, "typeFlags": 8}, *space]}
+        file.create_dataset("ids", data=labels()).attrs["axistags"] = json.dumps(tags)
+    back = h5py.File(csvol.convert(tmp_path / "a.h5", ".h5", "--select", "t=all"))
+    tags = json.loads(back["labels"].attrs["axistags"])
+    assert tags["axes"] == [{"key": "z", "resolution": 0, "typeFlags": 2}, *space]
+
+
+def test_geometry_that_is_not_read_is_named_and_never_stale(csvol, labels, tmp_path):
+    own = {"spacing": [3, 2, 1], "Origin": [1.5, 0, 0], "affine": np.eye(4).tolist()}
+    zarr.create_array(tmp_path, data=labels(), attributes={**own, "origin": "our lab"})
+    warnings = csvol.warnings(tmp_path)
+    assert all(f"attribute {key} is not used" in warnings for key in own)
+    assert "attribute origin" not in warnings
+    whole = zarr.open_array(csvol.convert(tmp_path, ".zarr")).attrs
+    assert {key: whole[key] for key in own} == own
+    part = zarr.open_array(csvol.convert(tmp_path, ".zarr", cut=CUT)).attrs
+    assert not own.keys() & part.keys()
+    assert part["origin"] == "our lab"
+
+
 def test_zarr(csvol, labels, tmp_path):
     transform = {"axes": list("zyx"), "scale": [2, 8, 4], "units": ["um", "nm", "nm"]}
     own = {"transform": transform, "nested": {"a": [1, None, "NaN"]}, "scale_factor": 2}

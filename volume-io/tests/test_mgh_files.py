@@ -124,3 +124,17 @@ def test_raw_voxels_that_begin_like_a_header(csvol, tmp_path):
     array.flat[3:20:4] = 1
     (tmp_path / "a.raw.gz").write_bytes(gzip.compress(array.tobytes()))
     csvol.check(tmp_path / "a.raw.gz", array, "--shape", "8,8,8", "--dtype", "uint8")
+
+
+def test_packed_raw_voxels_may_begin_like_a_header_of_their_shape(csvol, tmp_path):
+    array = np.zeros((4, 5, 6), ">u4")
+    array.flat[:5] = [1, 6, 5, 4, 1]
+    (tmp_path / "a.raw.gz").write_bytes(gzip.compress(array.tobytes()))
+    csvol.check(tmp_path / "a.raw.gz", array.view("<u4"), "--shape", "6,5,4", "--dtype", "uint32")
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint64"])
+def test_a_packed_file_with_a_header_is_not_taken_for_raw_voxels(csvol, labels, tmp_path, dtype):
+    nib.save(nib.MGHImage(labels("u1").T.astype("i2"), np.eye(4)), tmp_path / "a.mgz")
+    flags = ["--shape", "37,21,11", "--dtype", dtype]
+    csvol.check(tmp_path / "a.mgz", labels("u1").astype(dtype), *flags)

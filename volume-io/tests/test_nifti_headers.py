@@ -300,3 +300,10 @@ def test_analyze_with_a_matrix_file(csvol, labels, turned, tmp_path, name, level
         np.testing.assert_allclose(nib.load(back).affine, nib.load(source).affine, atol=1e-5)
     (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes()[:-20])
     assert "a.mat is ignored" in csvol.warnings(source)
+
+
+def test_analyze_with_a_gzipped_matrix_file(csvol, labels, turned, tmp_path):
+    affine = nib.affines.from_matvec(turned * [1, 2, 3], [4, 5, 6])
+    nib.save(nib.Spm2AnalyzeImage(labels("u1"), affine), source := tmp_path / "a.img.gz")
+    assert (tmp_path / "a.mat.gz").exists()
+    np.testing.assert_allclose(nib.load(csvol.convert(source, ".nii")).affine, affine, atol=1e-5)

@@ -58,6 +58,9 @@ def test_calibrations_of_imagej(csvol, labels, tmp_path):
         ((10, 5), "INCH", {"unit": "micron", "spacing": 2}, (0.1, 0.2, 2), "um"),
         ((2e4, 4e4), "CENTIMETER", None, (0.5, 0.25, 1), "um"),
         ((2e4, 4e4), "CENTIMETER", {"unit": "nm", "spacing": 40}, (500, 250, 40), "nm"),
+        ((2e3, 4e3), "MILLIMETER", None, (0.5, 0.25, 1), "um"),
+        ((2, 4), "MILLIMETER", None, (0.5, 0.25, 1), "mm"),
+        ((2, 4), "MICROMETER", {"unit": "nm", "spacing": 40}, (500, 250, 40), "nm"),
         ((50800, 50800), "INCH", None, (0.5, 0.5, 1), "um"),
         ((300, 300), "INCH", None, (1, 1, 1), None),
         ((4, 2), "NONE", None, (0.25, 0.5, 1), None),
@@ -109,3 +112,12 @@ def test_the_uuid_names_the_file(csvol, labels, tmp_path, companion):
     csvol.check(a, array[2:], "--dataset", "two")
     (tmp_path / "renamed.tif").unlink()
     csvol.refuses(a, "b.ome.tif", flags=["--dataset", "two"])
+
+
+def test_ome_tiff_of_64_bits_names_the_way_out(csvol, labels, tmp_path):
+    np.save(tmp_path / "a.npy", labels("u1").astype("i8"))
+    packed = csvol.pack(tmp_path / "a.npy")
+    done = csvol.run("decompress", packed, csvol.fresh(".ome.tif"))
+    assert done.returncode == 1
+    assert "--dtype" in done.stderr
+    csvol.check(csvol.unpack(packed, ".ome.tif", "--dtype", "uint8"), labels("u1"))

@@ -91,6 +91,28 @@ const NAME_KEYS: [&str; 4] = ["_ARRAY_DIMENSIONS", "axis_names", "axes", "DIMENS
 pub(crate) const SIZE_KEYS: [&str; 4] =
     ["voxel_size", "resolution", "pixelResolution", "element_size_um"];
 
+/// Whether an attribute looks like a size or a place for which no convention gives the order of
+/// axes and the meaning.
+fn is_unread_geometry(key: &str, value: &Value) -> bool {
+    const NAMES: [&str; 8] = [
+        "spacing",
+        "voxelspacing",
+        "voxelsize",
+        "pixelsize",
+        "scale",
+        "origin",
+        "translation",
+        "affine",
+    ];
+    let is_vector_or_matrix = value[0].is_number() || value[0][0].is_number();
+    is_vector_or_matrix && !SIZE_KEYS.contains(&key) && NAMES.contains(&plain_name(key).as_str())
+}
+
+/// An attribute's name without what differs from one style of spelling to another.
+fn plain_name(key: &str) -> String {
+    key.to_lowercase().replace(['_', '-'], "")
+}
+
 /// The field of kept metadata with an array's attributes.
 const FIELD: &str = "attributes";
 
@@ -125,6 +147,11 @@ pub(crate) fn apply(array: &mut Array, attributes: &Value) {
     for (key, neutral) in [("scale_factor", 1.0), ("add_offset", 0.0)] {
         if attributes[key].as_f64().is_some_and(|value| value != neutral) {
             array.warn(format!("its attribute {key} is not applied; the stored numbers are read"));
+        }
+    }
+    for (key, value) in attributes.as_object().into_iter().flatten() {
+        if is_unread_geometry(key, value) {
+            array.warn(format!("its attribute {key:.40} is not used for its voxel size or origin"));
         }
     }
     // As ilastik and VIGRA describe axes.

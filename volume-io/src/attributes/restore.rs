@@ -1,6 +1,8 @@
 //! An array's kept attributes, made true of the volume that is written now.
 
-use super::{KEY, NAME_KEYS, SIZE_KEYS, is_reversed, numbers, texts};
+use super::{
+    KEY, NAME_KEYS, SIZE_KEYS, is_reversed, is_unread_geometry, numbers, plain_name, texts,
+};
 use crate::array::{Fate, Layout, misleads};
 use crate::geometry;
 use csv_format::{History, MemoryOrder, VolumeInfo};
@@ -14,6 +16,8 @@ const REINTERPRETING: [&str; 6] =
 /// Parts of the names of attributes that speak of label values, such as `maxId` and `class_names`.
 const OF_LABELS: [&str; 9] =
     ["label", "class", "segment", "color", "lut", "maxid", "nextid", "drange", "fillvalue"];
+/// The `typeFlags` of an axis of space in `axistags`.
+const SPACE_FLAGS: u8 = 2;
 
 /// How the volume that is written differs from the source whose attributes were kept.
 pub(crate) struct Change<'a> {
@@ -35,6 +39,10 @@ impl Change<'_> {
         if let Some(tags) = attributes.get_mut("axistags").and_then(|it| it.get_mut("axes")) {
             let fates = self.layout.fates();
             for (tag, fate) in tags.as_array_mut().into_iter().flatten().zip(fates) {
+                // Channels or time points that were stacked as slices are an axis of space now.
+                if fate.along().is_some() && misleads(tag["key"].as_str().unwrap_or(""), fate) {
+                    (tag["typeFlags"], tag["resolution"]) = (json!(SPACE_FLAGS), json!(0));
+                }
                 if let Some((size, at)) = tag.get_mut("resolution").zip(fate.along()) {
                     update(size, |size| size * self.growth(at));
                 }
@@ -49,6 +57,7 @@ impl Change<'_> {
     pub fn restore_group(&self, attributes: &mut Attributes) {
         attributes.remove(KEY);
         self.drop_stale(attributes);
+        self.drop_unread_geometry(attributes);
         let (now, then) = (&self.info.geometry, &self.history.geometry);
         if now.unit != then.unit || now.directions != then.directions {
             for key in SIZE_KEYS.into_iter().chain(["offset", "unit", "units", "transform"]) {
@@ -79,7 +88,7 @@ impl Change<'_> {
     /// No rule says where such attributes hold label values, so they cannot be rewritten.
     pub fn drop_stale(&self, attributes: &mut Attributes) {
         attributes.retain(|key, _| {
-            let plain = key.to_lowercase().replace(['_', '-'], "");
+            let plain = plain_name(key);
             let is_stale = self.history.relabelled
                 && !NAME_KEYS.contains(&key.as_str())
                 && OF_LABELS.iter().any(|part| plain.contains(part));
@@ -87,6 +96,18 @@ impl Change<'_> {
                 tracing::warn!(
                     "the attribute {key:.80?} is left out, since the labels have changed"
                 );
+            }
+            !is_stale
+        });
+    }
+
+    /// What was not understood cannot follow a region, a level or a new voxel size.
+    fn drop_unread_geometry(&self, attributes: &mut Attributes) {
+        let has_moved = !self.history.is_in_place(self.info);
+        attributes.retain(|key, value| {
+            let is_stale = has_moved && is_unread_geometry(key, value);
+            if is_stale {
+                tracing::warn!("the attribute {key:.80?} is left out, since the grid has changed");
             }
             !is_stale
         });

@@ -62,13 +62,20 @@ pub(super) fn place(array: &mut Array, name: &str, own: &Value, groups: &[&Value
             merged.entry(key).or_insert_with(|| value.clone());
         }
     }
+    // N5 Viewer gives one size for all channels, two groups above their levels.
+    let level = name.strip_prefix('s').and_then(|number| number.parse::<usize>().ok());
+    let of_channels = groups.get(1).and_then(|group| group.get("pixelResolution"));
+    if let Some(size) = of_channels.filter(|_| level.is_some())
+        && !SIZE_KEYS.iter().any(|&key| merged.contains_key(key))
+    {
+        merged.insert("pixelResolution".into(), size.clone());
+    }
     attributes::apply(array, &Value::Object(merged));
 
     // These hold for the level itself. Any other voxel size is the finest level's.
     if ["resolution", "voxel_size", "transform"].iter().any(gives_size) {
         return;
     }
-    let level = name.strip_prefix('s').and_then(|number| number.parse::<usize>().ok());
     let of_groups = groups.iter().flat_map(|it| [&it["downsamplingFactors"], &it["scales"]]);
     let mut of_level = of_groups.filter_map(|all| all.get(level?)).filter(|it| it.is_array());
     match own.get("downsamplingFactors").or(of_level.next().filter(|_| !has_own_size)) {

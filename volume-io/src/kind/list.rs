@@ -95,12 +95,8 @@ pub(crate) const KINDS: &[Kind] = &[
         Test(|head| matches!(head, [b'W', b'K', b'W', 1..=9, ..])),
         File(|path, input, _| with_feature!("wkw", format::wkw::open_file(path, input))),
     ),
-    Kind::new(
-        &["mgh", "mgz"],
-        Test(mgh::is_header),
-        Stream(|_, data, options| mgh::open(data, options)),
-    )
-    .written(&[".mgz", ".mgh", ".mgh.gz"], mgh::write),
+    Kind::new(&["mgh", "mgz"], Test(mgh::is_header), Stream(|_, data, _| mgh::open(data)))
+        .written(&[".mgz", ".mgh", ".mgh.gz"], mgh::write),
     Kind::new(
         &["mrc", "mrcs", "map", "rec", "ccp4"],
         Test(mrc::is_header),

@@ -3,6 +3,7 @@
 mod attributes;
 mod bdv;
 mod dream3d;
+mod itk;
 mod minc;
 mod store;
 mod write;
@@ -58,6 +59,8 @@ pub(super) fn open_described(
         bdv::open(&file, dataset, &name, level, description)
     } else if let Some(grid) = dream3d::Grid::above(&file, &name) {
         grid.open(&file, dataset, &name)
+    } else if let Some(image) = itk::image(&name) {
+        itk::open(&file, dataset, &name, image)
     } else {
         file.plain(dataset, &name, options)
     };
@@ -71,6 +74,7 @@ fn is_reserved(name: &str) -> bool {
     minc::level(name).is_some()
         || Level::in_hdf5(name).is_some()
         || dream3d::container(name).is_some()
+        || itk::image(name).is_some()
 }
 
 /// The names of the groups on the way to a dataset, from the root's, which is empty.
@@ -144,6 +148,7 @@ impl<'a> File<'a> {
             minc::level(name) == Some(0)
                 || Level::in_hdf5(name).is_some_and(|it| it.level == 0)
                 || dream3d::holds_labels(name)
+                || itk::image(name).is_some()
         };
         if options.dataset.is_none() && all.iter().any(|it| is_meant(&it.name)) {
             all.retain(|it| is_meant(&it.name));

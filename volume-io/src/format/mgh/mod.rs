@@ -7,14 +7,13 @@ mod write;
 pub(crate) use tags::segments_in_extension;
 pub(crate) use write::write;
 
-use super::raw;
 use crate::array::{Array, Axis, Element, Flat, Number};
 use crate::error::product;
 use crate::fields::{Fields, without_zeros};
+use crate::geometry;
 use crate::limits::METADATA_BYTES;
 use crate::restore::{agree, in_unit};
 use crate::stream::Data;
-use crate::{OpenOptions, geometry};
 use csv_format::{Geometry, LabelType, MemoryOrder, Metadata, Result};
 use std::array::from_fn;
 use tags::Footer;
@@ -46,13 +45,9 @@ pub(crate) fn is_header(head: &[u8]) -> bool {
     Header::parse(head).is_some()
 }
 
-pub(crate) fn open(data: Data, options: &OpenOptions) -> Result<Array> {
+pub(crate) fn open(data: Data) -> Result<Array> {
     let head = data.head(HEADER_BYTES as u64)?;
     let Some(header) = Header::parse(&head) else { bail!("it is not an MGH header") };
-    if raw::expected_len(options).is_some() && options.shape != Some(header.shape()) {
-        // Raw voxels may begin like a header.
-        return raw::open(data, options);
-    }
     let element = Element::new(header.number()?, true);
     let mut axes = Axis::space(header.shape());
     axes.push(Axis::named("t", header.frames()));

@@ -27,7 +27,8 @@ const TEXTS: [(&str, usize, usize); 8] = [
 pub(super) fn describe(array: &mut Array, mut header: Header, path: &Path) -> Result<()> {
     let mut ras = mirrored_about(origin_voxel(&header), header.voxel_size());
     if let Some(file) = super::partner(path, "hdr", "mat") {
-        match spm::geometry(&Input::open(&file)?) {
+        let input = Input::open(&file)?;
+        match spm::geometry(|| super::content(&file, input.clone())) {
             Some(placed) => ras = placed,
             None => array.warn(format!(
                 "the transform in {} is ignored; save it with -v6, or convert the pair to NIfTI",

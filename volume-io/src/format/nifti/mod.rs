@@ -38,6 +38,12 @@ pub(crate) fn partner(path: &Path, own: &str, other: &str) -> Option<PathBuf> {
     endings.iter().map(|it| path.with_file_name(format!("{stem}.{it}"))).find(|it| it.is_file())
 }
 
+/// The bytes of a [`partner`], which is gzipped if its name says so.
+fn content(path: &Path, input: Input) -> Data {
+    let gzipped = path.extension().is_some_and(|it| it == "gz");
+    if gzipped { Data::inflate(input, 0) } else { Data::File(input) }
+}
+
 pub(crate) fn open(path: &Path, data: Data, options: &OpenOptions) -> Result<Array> {
     let head = data.head(Header::MOST_BYTES)?;
     let Some(header) = Header::parse(&head) else {
@@ -55,9 +61,7 @@ pub(crate) fn open(path: &Path, data: Data, options: &OpenOptions) -> Result<Arr
         let Some(image) = partner(path, "hdr", "img") else {
             bail!("it is a NIfTI or Analyze header, and the .img with its voxels is not beside it")
         };
-        let input = Input::open(&image)?;
-        let gzipped = image.extension().is_some_and(|it| it == "gz");
-        let voxels = if gzipped { Data::inflate(input, 0) } else { Data::File(input) };
+        let voxels = content(&image, Input::open(&image)?);
         let array = Flat::array(voxels, header.vox_offset(), axes, element)
             .within(format_args!("data file {}", image.display()))?;
         (Array { files: vec![image, path.to_owned()], ..array }, data.head(METADATA_BYTES)?)

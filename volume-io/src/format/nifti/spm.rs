@@ -2,7 +2,6 @@
 
 use crate::array::{Number, View};
 use crate::fields::{Fields, without_zeros};
-use crate::file::Input;
 use crate::format::matlab;
 use crate::stream::Data;
 use crate::{OpenOptions, geometry};
@@ -16,8 +15,9 @@ const MOST_BYTES: u64 = 1 << 20;
 type Matrix = [[f64; 4]; 4];
 
 /// The geometry in RAS by `mat`, or by the older `M`, which leaves out the mirroring of x.
-pub(super) fn geometry(input: &Input) -> Option<Geometry> {
-    let matrix = |name| in_level_4(input, name).or_else(|| in_level_5(input, name));
+/// `content` gives the file's bytes, anew for each attempt.
+pub(super) fn geometry(content: impl Fn() -> Data) -> Option<Geometry> {
+    let matrix = |name| in_level_4(&content(), name).or_else(|| in_level_5(content(), name));
     let (columns, sign) = match matrix("mat") {
         Some(columns) => (columns, 1.0),
         None => (matrix("M")?, -1.0),
@@ -27,12 +27,12 @@ pub(super) fn geometry(input: &Input) -> Option<Geometry> {
     Some(geometry::from_steps([x, y, z], from_fn(|i| offset[i] + x[i] + y[i] + z[i])))
 }
 
-fn in_level_5(input: &Input, name: &str) -> Option<Matrix> {
-    if !matlab::is_header(&input.head(128).ok()?) {
+fn in_level_5(data: Data, name: &str) -> Option<Matrix> {
+    if !matlab::is_header(&data.head(128).ok()?) {
         return None;
     }
     let options = OpenOptions { dataset: Some(name.into()), ..OpenOptions::default() };
-    let array = matlab::open(Data::File(input.clone()), &options).ok()?;
+    let array = matlab::open(data, &options).ok()?;
     let (element, lens) = (array.element, array.axes.iter().map(|axis| axis.len));
     if !lens.clone().take(2).eq([4, 4]) || lens.clone().any(|len| len == 0) {
         return None;
@@ -58,9 +58,9 @@ fn in_level_5(input: &Input, name: &str) -> Option<Matrix> {
 }
 
 /// The matrix of this name in a MATLAB 4 file: each is five numbers, a name and the values.
-fn in_level_4(input: &Input, name: &str) -> Option<Matrix> {
+fn in_level_4(data: &Data, name: &str) -> Option<Matrix> {
     const PREFIX_BYTES: usize = 20;
-    let bytes = input.head(MOST_BYTES).ok()?;
+    let bytes = data.head(MOST_BYTES).ok()?;
     let file = Fields { big_endian: bytes.get(..4)? != [0; 4], bytes };
     let doubles = if file.big_endian { 1000 } else { 0 };
     let mut at = 0;

@@ -5,7 +5,8 @@ use crate::array::{Array, Place};
 use crate::geometry;
 
 const INCH: u64 = 2;
-const CENTIMETRE: u64 = 3;
+/// The metric units of the tag. The last two are from DNG, and tifffile writes them.
+const METRIC: [(u64, &str); 3] = [(3, "cm"), (4, "mm"), (5, "um")];
 /// Pixels up to this many micrometres wide are a microscope's, not a printer's.
 const MICROSCOPIC: f64 = 10.0;
 /// Dots per inch that programs write when they know no better.
@@ -25,10 +26,11 @@ pub(super) fn places(
     let tagged = first.integer(&tiff.input, tag::RESOLUTION_UNIT).ok().flatten();
     let described = unit.map(geometry::unit);
     // A description's unit outweighs the inch, which is the tag's default.
-    let own = match (tagged, &described) {
-        (Some(CENTIMETRE), _) => "cm",
-        (_, Some(unit)) => unit,
-        (Some(INCH), None) => "inch",
+    let metric = METRIC.iter().find(|known| Some(known.0) == tagged).map(|known| known.1);
+    let own = match (metric, &described) {
+        (Some(unit), _) => unit,
+        (None, Some(unit)) => unit,
+        (None, None) if tagged == Some(INCH) => "inch",
         _ => "",
     };
     let microns = resolutions[0].and_then(|it| geometry::convert(1.0 / it, own, "um"));
@@ -41,7 +43,7 @@ pub(super) fn places(
         array.warn(format!("its resolution of {dots} dots per inch is not taken for a voxel size"));
     }
     let unit = match &described {
-        Some(unit) if own != "cm" || geometry::is_length(unit) => unit,
+        Some(unit) if metric.is_none() || geometry::is_length(unit) => unit,
         _ if is_microscopic => "um",
         _ if is_for_print || resolutions == [None; 2] => "",
         _ => own,

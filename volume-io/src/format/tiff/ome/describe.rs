@@ -4,7 +4,7 @@ use super::{FIELD, FORMAT, LETTERS, is_image, picked_channel, slice_of, unit_of}
 use crate::array::Layout;
 use crate::document::Node;
 use crate::geometry;
-use csv_format::{History, LabelType, Result, VolumeInfo};
+use csv_format::{History, LabelType, Remedy, Result, Setting, VolumeInfo};
 
 const EMPTY: &str = r#"<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="csvol">
     <Image ID="Image:0"><Pixels ID="Pixels:0"/></Image></OME>"#;
@@ -39,7 +39,9 @@ fn kept(info: &VolumeInfo) -> Option<(Node, Layout, &History)> {
 pub(in crate::format::tiff) fn description(info: &VolumeInfo) -> Result<String> {
     let stored = if info.label_type == LabelType::Bool { LabelType::U8 } else { info.label_type };
     if stored.size() == 8 {
-        bail!("OME-TIFF has no type for {stored} labels; write a plain .tif or an .ome.zarr");
+        let advice = "write an .ome.zarr, or choose a smaller type with {}";
+        let remedy = Remedy::change(advice, &[(Setting::LabelType, "")]);
+        fixable!(remedy, "OME-TIFF has no type for {stored} labels");
     }
     let (mut root, layout, history) = match kept(info) {
         Some((root, layout, history)) => (root, layout, Some(history)),
