@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use csv_format::{Progress, Setting};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use library::front;
-pub use library::front::{harmless, is_active};
+pub use library::front::{count, harmless, is_active, size};
 use std::fmt::{self, Display};
 use std::io::{self, BufWriter, Write};
 use std::sync::LazyLock;
@@ -179,22 +179,6 @@ impl Drop for Bar {
     }
 }
 
-/// A size such as `2.38 MB`.
-pub fn size(bytes: u64) -> String {
-    let (mut value, mut units) = (bytes as f64, &["B", "kB", "MB", "GB", "TB", "PB", "EB"][..]);
-    while value >= 999.5 {
-        (value, units) = (value / 1000.0, &units[1..]);
-    }
-    let decimals =
-        if bytes < 1000 { 0 } else { usize::from(value < 99.95) + usize::from(value < 9.995) };
-    format!("{value:.decimals$} {}", units[0])
-}
-
-/// A count such as `1 label` or `2,524 labels`.
-pub fn count(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", indicatif::HumanCount(number), if number == 1 { "" } else { "s" })
-}
-
 /// Three sides such as `512 × 512 × 256`.
 pub fn sides<T: Display>([x, y, z]: [T; 3]) -> String {
     format!("{x} × {y} × {z}")
@@ -205,16 +189,5 @@ pub fn share(stored: u64, raw: u64) -> String {
     match raw {
         0 => "no voxels".to_owned(),
         _ => format!("{:.2}% of {}", 100.0 * stored as f64 / raw as f64, size(raw)),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn sizes_have_three_digits() {
-        let sizes = [0, 999, 1000, 9_996, 999_499, 999_500, u64::MAX].map(size);
-        assert_eq!(sizes, ["0 B", "999 B", "1.00 kB", "10.0 kB", "999 kB", "1.00 MB", "18.4 EB"]);
     }
 }

@@ -90,7 +90,7 @@ impl Output {
         let bar = Bar::new("writing", Region::whole(shape).voxels());
         self.0.volume(source, options, &|done| bar.advance(done))?;
         self.summarise(format!("{} {label_type}", console::sides(shape)), bar.finish());
-        console::warn(self.0.caution(source.info(), &console::flag));
+        console::warn(front::Output::caution(self.path(), label_type, &console::flag));
         Ok(())
     }
 

@@ -137,11 +137,7 @@ fn numbered(path: &Path, frame: u32, frames: u32) -> PathBuf {
 fn render(args: &Args, outputs: &Outputs, reader: &Reader, mut scene: Scene) -> Result<()> {
     let size = scene.size_for(reader.info());
     let mut renderer = Renderer::new(reader, &args.device.options())?;
-    if renderer.bounds(&scene)?.is_none() {
-        tracing::warn!(
-            "no label is visible, so the picture is empty; label 0 is hidden unless it is shown"
-        );
-    }
+    console::warn(scenes::empty_warning(&mut renderer, &scene)?);
     let cameras = match args.turntable {
         Some(frames) => scenes::turntable(&mut renderer, &scene, size, frames)?,
         None => vec![scene.camera.clone()],

@@ -7,6 +7,7 @@ mod ids;
 #[cfg(feature = "render")]
 mod measured;
 mod messages;
+mod numbers;
 mod output;
 pub mod reports;
 #[cfg(feature = "render")]
@@ -25,6 +26,7 @@ pub use measured::{measured_table, store_table_beside};
 #[cfg(feature = "basic-formats")]
 pub use messages::intensity_warning;
 pub use messages::{axis_order_warning, describe, remedy, reworded};
+pub use numbers::{count, grouped, size};
 #[cfg(feature = "basic-formats")]
 pub use output::default_output;
 pub use output::{Output, has_extension};

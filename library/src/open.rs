@@ -17,7 +17,7 @@ pub(crate) struct Origin {
     absolute: PathBuf,
     /// How it was read, if it is in another format.
     #[cfg(feature = "basic-formats")]
-    foreign: Option<OpenOptions>,
+    pub foreign: Option<OpenOptions>,
 }
 
 impl Origin {

@@ -1,7 +1,7 @@
 //! Still pictures of a volume.
 
 use crate::Volume;
-use crate::front::scenes::still;
+use crate::front::scenes::{empty_warning, still};
 use csv_format::{Progress, Result};
 use renderer::{Options, Picture, Renderer, Scene};
 
@@ -24,6 +24,9 @@ impl Volume {
     ) -> Result<Picture> {
         let reader = self.compress(&|_| progress(0))?;
         let mut renderer = Renderer::new(reader, options)?;
+        if let Some(warning) = empty_warning(&mut renderer, scene)? {
+            tracing::warn!("{warning}");
+        }
         Ok(still(&mut renderer, scene, scene.size_for(self.info()), progress)?)
     }
 }

@@ -88,7 +88,12 @@ impl Volume {
     /// Like [`output`](Self::output), for a `.csvol` file of any name.
     #[doc(hidden)]
     pub fn csvol_output(&self, path: &Path, overwrite: bool) -> Result<Output> {
-        Output::csvol(path, overwrite, &self.files_at_risk(path)?)
+        let inputs = self.files_at_risk(path)?;
+        #[cfg(feature = "basic-formats")]
+        if let Some(options) = self.origin.as_ref().and_then(|origin| origin.foreign.as_ref()) {
+            return Output::csvol_from(path, overwrite, &inputs, options);
+        }
+        Output::csvol(path, overwrite, &inputs)
     }
 
     /// Finding a source's files takes as long as opening it, and only an existing file is at risk.

@@ -8,9 +8,9 @@ use std::sync::{Arc, OnceLock};
 
 /// A segmentation volume: a `.csvol` file, a file in another format, or voxels in memory.
 ///
-/// Reading and saving stream from wherever the voxels are. Levels, labels and pictures need
-/// compressed bricks, so a volume in another format is [compressed](Self::compress) in memory the
-/// first time that one of them is asked for.
+/// [Reading](Self::read) and [saving](Self::save) stream from wherever the voxels are. All else,
+/// such as parts, labels, pictures and another geometry, needs compressed bricks, so a volume in
+/// another format is [compressed](Self::compress) whole in memory when the first is asked for.
 ///
 /// Shapes and regions are x, y, z, and x varies fastest. Cloning is cheap, and any number of
 /// threads may use a volume at once.

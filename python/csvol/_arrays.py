@@ -69,6 +69,15 @@ def memory_order(array: Array) -> Order:
     return "F" if strides and strides[0] < strides[-1] else "C"
 
 
+def may_replace(path: StrPath | None, overwrite: bool | None) -> bool:
+    """Whether to replace what is at `path`. A Zarr folder may hold much beside one volume."""
+    if overwrite is None and path is not None and os.path.isdir(path):
+        raise FileExistsError(
+            f"{os.fspath(path)} is a folder; overwrite=True replaces a Zarr store and all in it"
+        )
+    return overwrite is None or overwrite
+
+
 def compress(
     array: ArrayLike,
     brick: int = 32,
@@ -103,14 +112,15 @@ def save(
     coding: Coding = "context",
     voxel_size: Sequence[float] | None = None,
     unit: str = "",
-    overwrite: bool = True,
+    overwrite: bool | None = None,
 ) -> None:
     """Writes what `compress` returns to a file, which appears whole or not at all.
 
     If the ending of `path` names another format, such as .nii.gz or .zarr, it writes that.
+    By default it replaces a file, but a folder only with `overwrite=True`.
     """
     path = os.fspath(path)
     labels = as_labels(array)
     order = memory_order(labels)
     header = Header(labels.shape, labels.dtype.name, order, brick, coding, voxel_size, unit)
-    header.layout().save(np.atleast_1d(labels), path, overwrite, threads)
+    header.layout().save(np.atleast_1d(labels), path, may_replace(path, overwrite), threads)

@@ -4,7 +4,7 @@ import os
 from typing import NamedTuple, Unpack
 
 from . import _native
-from ._arrays import Coding, StrPath
+from ._arrays import Coding, StrPath, may_replace
 from ._options import ReadOptions, reading, writing
 from ._volume import Volume
 
@@ -16,7 +16,7 @@ def convert(
     brick: int | None = None,
     coding: Coding | None = None,
     threads: int | None = None,
-    overwrite: bool = True,
+    overwrite: bool | None = None,
     strip_metadata: bool = False,
     **options: Unpack[ReadOptions],
 ) -> None:
@@ -24,8 +24,9 @@ def convert(
 
     It streams, so the volume need not fit in memory. `options` are those of `csvol.open`.
     `strip_metadata` leaves out the source's own header fields, which may name a person.
+    By default it replaces a file, but a folder only with `overwrite=True`.
     """
-    output = writing(brick, coding, overwrite, strip_metadata)
+    output = writing(brick, coding, may_replace(path, overwrite), strip_metadata)
     _native.convert(source, reading(options), path, output, threads)
 
 

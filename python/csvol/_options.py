@@ -31,7 +31,7 @@ def reading(options: ReadOptions) -> dict[str, Any]:
         "dataset": options.get("dataset"),
         "select": [f"{axis}={index}" for axis, index in select.items()],
         "shape": options.get("shape"),
-        "dtype": None if dtype is None else np.dtype(dtype).name,
+        "dtype": _type_name(dtype),
         "voxel_size": options.get("voxel_size"),
         "round": bool(options.get("round")),
     }
@@ -50,5 +50,15 @@ def writing(
         "coding": coding,
         "overwrite": overwrite,
         "strip_metadata": strip_metadata,
-        "dtype": None if dtype is None else np.dtype(dtype).name,
+        "dtype": _type_name(dtype),
     }
+
+
+def _type_name(dtype: DTypeLike | None) -> str | None:
+    if dtype is None:
+        return None
+    wanted = np.dtype(dtype)
+    # The name leaves the byte order out, so raw voxels would be misread.
+    if not wanted.isnative:
+        raise ValueError(f"dtype must be little-endian, as raw files are; got {wanted.str!r}")
+    return wanted.name

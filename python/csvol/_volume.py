@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from . import _meshes, _native
 from ._analysis import Analysis, Labels
-from ._arrays import Array, Bounds, Coding, StrPath
+from ._arrays import Array, Bounds, Coding, StrPath, may_replace
 from ._indexing import index, index_into
 from ._meshes import Mesh
 from ._options import ReadOptions, reading, writing
@@ -135,15 +135,16 @@ class Volume(Analysis):
         mapping: Mapping[Any, SupportsIndex],
         path: StrPath | None = None,
         *,
-        overwrite: bool = True,
+        overwrite: bool | None = None,
     ) -> Volume:
         """A new volume with labels renamed or merged; others stay. No voxel is decoded.
 
-        It is saved to `path` if there is one, and otherwise held in memory, compressed.
+        It is written to `path` if there is one, as by `csvol.save`. Unless that is a .csvol file,
+        it is held in memory, compressed.
         """
         pairs = [(operator.index(old), operator.index(new)) for old, new in mapping.items()]
-        data = self._reader.remap(pairs, path, overwrite)
-        source = data if path is None else path
+        data = self._reader.remap(pairs, path, may_replace(path, overwrite), self._threads)
+        source = data if data or path is None else path
         return Volume(source, self._threads, level=self.level, cache=self._cache)
 
     def save(
@@ -154,15 +155,15 @@ class Volume(Analysis):
         coding: Coding | None = None,
         dtype: DTypeLike | None = None,
         strip_metadata: bool = False,
-        overwrite: bool = True,
+        overwrite: bool | None = None,
     ) -> None:
         """Writes this level in the format that the ending of `path` names, with its geometry.
 
         `brick` and `coding` are for a .csvol file, and are the volume's own by default. Labels
         are converted to `dtype`, and one that does not fit is an error. `strip_metadata` leaves
-        out `metadata`.
+        out `metadata`. By default it replaces a file, but a folder only with `overwrite=True`.
         """
-        output = writing(brick, coding, overwrite, strip_metadata, dtype)
+        output = writing(brick, coding, may_replace(path, overwrite), strip_metadata, dtype)
         self._reader.save(self.level, path, output, self._threads)
 
     def mesh(
@@ -262,7 +263,8 @@ class Volume(Analysis):
             "device": device,
         }
         width, rgba, png = _native.render(self._reader, request, self._threads)
-        return Picture(np.frombuffer(rgba, np.uint8).reshape(-1, width, 4), png)
+        inputs = [self._source] if isinstance(self._source, str) else []
+        return Picture(np.frombuffer(rgba, np.uint8).reshape(-1, width, 4), png, inputs)
 
     def read(self, key: object = ..., *, out: Array | None = None) -> Any:
         """The same as `volume[key]`, or `out` once it holds that.

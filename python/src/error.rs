@@ -13,7 +13,7 @@ pyo3::create_exception!(
 );
 
 /// A setting as a keyword argument.
-fn keyword(setting: Setting, value: Option<&str>) -> String {
+pub fn keyword(setting: Setting, value: Option<&str>) -> String {
     match (setting, value) {
         (Setting::Select, Some(selection)) => match selection.rsplit_once('=') {
             Some((axis, "all")) => format!("select={{{axis:?}: \"all\"}}"),

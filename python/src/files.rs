@@ -1,9 +1,10 @@
 //! Files in any format: how to read and write them, and work that goes from one to another.
 
-use crate::error::{exception, unreadable};
+use crate::error::{exception, keyword, unreadable};
 use crate::layout::{Bounds, bounds_of, per_side};
 use crate::work::run;
-use csv_format::{BrickSize, Error, Result};
+use csv_format::{Error, LabelType, Progress, Reader, Result};
+use library::front::{self, Output, has_extension};
 use library::{OpenOptions, SaveOptions, Volume};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -28,22 +29,22 @@ impl Reading {
             let work =
                 || options.map_or_else(|| Volume::open(path), |o| Volume::open_with(path, o));
             // Mapping a .csvol file is over sooner than a pool is woken.
-            let opened = match library::front::is_csvol_file(path) {
+            PyResult::Ok(match front::is_csvol_file(path) {
                 true => py.detach(work),
                 false => run(py, threads, |_| Ok(work()))?,
-            };
-            opened.map_err(unreadable)
+            })
         };
         if *self == Self::default() {
-            return open(None);
+            return open(None)?.map_err(unreadable);
         }
         let mut options = self.options().map_err(exception)?;
-        let volume = open(Some(&options))?;
+        let volume = open(Some(&options))?.map_err(unreadable)?;
         // Which of the array's axes is x is known only now.
         let Some(sizes) = &self.voxel_size else { return Ok(volume) };
         options.voxel_size =
             Some(per_side(volume.info(), "voxel_size", sizes, 1.0).map_err(exception)?);
-        open(Some(&options))
+        // The file has opened once, so now only the sizes can be at fault.
+        open(Some(&options))?.map_err(exception)
     }
 
     pub fn options(&self) -> Result<OpenOptions> {
@@ -67,7 +68,7 @@ impl Reading {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Writing {
-    brick: Option<u32>,
+    brick: Option<i64>,
     coding: Option<String>,
     dtype: Option<String>,
     strip_metadata: bool,
@@ -78,12 +79,32 @@ impl Writing {
     pub fn options(&self) -> Result<SaveOptions> {
         let mut options = SaveOptions::default();
         options.overwrite = self.overwrite;
-        options.brick = self.brick.map(BrickSize::new).transpose()?;
+        options.brick = self.brick.map(|side| side.to_string().parse()).transpose()?;
         options.coding = self.coding.as_deref().map(str::parse).transpose()?;
         options.label_type = self.dtype.as_deref().map(str::parse).transpose()?;
         options.strip_metadata = self.strip_metadata;
         Ok(options)
     }
+}
+
+/// [`Volume::save_with`], and its warning.
+pub fn save(volume: &Volume, path: &Path, options: &SaveOptions, progress: Progress) -> Result<()> {
+    volume.save_with(path, options, progress)?;
+    caution(path, options.label_type.unwrap_or(volume.info().label_type));
+    Ok(())
+}
+
+/// Warns of a file that was written as asked, but may not open where the user expects.
+pub fn caution(path: &Path, label_type: LabelType) {
+    if let Some(warning) = Output::caution(path, label_type, &keyword) {
+        tracing::warn!("{warning}");
+    }
+}
+
+/// Makes these bytes the file at `path`, whole or not at all, unless that is one of `inputs`.
+#[pyfunction]
+pub fn write_file(py: Python, path: PathBuf, bytes: &[u8], inputs: Vec<PathBuf>) -> PyResult<()> {
+    run(py, Some(1), |progress| Output::new(&path, true, &inputs)?.bytes(bytes, progress))
 }
 
 /// Streams a volume from one file to another.
@@ -97,11 +118,19 @@ pub fn convert(
     threads: Option<i64>,
 ) -> PyResult<()> {
     // The bricks of a .csvol file keep their type, so its labels are converted on their way out.
-    if reading.shape.is_none() && library::front::is_csvol_file(&source) {
+    if reading.shape.is_none() && front::is_csvol_file(&source) {
         writing.dtype = reading.dtype.take();
     }
     let volume = reading.open(py, &source, threads)?;
-    run(py, threads, |progress| volume.save_with(&path, &writing.options()?, progress))
+    run(py, threads, |progress| {
+        save(&volume, &path, &writing.options()?, progress)?;
+        if has_extension(&path, &["csvol"])
+            && let Some(warning) = front::intensity_warning(&Reader::open(&path)?, &source)?
+        {
+            tracing::warn!("{warning}");
+        }
+        Ok(())
+    })
 }
 
 /// Writes what is left of a damaged file to `path`, or else returns its bytes; and the lost boxes.

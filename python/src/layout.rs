@@ -2,6 +2,7 @@
 
 use crate::array::ArraySource;
 use crate::error::exception;
+use crate::files::caution;
 use crate::work::run;
 use csv_format::{BrickSize, Error, MemoryOrder, Options, Plan, Reader, Region, VolumeInfo};
 use library::front::Output;
@@ -123,9 +124,11 @@ impl Layout {
         run(array.py(), threads, |progress| {
             let output = Output::new(&path, overwrite, &[])?;
             match Output::names_other_format(&path) {
-                true => output.volume(&source, &self.options, progress).map(drop),
-                false => output.compress(&source, &self.options, progress).map(drop),
+                true => output.volume(&source, &self.options, progress).map(drop)?,
+                false => output.compress(&source, &self.options, progress).map(drop)?,
             }
+            caution(&path, self.info.label_type);
+            Ok(())
         })
     }
 

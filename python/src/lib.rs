@@ -33,6 +33,7 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<reader::Reader>()?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;
     module.add_function(wrap_pyfunction!(files::salvage, module)?)?;
+    module.add_function(wrap_pyfunction!(files::write_file, module)?)?;
     #[cfg(feature = "render")]
     module.add_function(wrap_pyfunction!(meshes::files::save_meshes, module)?)?;
     #[cfg(feature = "render")]

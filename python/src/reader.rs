@@ -2,11 +2,11 @@
 
 use crate::array::Buffer;
 use crate::error::exception;
-use crate::files::{Reading, Writing};
+use crate::files::{Reading, Writing, save};
 use crate::layout::{Bounds, bounds_of, order_letter, per_axis, region_of};
 use crate::work::run;
 use csv_format::{Error, Progress, Source};
-use library::{Volume, front};
+use library::{SaveOptions, Volume, front};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyBytes, PyDict};
@@ -183,21 +183,31 @@ impl Reader {
         threads: Option<i64>,
     ) -> PyResult<()> {
         self.run(py, threads, |_, progress| {
-            self.volume.part(lod, None)?.save_with(&path, &writing.options()?, progress)
+            save(&self.volume.part(lod, None)?, &path, &writing.options()?, progress)
         })
     }
 
-    /// Writes the remapped file to `path`, or else returns its bytes.
+    /// Writes the remapped volume to `path`, and returns its bytes unless that file holds them.
     fn remap<'py>(
         &self,
         py: Python<'py>,
         pairs: Vec<(i128, i128)>,
         path: Option<PathBuf>,
         overwrite: bool,
+        threads: Option<i64>,
     ) -> PyResult<Bound<'py, PyBytes>> {
         let labels = pairs.into_iter().map(|(old, new)| Ok((self.label(old)?, self.label(new)?)));
         let (map, mut bytes) = (labels.collect::<PyResult<HashMap<_, _>>>()?, Vec::new());
-        self.run(py, Some(1), |reader, progress| match &path {
+        let is_foreign = path.as_deref().is_some_and(front::Output::names_other_format);
+        let threads = if is_foreign { threads } else { Some(1) };
+        self.run(py, threads, |reader, progress| match &path {
+            Some(path) if is_foreign => {
+                let mut options = SaveOptions::default();
+                options.overwrite = overwrite;
+                let remapped = self.volume.remap(&map)?;
+                bytes = remapped.to_bytes()?;
+                save(&remapped, path, &options, progress)
+            }
             Some(path) => {
                 let output = self.volume.output(path, overwrite)?;
                 output.file(progress, |file| reader.remap(&map, file)).map(drop)

@@ -2,7 +2,7 @@
 
 use crate::layout::{Bounds, region_of};
 use crate::reader::Reader;
-use library::front::{ForLabels, SceneChanges};
+use library::front::{ForLabels, SceneChanges, scenes};
 use library::renderer::{Error, Options};
 use pyo3::prelude::*;
 use std::path::PathBuf;
@@ -59,7 +59,13 @@ pub fn render(
     reader.run(py, threads, |bricks, progress| {
         let mut options = Options::default();
         options.device = request.device.parse()?;
-        let (scene, _absent) = request.changes(bricks)?.scene(bricks)?;
+        let (scene, absent) = request.changes(bricks)?.scene(bricks)?;
+        if !absent.is_empty() {
+            tracing::warn!("the volume has no label {absent}; labels() lists those that it has");
+        }
+        if let Some(table) = &scene.transfer.table {
+            scenes::table_warnings(table, bricks)?.iter().for_each(|it| tracing::warn!("{it}"));
+        }
         let picture = reader.volume.render_with(&scene, &options, progress)?;
         Ok((picture.size().width(), picture.rgba().to_vec(), picture.to_png()))
     })

@@ -4,6 +4,7 @@ import h5py
 import nibabel
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_array_equal
 
 import csvol
@@ -82,3 +83,61 @@ def test_a_file_that_is_cut_off_is_salvaged(tmp_path, blobs, name):
     assert lost == [np.s_[256:300, 0:20, 0:30]]
     array[lost[0]] = 0
     assert_array_equal(volume, array)
+
+
+def test_a_folder_is_replaced_only_when_that_is_asked_for(tmp_path):
+    store, file = tmp_path / "project.zarr", tmp_path / "a.csvol"
+    labels = np.arange(8, dtype=np.uint8).reshape(2, 2, 2)
+    zarr.open_group(store).create_array("raw", data=labels + 1)
+    csvol.save(file, labels)
+    for save in (
+        lambda **options: csvol.save(store, labels, **options),
+        lambda **options: csvol.convert(file, store, **options),
+        lambda **options: csvol.open(file).save(store, **options),
+        lambda **options: csvol.open(file).remap({}, store, **options),
+    ):
+        with pytest.raises(FileExistsError, match="overwrite=True"):
+            save()
+        assert_array_equal(zarr.open_group(store)["raw"][:], labels + 1)
+        save(overwrite=True)
+        assert_array_equal(zarr.open_array(store)[:], labels)
+        zarr.open_group(store, mode="w").create_array("raw", data=labels + 1)
+
+
+def test_a_remapped_volume_is_written_in_the_format_of_its_name(tmp_path):
+    np.save(tmp_path / "a.npy", np.uint8([1, 2, 3]))
+    volume = csvol.open(tmp_path / "a.npy")
+    assert volume.remap({1: 7}, tmp_path / "b.npy")[:].tolist() == [7, 2, 3]
+    assert np.load(tmp_path / "b.npy").tolist() == [7, 2, 3]
+    assert volume.remap({1: 7}, tmp_path / "b.raw")[:].tolist() == [7, 2, 3]
+    assert (tmp_path / "b.raw").read_bytes() == bytes([7, 2, 3])
+    with pytest.raises(ValueError, match="would replace the input"):
+        volume.remap({1: 7}, tmp_path / "a.npy")
+
+
+def test_wrong_arguments_are_not_blamed_on_the_file(tmp_path):
+    path = tmp_path / "a.npy"
+    np.save(path, np.ones((2, 2, 2), np.uint16))
+    np.arange(8).astype(">u2").tofile(tmp_path / "a.raw")
+    for words, call in {
+        "little-endian": lambda: csvol.open(tmp_path / "a.raw", shape=(2, 2, 2), dtype=">u2"),
+        "positive": lambda: csvol.open(path, voxel_size=(1, 0, 1)),
+        "brick size": lambda: csvol.convert(path, tmp_path / "a.csvol", brick=-7),
+        r"one of \.csvol, \.npy": lambda: csvol.convert(path, tmp_path / "b"),
+    }.items():
+        with pytest.raises(ValueError, match=words) as raised:
+            call()
+        assert raised.type is ValueError
+    with pytest.raises(FileNotFoundError):
+        csvol.open(tmp_path / "part{z}.csvol")
+
+
+def test_writing_warns_as_the_command_does(tmp_path):
+    labels, tiff = np.ones((2, 3, 4), np.uint64), tmp_path / "a.tif"
+    with pytest.warns(UserWarning, match="ImageJ.*dtype="):
+        csvol.save(tiff, labels)
+    with pytest.warns(UserWarning, match="ImageJ.*dtype="):
+        csvol.open(csvol.compress(labels)).save(tiff)
+    np.save(tmp_path / "noise.npy", np.random.default_rng(0).integers(0, 256, (64,) * 3, np.uint8))
+    with pytest.warns(UserWarning, match="intensity"):
+        csvol.convert(tmp_path / "noise.npy", tmp_path / "noise.csvol")

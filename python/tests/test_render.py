@@ -54,6 +54,7 @@ def test_the_png_holds_the_pixels(volume, tmp_path):
         {"view": "up"},
         {"colors": {1: "#12"}},
         {"opacity": {1: 2}},
+        {"opacity": {99: 2}},
         {"device": "tpu"},
         {"clip": np.s_[::2]},
     ],
@@ -75,3 +76,18 @@ def test_the_picture_has_its_legend_as_the_command_draws_it(volume, tmp_path):
     with contextlib.chdir(tmp_path):
         png = volume.render(scene="scene.toml", device="cpu")._repr_png_()
     assert png == (tmp_path / "with.png").read_bytes() != (tmp_path / "without.png").read_bytes()
+
+
+def test_it_warns_as_the_command_does(volume):
+    with pytest.warns(UserWarning) as warnings:
+        volume.render((8, 8), show=99, device="cpu")
+    absent, empty = (str(warning.message) for warning in warnings)
+    assert "no label 99" in absent and "the picture is empty" in empty
+
+
+def test_a_picture_does_not_replace_its_volume(volume, tmp_path):
+    volume.save(tmp_path / "a.csvol")
+    picture = csvol.open(tmp_path / "a.csvol").render((8, 8), device="cpu")
+    with pytest.raises(ValueError, match="would replace the input"):
+        picture.save(tmp_path / "a.csvol")
+    np.testing.assert_array_equal(csvol.open(tmp_path / "a.csvol"), volume)

@@ -1,26 +1,8 @@
 //! Numbers and names as people read them.
 
+pub use library::front::{count, grouped, size as bytes};
 use std::path::Path;
 use std::time::Duration;
-
-pub fn grouped(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
-}
-
-pub fn count(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
-}
-
-pub fn bytes(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog10() / 3).min(5);
-    match ["B", "kB", "MB", "GB", "TB", "PB"][power as usize] {
-        "B" => format!("{bytes} B"),
-        unit => format!("{:.1} {unit}", bytes as f64 / 1000f64.powi(power as i32)),
-    }
-}
 
 pub fn millis(time: Duration) -> String {
     format!("{:.1} ms", time.as_secs_f64() * 1e3)

@@ -110,6 +110,11 @@ fn a_second_volume_from_a_wildcard_is_not_taken_for_the_output() {
     // Raw voxels have no header to tell them by.
     session.write("raw.bin", [1, 2, 3, 4]);
     assert!(session.fails("compress -f volume.npy raw.bin").contains("another format"));
+    session.write("raw.u8", [5, 6, 7, 8]);
+    let message = session.fails("compress -f raw.bin raw.u8 --shape 2,2,1 --dtype uint8");
+    assert!(message.contains("another format"), "{message}");
+    session.ok("compress -f raw.bin packed.u8 --shape 2,2,1 --dtype uint8");
+    session.ok("compress -f raw.bin packed.u8 --shape 2,2,1 --dtype uint8");
     session.ok("compress volume.npy new.bin");
     session.ok("compress -f volume.npy new.bin");
 }

@@ -1,7 +1,7 @@
 //! Options that override a scene file.
 
 use csv_format::{Reader, Region};
-use renderer::{Background, Color, LabelSet, Normals, Result, Scene, Size, Transfer, View};
+use renderer::{Background, Color, Error, LabelSet, Normals, Result, Scene, Size, Transfer, View};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -119,6 +119,12 @@ impl SceneChanges {
             }
         }
         for ForLabels { labels, value } in &self.opacities {
+            // The scene's own check would miss a label that is not in the volume.
+            if let Some(labels) = labels.as_ref().filter(|_| !(0.0..=1.0).contains(value)) {
+                return Err(Error::Invalid(format!(
+                    "the opacity of label {labels} is {value}; it must be from 0 to 1"
+                )));
+            }
             transfer.opacity = if labels.is_none() { *value } else { transfer.opacity };
             for &label in labels.iter().flat_map(LabelSet::ranges).flat_map(present) {
                 transfer.labels.entry(label).or_default().opacity = Some(*value);

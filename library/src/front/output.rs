@@ -1,7 +1,7 @@
 //! Outputs: whole or not at all, never over an input, and over anything else only when asked.
 
 use csv_format::{
-    AtomicFile, Error, Options, Progress, Result, Setting, Source, Spelling, VolumeInfo,
+    AtomicFile, Error, LabelType, Options, Progress, Result, Setting, Source, Spelling,
 };
 use std::fs::File;
 use std::io::Write;
@@ -56,7 +56,29 @@ impl Output {
     /// replaces no volume in another format: either would more likely be a second input from a
     /// shell's wildcard.
     pub fn csvol(path: &Path, overwrite: bool, inputs: &[PathBuf]) -> Result<Self> {
-        let clash = clash_with_other_format(path);
+        Self::csvol_unless(clash_with_other_format(path), path, overwrite, inputs)
+    }
+
+    /// Like [`csvol`](Self::csvol), for an input that was opened with `options`. Raw voxels of any
+    /// name are known for a volume only by those.
+    #[cfg(feature = "basic-formats")]
+    pub(crate) fn csvol_from(
+        path: &Path,
+        overwrite: bool,
+        inputs: &[PathBuf],
+        options: &volume_io::OpenOptions,
+    ) -> Result<Self> {
+        let is_like_input = || is_other_file(path) && opens_as_volume(path, options);
+        let clash = clash_with_other_format(path).or_else(|| is_like_input().then_some(IS_VOLUME));
+        Self::csvol_unless(clash, path, overwrite, inputs)
+    }
+
+    fn csvol_unless(
+        clash: Option<&str>,
+        path: &Path,
+        overwrite: bool,
+        inputs: &[PathBuf],
+    ) -> Result<Self> {
         // Replacing an input is the more urgent news, and an offer to overwrite would mislead.
         let output = Self::new(path, overwrite || clash.is_some(), inputs)?;
         match clash {
@@ -121,12 +143,11 @@ impl Output {
     }
 
     /// What to tell a user whose volume is written as asked, but may not open where they expect.
-    pub fn caution(&self, info: &VolumeInfo, spell: Spelling<'_>) -> Option<String> {
-        let label_type = info.label_type;
-        (has_extension(&self.path, &["tif", "tiff"]) && label_type.size() == 8).then(|| {
+    pub fn caution(path: &Path, label_type: LabelType, spell: Spelling<'_>) -> Option<String> {
+        (has_extension(path, &["tif", "tiff"]) && label_type.size() == 8).then(|| {
             format!(
                 "{}: ImageJ cannot open a TIFF file of {label_type}; choose a smaller type with {}",
-                self.path.display(),
+                path.display(),
                 spell(Setting::LabelType, None)
             )
         })
@@ -134,6 +155,14 @@ impl Output {
 
     #[cfg(feature = "basic-formats")]
     fn foreign_volume(&self, source: &dyn Source, progress: Progress<'_>) -> Result<()> {
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        if !volume_io::written_endings().any(|ending| name.ends_with(ending)) {
+            return Err(Error::Invalid(format!(
+                "{}: its name does not say which format to write; end it in one of .csvol, {}",
+                self.path.display(),
+                volume_io::written_endings().collect::<Vec<_>>().join(", ")
+            )));
+        }
         let mut options = volume_io::WriteOptions::default();
         options.overwrite = self.overwrite;
         volume_io::write(&self.path, source, &options, progress)
@@ -163,17 +192,30 @@ fn clash_with_other_format(path: &Path) -> Option<&'static str> {
         return Some("names another format");
     }
     #[cfg(feature = "basic-formats")]
-    if path.is_file() && !has_extension(path, &["csvol"]) && !crate::open::is_csvol_file(path) {
-        use csv_format::Remedy::{ChooseDataset, SelectAxis};
-        let is_volume = matches!(
-            volume_io::open(path, &Default::default()),
-            Ok(_) | Err(Error::Fixable { remedy: ChooseDataset { .. } | SelectAxis { .. }, .. })
-        );
-        if is_volume || volume_io::names_foreign_format(path) {
-            return Some("seems to be a volume in another format; remove it first to replace it");
-        }
+    if is_other_file(path)
+        && (volume_io::names_foreign_format(path) || opens_as_volume(path, &Default::default()))
+    {
+        return Some(IS_VOLUME);
     }
     None
+}
+
+#[cfg(feature = "basic-formats")]
+const IS_VOLUME: &str = "seems to be a volume in another format; remove it first to replace it";
+
+/// Whether it is a file that is no `.csvol` file, by name or by content.
+#[cfg(feature = "basic-formats")]
+fn is_other_file(path: &Path) -> bool {
+    path.is_file() && !has_extension(path, &["csvol"]) && !crate::open::is_csvol_file(path)
+}
+
+#[cfg(feature = "basic-formats")]
+fn opens_as_volume(path: &Path, options: &volume_io::OpenOptions) -> bool {
+    use csv_format::Remedy::{ChooseDataset, SelectAxis};
+    matches!(
+        volume_io::open(path, options),
+        Ok(_) | Err(Error::Fixable { remedy: ChooseDataset { .. } | SelectAxis { .. }, .. })
+    )
 }
 
 /// Whether replacing `output`, a canonical path, would replace all or part of `input`.

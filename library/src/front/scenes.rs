@@ -43,6 +43,13 @@ pub fn table_warnings(table: &LabelTable, reader: &Reader) -> Result<Vec<String>
     Ok(warnings)
 }
 
+/// What a user should know of a scene that shows nothing.
+pub fn empty_warning(renderer: &mut Renderer, scene: &Scene) -> Result<Option<String>> {
+    const WARNING: &str =
+        "no label is visible, so the picture is empty; label 0 is hidden unless it is shown";
+    Ok(renderer.bounds(scene)?.is_none().then(|| WARNING.to_owned()))
+}
+
 /// Cameras all round the scene's, with one target and one height, at which every frame fits.
 pub fn turntable(
     renderer: &mut Renderer,

@@ -24,7 +24,9 @@ pub(crate) fn open(pattern: &Path, options: &OpenOptions) -> Result<Mosaic> {
         }
     }
     if found.is_empty() {
-        bail!("no file matches this pattern");
+        let cause =
+            std::io::Error::new(std::io::ErrorKind::NotFound, "no file matches this pattern");
+        return Err(csv_format::Error::io("read", pattern, cause));
     }
     let numbers: [Vec<u64>; 3] = from_fn(|axis| {
         let mut numbers: Vec<u64> = found.keys().map(|key| key[axis]).collect();
