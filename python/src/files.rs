@@ -101,6 +101,16 @@ pub fn caution(path: &Path, label_type: LabelType) {
     }
 }
 
+/// Whether `save` and `remap` write another format to `path`. It warns of a name that promises one
+/// and gets a `.csvol` file.
+pub fn gets_other_format(path: &Path) -> bool {
+    let other = Output::names_reopenable_format(path);
+    if !other && Output::names_other_format(path) {
+        tracing::warn!("{} is written as a .csvol file, whatever its name says", path.display());
+    }
+    other
+}
+
 /// Makes these bytes the file at `path`, whole or not at all, unless that is one of `inputs`.
 #[pyfunction]
 pub fn write_file(py: Python, path: PathBuf, bytes: &[u8], inputs: Vec<PathBuf>) -> PyResult<()> {

@@ -2,7 +2,7 @@
 
 use crate::array::ArraySource;
 use crate::error::exception;
-use crate::files::caution;
+use crate::files::{caution, gets_other_format};
 use crate::work::run;
 use csv_format::{BrickSize, Error, MemoryOrder, Options, Plan, Reader, Region, VolumeInfo};
 use library::front::Output;
@@ -123,7 +123,7 @@ impl Layout {
         let source = ArraySource::new(&self.info, array)?;
         run(array.py(), threads, |progress| {
             let output = Output::new(&path, overwrite, &[])?;
-            match Output::names_other_format(&path) {
+            match gets_other_format(&path) {
                 true => output.volume(&source, &self.options, progress).map(drop)?,
                 false => output.compress(&source, &self.options, progress).map(drop)?,
             }

@@ -198,7 +198,7 @@ impl Reader {
     ) -> PyResult<Bound<'py, PyBytes>> {
         let labels = pairs.into_iter().map(|(old, new)| Ok((self.label(old)?, self.label(new)?)));
         let (map, mut bytes) = (labels.collect::<PyResult<HashMap<_, _>>>()?, Vec::new());
-        let is_foreign = path.as_deref().is_some_and(front::Output::names_other_format);
+        let is_foreign = path.as_deref().is_some_and(crate::files::gets_other_format);
         let threads = if is_foreign { threads } else { Some(1) };
         self.run(py, threads, |reader, progress| match &path {
             Some(path) if is_foreign => {

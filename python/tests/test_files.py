@@ -26,6 +26,14 @@ def test_a_name_that_fits_any_file_still_gets_a_csvol_file(tmp_path, blobs):
         assert (tmp_path / name).read_bytes() == csvol.compress(array)
 
 
+@pytest.mark.parametrize("name", ["a.raw", "a.npz", "a.zst", "a.csvol.gz"])
+def test_a_name_whose_format_would_not_open_again_gets_a_csvol_file(tmp_path, blobs, name):
+    array = blobs((5, 6, 7))
+    with pytest.warns(UserWarning, match="is written as a .csvol file"):
+        csvol.save(tmp_path / name, array)
+    assert_array_equal(csvol.open(tmp_path / name), array)
+
+
 def test_a_level_is_saved_where_it_lies(tmp_path, blobs):
     array = blobs((20, 30, 40), np.int16)
     nibabel.save(nibabel.Nifti1Image(array, np.diag([1, 2, 3, 1])), tmp_path / "a.nii")

@@ -176,6 +176,19 @@ impl Output {
         )))
     }
 
+    /// Whether the name asks for another format that is written, and that opens again unaided.
+    /// Calls that were released as writing a `.csvol` file of any name keep doing so for all others.
+    pub fn names_reopenable_format(path: &Path) -> bool {
+        #[cfg(feature = "basic-formats")]
+        let endings = volume_io::written_endings();
+        #[cfg(not(feature = "basic-formats"))]
+        let endings = std::iter::empty::<&str>();
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let is_raw =
+            |ending: &str| [".raw", ".bin", ".dat"].iter().any(|it| ending.starts_with(it));
+        endings.filter(|ending| !is_raw(ending)).any(|ending| name.ends_with(ending))
+    }
+
     /// Whether the name is that of a volume in another format. Some endings fit any binary file.
     pub fn names_other_format(path: &Path) -> bool {
         #[cfg(feature = "basic-formats")]
