@@ -1,4 +1,4 @@
-use crate::model::{self, FlatForest, Forest, Lookup, TREES};
+use crate::model::{self, FlatForest, Forest, TREES};
 use crate::{BrickSize, Coding, Result, Statistics};
 use rans::Table;
 use std::sync::{Arc, OnceLock};
@@ -65,20 +65,19 @@ impl Codec {
         self.0.maps.get_or_init(|| {
             let mut maps =
                 vec![[0; 1 << 16]; if self.0.coding == Coding::Context { TREES } else { 0 }];
-            let mut first = 0;
             for (tree, map) in maps.iter_mut().enumerate() {
-                let lookup = self.lookup();
+                let forest = self.flat_forest();
                 for (context, table) in (0..=u16::MAX).zip(map.iter_mut()) {
-                    *table = first + lookup.find(tree, context.to_le_bytes()) % 256;
+                    *table = forest.find(tree, context) as u16;
                 }
-                first = map.iter().max().map_or(0, |last| last + 1);
             }
             maps
         })
     }
 
-    pub(crate) fn lookup(&self) -> Lookup<'_> {
-        self.0.flat.get_or_init(|| FlatForest::new(&self.0.forest, self.tables())).lookup()
+    /// The trees of the context coding.
+    pub(crate) fn flat_forest(&self) -> &FlatForest {
+        self.0.flat.get_or_init(|| FlatForest::new(&self.0.forest))
     }
 
     /// In the paper's codings, the table of a stream.

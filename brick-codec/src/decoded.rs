@@ -1,3 +1,4 @@
+use crate::aligned::Aligned;
 use crate::brick::Extent;
 use crate::prefetch::prefetch;
 use crate::tuned::paint::{self, Paints};
@@ -12,7 +13,7 @@ pub struct Decoded {
     side: usize,
     extent: Extent,
     /// Byte `p` of each position, x fastest. Bytes that the palette is too short for are left out.
-    pub(crate) planes: [Vec<u8>; 3],
+    pub(crate) planes: [Aligned<u8>; 3],
     pub(crate) plane_count: usize,
     palette_len: usize,
     paints: Paints,
@@ -28,17 +29,27 @@ impl Decoded {
         // Rows are written in pairs, and read whole from any column.
         let len = self.strides()[1] * extent[2].next_multiple_of(2) + 64;
         for plane in self.planes[..self.plane_count].iter_mut().filter(|plane| plane.len() < len) {
-            plane.resize(len, 0);
+            *plane = Aligned::new(len);
         }
     }
 
     /// From one row to the next, and one slice. A row holds whole vectors of 32 nodes.
+    #[inline]
     pub(crate) fn strides(&self) -> [usize; 2] {
         [self.side.max(32), self.side.max(32) * self.side.max(2)]
     }
 
+    #[inline]
     pub(crate) fn offset(&self, [x, y, z]: [usize; 3]) -> usize {
         x + y * self.strides()[0] + z * self.strides()[1]
+    }
+
+    /// About how many bytes it holds.
+    #[doc(hidden)]
+    pub fn memory(&self) -> usize {
+        size_of::<Self>()
+            + self.planes.iter().map(|plane| plane.len()).sum::<usize>()
+            + self.paints.memory()
     }
 
     /// How many of the level's nodes lie in the volume, along x, y and z.
@@ -91,6 +102,13 @@ impl Decoded {
         self.paints.set(labels.into_iter().chain(std::iter::repeat(0)).take(self.palette_len));
     }
 
+    /// The label of a constant brick, once its palette is set.
+    #[inline]
+    #[doc(hidden)]
+    pub fn only_label(&self) -> Option<u64> {
+        self.paints.only()
+    }
+
     /// Hints that slice `z` is about to be written.
     #[inline]
     #[doc(hidden)]
@@ -109,11 +127,28 @@ impl Decoded {
     /// not 1, 2, 4 or 8, or if the palette has not been set since the brick was decoded.
     pub fn write_labels(
         &self,
+        rectangle: [Range<usize>; 2],
+        z: usize,
+        label_size: usize,
+        out: &mut [u8],
+        stride: usize,
+    ) {
+        // The caller's next rectangle is likely the one below.
+        let ahead = rectangle[1].len().wrapping_mul(stride);
+        self.write_labels_before(rectangle, z, label_size, out, stride, ahead);
+    }
+
+    /// [`write_labels`](Self::write_labels) for a caller that will next write `ahead` bytes further on.
+    #[inline]
+    #[doc(hidden)]
+    pub fn write_labels_before(
+        &self,
         [x, y]: [Range<usize>; 2],
         z: usize,
         label_size: usize,
         out: &mut [u8],
         stride: usize,
+        ahead: usize,
     ) {
         let [width, height, depth] = self.extent;
         assert!(x.end <= width && y.end <= height && z < depth, "the rectangle passes the brick");
@@ -124,9 +159,10 @@ impl Decoded {
             plane_count: self.plane_count,
             stride: self.strides()[0],
             size: [x.len(), y.len()],
+            ahead,
         };
         self.paints.write(
-            self.simd.unwrap_or_else(Level::new),
+            self.simd.unwrap_or_else(rans::simd_level),
             &rectangle,
             label_size,
             out,

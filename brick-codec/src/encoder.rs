@@ -24,7 +24,7 @@ impl Encoder {
         Self {
             size,
             coding,
-            simd: Level::new(),
+            simd: rans::simd_level(),
             tuned,
             codes: Default::default(),
             writer: rans::Writer::default(),
@@ -77,9 +77,9 @@ impl Encoder {
             ));
         }
         if context {
-            let (lookup, [first, second]) = (codec.lookup(), &mut self.codes);
-            let first = lookup.find_codes(self.simd, &symbols.decisions[COARSE], first);
-            let second = lookup.find_codes(self.simd, &symbols.decisions[DETAIL], second);
+            let (lookup, [first, second]) = (codec.flat_forest(), &mut self.codes);
+            let first = lookup.find_codes(&symbols.decisions[COARSE], first);
+            let second = lookup.find_codes(&symbols.decisions[DETAIL], second);
             self.writer.write_in_two([first, second], lanes(self.size), [coarse, detail]);
         } else {
             for (stream, out) in [(COARSE, coarse), (DETAIL, detail)] {

@@ -32,6 +32,7 @@
 //! # Ok::<(), Error>(())
 //! ```
 
+mod aligned;
 mod brick;
 mod codec;
 mod decoded;
@@ -56,6 +57,8 @@ pub use encoder::Encoder;
 pub use error::Error;
 pub use model::Statistics;
 pub use options::{BrickSize, Coding};
+#[doc(hidden)]
+pub use rans::simd_level;
 pub use symbols::Symbols;
 
 use error::Result;

@@ -117,11 +117,16 @@ impl Written {
         Self { codec, symbols, streams: [coarse, detail], extent: voxels.extent }
     }
 
+    fn encoded(&self, lod: u32) -> Encoded<'_> {
+        let (palette_len, [coarse, detail]) = (self.symbols.palette.len(), &self.streams);
+        let detail = if lod == 0 { &detail[..] } else { &[] };
+        Encoded { extent: self.extent, palette_len, coarse, detail }
+    }
+
     /// Decodes with the tuned code at a SIMD level, or with the plain code.
     fn decode(&self, simd: Option<Level>, lod: u32) -> Result<Decoded> {
-        let (palette_len, mut out) = (self.symbols.palette.len(), Decoded::default());
-        let detail = if lod == 0 { &self.streams[1][..] } else { &[] };
-        let brick = Encoded { extent: self.extent, palette_len, coarse: &self.streams[0], detail };
+        let (brick, mut out) = (self.encoded(lod), Decoded::default());
+        let palette_len = brick.palette_len;
         let size = self.codec.brick_size();
         if simd.is_none() && palette_len > 1 && lod < size.levels() {
             out.reset(
@@ -246,6 +251,105 @@ proptest! {
     #[test]
     fn large_bricks_decode_to_their_pyramid_at_every_level(sample in sample(2..4), trained: bool) {
         check_round_trip(&sample, trained);
+    }
+}
+
+/// Bricks of all kinds under one codec, each with its palette's length, extent and streams.
+fn mixed_bricks(size: BrickSize, count: u64) -> Vec<Written> {
+    let side = size.side() as usize;
+    let analyze = |seed: u64| {
+        let length =
+            |axis: u64| [side, side, side - 1, side / 2 + 2, 1][mix(seed * 3 + axis) as usize % 5];
+        let (labels, grain, noise) =
+            [(3, 9, 0), (1, 5, 0), (40, 6, 2), (999, 7, 9), (2, 19, 0)][seed as usize % 5];
+        let extent = [0, 1, 2].map(length);
+        let (bytes, strides) =
+            Sample { size, extent, label_size: 2, labels, grain, noise, seed }.bytes();
+        let (voxels, mut symbols) =
+            (Voxels::new(&bytes, 2, extent, strides).unwrap(), Symbols::default());
+        Encoder::new(size, Coding::Context).analyze(&voxels, &mut symbols).unwrap();
+        (symbols, extent)
+    };
+    let all: Vec<_> = (0..count).map(analyze).collect();
+    let mut statistics = Statistics::new(size, Coding::Context);
+    all.iter().for_each(|(symbols, _)| statistics.add(symbols));
+    let (codec, mut encoder) = (Codec::train(&statistics, 1), Encoder::new(size, Coding::Context));
+    let write = |(symbols, extent)| {
+        let (mut coarse, mut detail) = (Vec::new(), Vec::new());
+        encoder.write(&codec, &symbols, &mut coarse, &mut detail).unwrap();
+        Written { codec: codec.clone(), symbols, streams: [coarse, detail], extent }
+    };
+    all.into_iter().map(write).collect()
+}
+
+#[test]
+fn bricks_that_are_decoded_together_come_out_as_the_plain_code_has_each() {
+    // One decoder and one list, so that each call finds what the last has left.
+    let (mut decoder, mut out) = (None, Vec::new());
+    for (size, count) in [(2, 27), (0, 60), (3, 5), (1, 27)] {
+        let all = mixed_bricks(BrickSize::ALL[size], count);
+        let decoder = decoder.get_or_insert_with(|| Decoder::new(&all[0].codec));
+        decoder.set_codec(&all[0].codec);
+        let mut bricks: Vec<_> = all.iter().map(|written| written.encoded(0)).collect();
+        out.resize_with(all.len(), Decoded::default);
+        for lod in [0, 1, 2] {
+            let plain = |written: &Written| labels_of(&written.decode(None, lod).unwrap(), 2);
+            let expected: Vec<_> = all.iter().map(plain).collect();
+            for simd in simd_levels() {
+                decoder.simd = simd;
+                decoder.decode_many(&bricks, lod, &mut out).unwrap();
+                for ((written, found), expected) in all.iter().zip(&mut out).zip(&expected) {
+                    found.set_palette(written.symbols.palette.iter().copied());
+                    assert!(labels_of(found, 2) == *expected, "size {size}, level {lod}, {simd:?}");
+                }
+            }
+        }
+        // A stream that is cut short reads on into its neighbour's, and must not get away with it.
+        let cut = bricks.iter_mut().find(|brick| !brick.detail.is_empty()).unwrap();
+        cut.detail = &cut.detail[..cut.detail.len() - 2];
+        assert!(decoder.decode_many(&bricks, 0, &mut out).is_err());
+        assert!(out.iter().all(|decoded| decoded.extent() == [0; 3]));
+    }
+}
+
+#[test]
+fn rows_of_one_label_give_the_plain_symbols() {
+    for (size, width) in [(BrickSize::ALL[2], 32), (BrickSize::ALL[3], 64), (BrickSize::ALL[3], 32)]
+    {
+        for (label_size, labels) in [(2, 3), (4, 999), (8, 3)] {
+            let extent = [width, 7, 9];
+            let sample = Sample { size, extent, label_size, labels, grain: 1, noise: 0, seed: 4 };
+            let (mut bytes, strides) = sample.bytes();
+            // Slice `z` starts with `z` rows of one label, but for the last voxel of every other.
+            for (z, slice) in bytes.chunks_mut(strides[1]).enumerate() {
+                let len = (z.min(7) * strides[0]).saturating_sub(z % 2 * label_size);
+                slice[..len].fill(z as u8 / 3);
+            }
+            let voxels = Voxels::new(&bytes, label_size, extent, strides).unwrap();
+            let (mut found, mut expected) = Default::default();
+            plain::analyze(size, Coding::Context, &voxels, &mut expected);
+            for simd in simd_levels() {
+                let mut encoder = Encoder::new(size, Coding::Context);
+                encoder.simd = simd;
+                encoder.analyze(&voxels, &mut found).unwrap();
+                assert!(found == expected, "{simd:?}, {width} wide, {label_size} bytes");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_full_batch_of_noise_comes_back() {
+    let (size, extent) = (BrickSize::ALL[2], [32; 3]);
+    let sample = Sample { size, extent, label_size: 1, labels: 200, grain: 1, noise: 256, seed: 4 };
+    let (bytes, strides) = sample.bytes();
+    let voxels = Voxels::new(&bytes, 1, extent, strides).unwrap();
+    let written = Written::new(size, Coding::Context, &voxels, true);
+    let mut out: [Decoded; 16] = Default::default();
+    Decoder::new(&written.codec).decode_many(&[written.encoded(0); 16], 0, &mut out).unwrap();
+    for decoded in &mut out {
+        decoded.set_palette(written.symbols.palette.iter().copied());
+        assert!(labels_of(decoded, 1) == bytes);
     }
 }
 

@@ -24,15 +24,22 @@
 
 #![forbid(unsafe_code)]
 
+mod level;
 mod reader;
 mod run;
+mod search;
+mod streams;
 mod table;
 #[cfg(test)]
 mod tests;
 mod writer;
 
+#[doc(hidden)]
+pub use level::simd_level;
 pub use reader::Reader;
 pub use run::{decode, encode};
+#[doc(hidden)]
+pub use streams::{Ends, MAX_STREAMS, SPARE, Streams};
 pub use table::{Code, Table};
 pub use writer::Writer;
 

@@ -36,6 +36,22 @@ fn table() -> impl Strategy<Value = Table> {
     proptest::array::uniform16(weight).prop_map(|weights| Table::from_weights(&weights))
 }
 
+#[test]
+fn a_few_rare_symbols_among_common_ones_come_back() {
+    let table = Table::from_weights(&[900, 90, 9, 9, 9, 9, 9, 1, 1, 0, 0, 0, 0, 0, 0, 1]);
+    for len in [1000, 9000] {
+        let symbol = |i: usize| if i.is_multiple_of(97) { i / 97 % 16 } else { i * i % 8 } as u8;
+        let symbols: Vec<u8> = (0..len).map(symbol).collect();
+        let pairs: Vec<_> = symbols.iter().map(|&symbol| (symbol, &table)).collect();
+        let stream = plain_encode(&pairs, if len < 1024 { 2 } else { 16 });
+        for level in levels() {
+            let mut decoded = vec![0; len];
+            assert_eq!(decode_at(level, &stream, &table, &mut decoded), Ok(()));
+            assert_eq!(decoded, symbols);
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: proptest::test_runner::RngSeed::Fixed(1),
@@ -77,19 +93,48 @@ proptest! {
             writer.write_in_two(codes.split_at(split).into(), lanes, [&mut first, &mut second]);
             prop_assert!(whole == expected && [&first[..], &second].concat() == expected);
 
-            // One at a time through the first part, and many at a time through the second.
             let mut reader = Reader::new(&first, lanes).unwrap();
             prop_assert!(pairs[..split].iter().all(|&(symbol, table)| reader.read(table) == symbol));
             prop_assert_eq!(reader.continue_in(&second), Ok(()));
-            for batch in items[split..].chunks(19) {
-                let mut symbols = Vec::new();
-                let table = |_: &Vec<u8>, round: usize, lane: usize| &tables[batch.get(8 * round + lane).map_or(0, |item: &(u8, u16)| usize::from(item.1))];
-                let done = |all: &mut Vec<u8>, _, eight| all.extend(eight);
-                dispatch!(level, simd => reader.read_rounds(simd, batch.len(), &mut symbols, table, done));
-                let expected = batch.iter().map(|item| item.0).chain(std::iter::repeat(0));
-                prop_assert!(symbols.into_iter().eq(expected.take(batch.len().next_multiple_of(8))));
-            }
+            prop_assert!(pairs[split..].iter().all(|&(symbol, table)| reader.read(table) == symbol));
             prop_assert_eq!(reader.finish(), Ok(()));
+        }
+    }
+
+    #[test]
+    fn streams_that_are_read_in_turns_give_their_own_symbols(
+        tables in proptest::array::uniform4(table()),
+        each in proptest::collection::vec(proptest::collection::vec((0..16u8, 0..4u16), 0..200), 1..=MAX_STREAMS),
+        lanes in proptest::sample::select(vec![Lanes::Two, Lanes::Eight]),
+        step in 1..90usize,
+    ) {
+        let table = |key: u16| &tables[usize::from(key)];
+        for level in levels() {
+            let (mut streams, mut rests) = (Streams::default(), Vec::new());
+            streams.reset(lanes);
+            for items in &each {
+                let pairs: Vec<_> = items.iter().map(|&(symbol, key)| (symbol, table(key))).collect();
+                streams.add(&plain_encode(&pairs, lanes as usize), &[]).unwrap();
+                rests.push(&items[..]);
+            }
+            while rests.iter().any(|rest| !rest.is_empty()) {
+                // Each stream gives a list of its own length, and then one symbol alone.
+                let (mut list, mut ends) = (Vec::<(u8, u16)>::new(), Ends::default());
+                for (i, rest) in rests.iter_mut().enumerate().filter(|(_, rest)| !rest.is_empty()) {
+                    list.extend(rest.split_off(..rest.len().min(step + i)).unwrap());
+                    ends[i] = list.len() as u16;
+                }
+                let keys: Vec<u16> = list.iter().map(|item| item.1).chain([0; SPARE]).collect();
+                let mut symbols = vec![0; keys.len()];
+                dispatch!(level, simd => streams.read(simd, &ends, &keys, table, &mut symbols));
+                prop_assert!(list.iter().zip(symbols).all(|(item, symbol)| item.0 == symbol));
+                for (i, rest) in rests.iter_mut().enumerate() {
+                    if let Some(&(symbol, key)) = rest.split_off_first() {
+                        prop_assert_eq!(dispatch!(level, simd => streams.read_one(simd, i, table(key))), symbol);
+                    }
+                }
+            }
+            prop_assert_eq!(streams.finish(), Ok(()));
         }
     }
 

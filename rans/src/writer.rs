@@ -14,7 +14,7 @@ pub struct Writer {
 
 impl Default for Writer {
     fn default() -> Self {
-        Self { simd: Level::new(), words: Vec::new() }
+        Self { simd: crate::simd_level(), words: Vec::new() }
     }
 }
 

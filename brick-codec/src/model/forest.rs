@@ -126,14 +126,13 @@ struct BitWriter {
 
 impl BitWriter {
     fn put(&mut self, value: u32, bits: u32) {
-        let start = self.len / 8;
-        let shifted = (u64::from(value) & ((1 << bits) - 1)) << (self.len % 8);
+        let mut rest = (u64::from(value) & ((1 << bits) - 1)) << (self.len % 8);
+        if !self.len.is_multiple_of(8) {
+            rest |= u64::from(self.bytes.pop().unwrap_or(0));
+        }
         self.len += bits as usize;
-        self.bytes.resize(self.len.div_ceil(8), 0);
-        self.bytes[start..]
-            .iter_mut()
-            .zip(shifted.to_le_bytes())
-            .for_each(|(byte, new)| *byte |= new);
+        self.bytes.extend(rest.to_le_bytes());
+        self.bytes.truncate(self.len.div_ceil(8));
     }
 
     fn put_gamma(&mut self, number: u32) {

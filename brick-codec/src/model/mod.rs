@@ -6,11 +6,12 @@ mod statistics;
 mod train;
 
 pub(crate) use forest::Forest;
-pub(crate) use lookup::{FlatForest, Lookup};
+pub(crate) use lookup::{FlatForest, Packer};
 pub use statistics::Statistics;
 pub(crate) use train::train;
 
 use crate::{BrickSize, Coding};
+use bytemuck::{Pod, Zeroable};
 use rans::Lanes;
 
 /// The kinds of symbol in the context coding. Each has a tree of tables; the first four have two,
@@ -74,7 +75,7 @@ fn alphabets(coding: Coding) -> &'static [usize] {
 }
 
 /// A symbol with the tree and context that choose its table.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Decision(u32);
 
@@ -84,10 +85,10 @@ impl Decision {
         Self((tree as u32) << 20 | u32::from(context) << 4 | u32::from(symbol))
     }
 
-    /// With the context as its high and its low byte.
+    /// From the top: the tree, 16 bits of context and four of the symbol.
     #[inline(always)]
-    pub fn from_parts(tree: u32, high: u32, low: u32, symbol: u32) -> Self {
-        Self(tree << 20 | high << 12 | low << 4 | symbol)
+    pub fn bits(self) -> u32 {
+        self.0
     }
 
     #[inline(always)]

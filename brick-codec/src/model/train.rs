@@ -3,9 +3,10 @@
 
 use super::forest::{Forest, MAX_LEAVES, MAX_TESTED, Node, gamma_bits};
 use super::{Statistics, alphabets};
-use fearless_simd::{Level, dispatch, mask32x16, prelude::*, u32x16};
+use fearless_simd::{dispatch, mask32x16, prelude::*, u32x16};
 use std::collections::BinaryHeap;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 /// The trees for a volume that has `scale` times as many bricks as were counted.
 pub(crate) fn train(statistics: &Statistics, scale: u64) -> Forest {
@@ -15,7 +16,10 @@ pub(crate) fn train(statistics: &Statistics, scale: u64) -> Forest {
         let entry = Entry { context: decision.context(), symbol: decision.symbol(), count };
         entries[decision.tree()].push(entry);
     }
-    let prices = Prices::new(scale.max(1));
+    // Small volumes are counted whole, and would spend a good part of their time on these.
+    static UNSCALED: LazyLock<Prices> = LazyLock::new(|| Prices::new(1));
+    let scaled = (scale > 1).then(|| Prices::new(scale));
+    let prices = scaled.as_ref().unwrap_or_else(|| &UNSCALED);
     let trees = entries.iter_mut().zip(alphabets).map(|(entries, &alphabet)| {
         let total: u64 = entries.iter().map(|entry| u64::from(entry.count)).sum();
         let excess = (total >> 31).checked_ilog2().map_or(0, |bits| bits + 1);
@@ -24,7 +28,7 @@ pub(crate) fn train(statistics: &Statistics, scale: u64) -> Forest {
         if entries.is_empty() && scale > 1 {
             entries.push(Entry { context: 0, symbol: 0, count: 1 });
         }
-        Grower::grow(&prices, alphabet, entries)
+        Grower::grow(prices, alphabet, entries)
     });
     Forest { unseen: if scale > 1 { 1 } else { 0 }, trees: trees.collect() }
 }
@@ -38,6 +42,7 @@ struct Entry {
 
 /// The counts of a leaf's symbols: in all, and where each bit of the context is set.
 #[derive(Clone, Default)]
+#[repr(align(64))]
 struct Histogram {
     all: [u32; 16],
     with_bit: [[u32; 16]; 16],
@@ -46,7 +51,7 @@ struct Histogram {
 impl Histogram {
     fn of(entries: &[Entry]) -> Self {
         let mut histogram = Self::default();
-        dispatch!(Level::new(), simd => for entry in entries {
+        dispatch!(rans::simd_level(), simd => for entry in entries {
             let symbol = usize::from(entry.symbol & 15);
             let sums = u32x16::load_array_ref(simd, &histogram.with_bit[symbol]);
             let set = mask32x16::from_bitmask(simd, entry.context.into());
@@ -141,23 +146,26 @@ impl<'a> Grower<'a> {
         let histogram = &self.branches[leaf].histogram;
         let prices = self.prices;
         let total: u32 = histogram.all.iter().sum();
-        let (mut whole, mut split, mut ones) = (prices.total(total), [0.0; 16], [0; 16]);
-        for (&all, with_bit) in
-            histogram.all.iter().zip(&histogram.with_bit).filter(|(all, _)| **all > 0)
-        {
-            whole += prices.symbol(all);
-            for (bit, &set) in with_bit.iter().enumerate() {
-                split[bit] += prices.symbol(set) + prices.symbol(all - set);
-                ones[bit] += set;
-            }
+        let (mut seen, mut count, mut ones) = ([0; 16], 0, [0; 16]);
+        for (symbol, with_bit) in histogram.with_bit.iter().enumerate() {
+            seen[count] = symbol;
+            count += usize::from(histogram.all[symbol] > 0);
+            ones.iter_mut().zip(with_bit).for_each(|(ones, set)| *ones += set);
         }
+        let seen = &seen[..count];
+        let whole = |sum, &symbol: &usize| sum + prices.symbol(histogram.all[symbol]);
+        let whole = seen.iter().fold(prices.total(total), whole);
         let empty_leaf = (6 + self.alphabet) as f64 / prices.scale;
         let useful =
             (0..16).filter(|&bit| ones[bit] != 0 && ones[bit] != total && self.may_test(bit as u8));
         let gains = useful.filter_map(|bit| {
+            let split = seen.iter().fold(0.0, |sum, &symbol| {
+                let (all, set) = (histogram.all[symbol], histogram.with_bit[symbol][bit]);
+                sum + (prices.symbol(set) + prices.symbol(all - set))
+            });
             let gain = whole
                 - empty_leaf
-                - split[bit]
+                - split
                 - prices.total(ones[bit])
                 - prices.total(total - ones[bit]);
             (gain > 0.0).then_some((gain.to_bits(), leaf, bit as u8))
@@ -169,7 +177,8 @@ impl<'a> Grower<'a> {
 
 /// What a leaf stores for a count: the nearest whole number to √(count / 2).
 fn root(count: u32) -> u32 {
-    (2 * u64::from(count)).isqrt().div_ceil(2) as u32
+    // A square root is rounded correctly on every machine, and this one is far from 2⁵³.
+    ((2.0 * f64::from(count)).sqrt() as u32).div_ceil(2)
 }
 
 /// A leaf costs, in bits of the sample, `total` of its sum plus `symbol` of each of its counts.
@@ -181,7 +190,7 @@ struct Prices {
 impl Prices {
     fn new(scale: u64) -> Self {
         let mut prices = Self { scale: scale as f64, small: Vec::new() };
-        prices.small = (0..2048).map(|count| prices.compute(count)).collect();
+        prices.small = (0..SMALL).map(|count| prices.compute(count)).collect();
         prices
     }
 
@@ -199,12 +208,29 @@ impl Prices {
         if count == 0 {
             return [0.0; 2];
         }
-        let entropy = f64::from(count) * log2(count);
+        let entropy = f64::from(count) * log2_by_table(count);
         let stored = f64::from(gamma_bits(root(count)) - 1) / self.scale;
         // Rounding the root loses a little, and a sample flatters the table that was made from it.
         let misfit = 0.5 + 1.5 * (1.0 - 1.0 / self.scale);
         [entropy, stored + misfit - entropy]
     }
+}
+
+/// Counts below this have their prices and logarithms in tables.
+const SMALL: u32 = 2048;
+
+/// [`log2`] from that of the number's leading bits, where two terms of the series are enough.
+fn log2_by_table(number: u32) -> f64 {
+    static TABLE: LazyLock<Vec<f64>> =
+        LazyLock::new(|| (0..SMALL).map(|number| log2(number.max(1))).collect());
+    if number < SMALL {
+        return TABLE[number as usize];
+    }
+    let dropped = number.ilog2() + 1 - SMALL.ilog2();
+    let leading = f64::from(number >> dropped << dropped);
+    let t = (f64::from(number) - leading) / (f64::from(number) + leading);
+    let rest = 2.0 * t * (1.0 + t * t * (1.0 / 3.0)) * std::f64::consts::LOG2_E;
+    TABLE[(number >> dropped) as usize] + f64::from(dropped) + rest
 }
 
 /// From the four basic operations alone, which round alike on every machine: the trees, and so
@@ -215,4 +241,12 @@ fn log2(number: u32) -> f64 {
     let t = (fraction - 1.0) / (fraction + 1.0);
     let series = (0..10).rev().fold(0.0, |sum, term| sum * (t * t) + 1.0 / f64::from(2 * term + 1));
     f64::from(whole) + 2.0 * t * series * std::f64::consts::LOG2_E
+}
+
+#[test]
+fn logarithms_and_roots_are_exact_enough() {
+    for number in (1..5000).chain((12..32).flat_map(|bits| [(1 << bits) - 1, 7 << (bits - 2)])) {
+        assert!((log2_by_table(number) - f64::from(number).log2()).abs() < 1e-9, "{number}");
+        assert_eq!(u64::from(root(number)), (2 * u64::from(number)).isqrt().div_ceil(2));
+    }
 }

@@ -61,8 +61,7 @@ struct Reader<'a, 'b> {
 
 impl Channel for Reader<'_, '_> {
     fn symbol(&mut self, kind: Kind, context: u16, _: impl FnOnce(&Recorder<'_>) -> u8) -> u8 {
-        let lookup = self.codec.lookup();
-        self.stream.read(lookup.table(lookup.find(kind.tree(self.index), context.to_le_bytes())))
+        self.stream.read(self.codec.flat_forest().table(kind.tree(self.index), context))
     }
 }
 

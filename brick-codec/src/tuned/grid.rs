@@ -1,8 +1,9 @@
 //! One level of a brick, laid out so that a node's neighbours are at fixed offsets and need no
 //! test for the brick's border.
 
-use super::lanes::{EACH_BYTE, Group};
+use super::lanes::{EACH_BYTE, Group, shuffle};
 use crate::Decoded;
+use crate::aligned::Aligned;
 use crate::brick::{Extent, extent_at};
 use crate::prefetch::prefetch;
 use fearless_simd::{prelude::*, u8x16, u8x64, u16x16, u32x16, u64x8};
@@ -15,16 +16,29 @@ pub(super) const SLICE: usize = 33 * ROW;
 /// Where the group of the node at 0 is kept. The groups behind the brick come before it.
 pub(super) const ORIGIN: usize = SLICE + ROW + 8;
 
+/// Every node is at a number below this, so an array that is longer takes no check.
+pub(super) const PLACES: usize = 1 << 16;
+
+/// The shuffle that turns eight nodes into groups of eight copies.
+pub(super) const EIGHT_EACH: [u8; 64] = {
+    let (mut lanes, mut lane) = ([0; 64], 0);
+    while lane < 64 {
+        lanes[lane] = lane as u8 / 8;
+        lane += 1;
+    }
+    lanes
+};
+
 /// Rows are handled in runs of this many nodes, whatever the extent.
 pub(super) const RUN: usize = 16;
 
 #[derive(Debug)]
 pub(super) struct Grid {
     /// For each plane, the nodes. One step past the extent, the last ones repeat.
-    pub nodes: [Vec<u8>; 2],
+    pub nodes: [Aligned<u8>; 2],
     /// For each plane, the children of each node. One step before the brick, all eight are copies
     /// of the node that follows.
-    pub groups: [Vec<u64>; 2],
+    pub groups: [Aligned<u64>; 2],
     /// Not zero for a node that is not constant.
     pub open: Vec<u8>,
     /// A bit for each child that is not constant.
@@ -58,13 +72,13 @@ impl<const P: usize> View<'_, P> {
 }
 
 impl Grid {
-    /// A grid for up to `side` nodes along each axis.
-    pub fn new(side: usize) -> Self {
-        let len = (side + 2) * SLICE;
+    /// A grid for any level. Pages that a small one does not reach cost nothing.
+    pub fn new() -> Self {
+        let len = PLACES + ORIGIN;
         let (open, open_children) = (vec![0; len], vec![0; len]);
         Self {
-            nodes: [0, 1].map(|_| vec![0; len]),
-            groups: [0, 1].map(|_| vec![0; len]),
+            nodes: [0, 1].map(|_| Aligned::new(len)),
+            groups: [0, 1].map(|_| Aligned::new(len)),
             open,
             open_children,
         }
@@ -100,10 +114,11 @@ impl Grid {
     #[inline(always)]
     pub fn fill_groups_from_nodes<S: Simd, const P: usize>(&mut self, simd: S, extent: Extent) {
         for plane in 0..P {
+            let (nodes, groups) = (&self.nodes[plane][..], &mut self.groups[plane][..]);
             for z in 0..extent[2] {
                 for y in 0..extent[1] {
                     let at = y * ROW + z * SLICE;
-                    self.copy_row(simd, plane, at, ORIGIN + at, extent[0]);
+                    copy_row(simd, nodes, groups, [at, ORIGIN + at], extent[0]);
                 }
             }
         }
@@ -118,38 +133,17 @@ impl Grid {
         [width, height, depth]: Extent,
     ) {
         for plane in 0..P {
+            let (nodes, groups) = (&self.nodes[plane][..], &mut self.groups[plane][..]);
             for y in 0..height {
-                self.copy_row(simd, plane, y * ROW, ORIGIN + y * ROW - SLICE, width);
+                copy_row(simd, nodes, groups, [y * ROW, ORIGIN + y * ROW - SLICE], width);
             }
             for z in 0..depth {
-                self.copy_row(simd, plane, z * SLICE, ORIGIN + z * SLICE - ROW, width);
-                let (nodes, groups) = (&self.nodes[plane][..], &mut self.groups[plane][..]);
+                copy_row(simd, nodes, groups, [z * SLICE, ORIGIN + z * SLICE - ROW], width);
                 for y in 0..height {
                     let at = y * ROW + z * SLICE;
                     groups[ORIGIN + at - 1] = u64::from(nodes[at]) * EACH_BYTE;
                 }
             }
-        }
-    }
-
-    /// Turns each node of a row into a group of eight copies.
-    #[inline(always)]
-    fn copy_row<S: Simd>(&mut self, simd: S, plane: usize, from: usize, to: usize, width: usize) {
-        const EIGHT_EACH: [u8; 64] = {
-            let (mut lanes, mut lane) = ([0; 64], 0);
-            while lane < 64 {
-                lanes[lane] = lane as u8 / 8;
-                lane += 1;
-            }
-            lanes
-        };
-        let first = u8x64::load_array(simd, EIGHT_EACH);
-        for x in runs(width) {
-            let nodes =
-                u8x64::block_splat(u8x16::from_slice(simd, &self.nodes[plane][from + x..][..RUN]));
-            let (low, high) = self.groups[plane][to + x..][..RUN].split_at_mut(8);
-            nodes.swizzle_dyn_within_blocks(first).bitcast::<u64x8<S>>().store_slice(low);
-            nodes.swizzle_dyn_within_blocks(first + 8).bitcast::<u64x8<S>>().store_slice(high);
         }
     }
 
@@ -161,34 +155,62 @@ impl Grid {
         below: Extent,
         mut out: Option<&mut Decoded>,
     ) {
-        let [width, height, depth] = extent_at(below, 1);
         for plane in 0..P {
             let (strides, target) = match &mut out {
                 Some(out) => (out.strides(), &mut out.planes[plane][..]),
                 None => ([ROW, SLICE], &mut self.nodes[plane][..]),
             };
             let groups = &self.groups[plane][ORIGIN..];
-            for z in 0..depth {
-                let (lower, upper) = target[2 * z * strides[1]..].split_at_mut(strides[1]);
-                for x in runs(width) {
-                    let from = groups[x + z * SLICE..].chunks(ROW);
-                    let to = lower[2 * x..]
-                        .chunks_mut(2 * strides[0])
-                        .zip(upper[2 * x..].chunks_mut(2 * strides[0]));
-                    for (groups, (lower, upper)) in from.zip(to).take(height) {
-                        prefetch(upper, strides[1]);
-                        prefetch(upper, 2 * strides[1]);
-                        let rows = groups_to_rows(simd, &groups[..RUN]);
-                        for (slice, rows) in [lower, upper].into_iter().zip(rows.as_chunks::<2>().0)
-                        {
-                            rows[0].to_bytes().store_slice(&mut slice[..2 * RUN]);
-                            rows[1].to_bytes().store_slice(&mut slice[strides[0]..][..2 * RUN]);
-                        }
-                    }
-                }
-            }
+            spread_groups(simd, groups, [ROW, SLICE], below, target, strides);
             if out.is_none() {
                 repeat_last(&mut self.nodes[plane], [ROW, SLICE], below, [true; 3]);
+            }
+        }
+    }
+}
+
+/// Turns each node of a row into a group of eight copies.
+#[inline(always)]
+fn copy_row<S: Simd>(
+    simd: S,
+    nodes: &[u8],
+    groups: &mut [u64],
+    [from, to]: [usize; 2],
+    width: usize,
+) {
+    let first = u8x64::load_array(simd, EIGHT_EACH);
+    for x in runs(width) {
+        let nodes = u8x64::block_splat(u8x16::from_slice(simd, &nodes[from + x..from + x + RUN]));
+        let (low, high) = groups[to + x..to + x + RUN].split_at_mut(8);
+        shuffle(nodes, first).bitcast::<u64x8<S>>().store_slice(low);
+        shuffle(nodes, first + 8).bitcast::<u64x8<S>>().store_slice(high);
+    }
+}
+
+/// Lays groups out as the level `below`. Each array has its own steps to the next row and slice.
+#[inline(always)]
+pub(super) fn spread_groups<S: Simd>(
+    simd: S,
+    groups: &[u64],
+    steps: [usize; 2],
+    below: Extent,
+    target: &mut [u8],
+    [row, slice]: [usize; 2],
+) {
+    let [width, height, depth] = extent_at(below, 1);
+    for z in 0..depth {
+        let (lower, upper) = target[2 * z * slice..].split_at_mut(slice);
+        for x in runs(width) {
+            for y in 0..height {
+                let (from, to) = (x + y * steps[0] + z * steps[1], 2 * (x + y * row));
+                let rows = groups_to_rows(simd, &groups[from..from + RUN]);
+                prefetch(upper, to + slice);
+                prefetch(upper, to + 2 * slice);
+                for (slice, first) in [(&mut *lower, 0), (&mut *upper, 2)] {
+                    let both = &mut slice[to..to + row + 2 * RUN];
+                    rows[first].to_bytes().store_slice(&mut both[..2 * RUN]);
+                    rows[first + 1].to_bytes().store_slice(&mut both[row..]);
+                }
             }
         }
     }

@@ -2,9 +2,11 @@
 //! meant to keep up with memory.
 
 use super::MAX_LABELS;
+use super::paint::repeated;
+use crate::aligned::Aligned;
 use crate::prefetch::Sweep;
 use crate::{BrickSize, Voxels};
-use fearless_simd::{Level, dispatch, prelude::*, u8x32, u16x32, u32x16, u64x8};
+use fearless_simd::{Level, dispatch, prelude::*, u8x32, u8x64, u16x32, u32x16, u64x8};
 
 /// Rows are handled in segments of this many voxels.
 const SEGMENT: usize = 32;
@@ -13,7 +15,7 @@ const SEGMENT: usize = 32;
 #[derive(Debug)]
 pub(super) struct Indexer {
     /// For each plane, the index of each voxel.
-    planes: [Vec<u8>; 2],
+    planes: [Aligned<u8>; 2],
     strides: [usize; 2],
     labels: LabelSet,
     /// The voxels of one slice that start a run of equal labels.
@@ -52,7 +54,7 @@ pub(super) fn index_row(simd: Level, row: &Voxels<'_>, size: BrickSize, indexers
 
 /// Voxels or nodes as planes of bytes.
 pub(super) struct Raster<'a> {
-    pub planes: &'a mut [Vec<u8>; 2],
+    pub planes: &'a mut [Aligned<u8>; 2],
     pub strides: [usize; 2],
 }
 
@@ -61,7 +63,7 @@ impl Indexer {
         let side = size.side() as usize;
         let strides = [side.max(SEGMENT), side.max(SEGMENT) * side];
         Self {
-            planes: [0, 1].map(|_| vec![0; strides[1] * side + SEGMENT]),
+            planes: [0, 1].map(|_| Aligned::new(strides[1] * side + SEGMENT)),
             strides,
             labels: LabelSet::default(),
             heads: vec![0; strides[1] + SEGMENT],
@@ -182,7 +184,22 @@ impl Indexer {
         let (stride, shift) = (self.strides[0], self.strides[0].trailing_zeros());
         let (bytes, heads) = (&voxels.bytes[z * voxels.strides[1]..], &mut self.heads[..]);
         let (mut count, mut ahead) = (0, sweep.clone());
-        for y in 0..height {
+        // Rows that have nothing but the slice's first label are common, and take one look-up in all.
+        let first = label_at::<W>(bytes);
+        let same = u64x8::splat(simd, repeated::<W>(first));
+        let mut plain_rows = 0;
+        while plain_rows < height && width % SEGMENT == 0 {
+            let mut others = u64x8::splat(simd, 0);
+            for part in bytes[plain_rows * row..][..width * W].as_chunks::<64>().0 {
+                others |= u8x64::load_array_ref(simd, part).bitcast::<u64x8<S>>() ^ same;
+            }
+            if !others.simd_eq(0).all_true() {
+                break;
+            }
+            (0..width / SEGMENT).for_each(|_| ahead.advance::<W>());
+            plain_rows += 1;
+        }
+        for y in plain_rows..height {
             let mut x = 0;
             while x < width {
                 let from = x * W + y * row;
@@ -198,12 +215,17 @@ impl Indexer {
         }
         *sweep = ahead;
         let [low, high] = self.planes.each_mut().map(|plane| &mut plane[z * self.strides[1]..]);
+        if plain_rows > 0 {
+            let index = self.labels.index_of(first)?.to_le_bytes();
+            low[..plain_rows * stride].fill(index[0]);
+            if P == 2 {
+                high[..plain_rows * stride].fill(index[1]);
+            }
+        }
         for &head in &heads[..count] {
             let head = usize::from(head);
-            let mut label = [0; 8];
-            label[..W]
-                .copy_from_slice(&bytes[(head & (stride - 1)) * W + (head >> shift) * row..][..W]);
-            let index = self.labels.index_of(u64::from_le_bytes(label))?;
+            let label = label_at::<W>(&bytes[(head & (stride - 1)) * W + (head >> shift) * row..]);
+            let index = self.labels.index_of(label)?;
             // What this writes past the run, the next runs write over.
             u8x32::splat(simd, index as u8).store_slice(&mut low[head..][..SEGMENT]);
             if P == 2 {
@@ -214,13 +236,21 @@ impl Indexer {
     }
 }
 
+/// The first label of `bytes`.
+#[inline(always)]
+fn label_at<const W: usize>(bytes: &[u8]) -> u64 {
+    let mut label = [0; 8];
+    label[..W].copy_from_slice(&bytes[..W]);
+    u64::from_le_bytes(label)
+}
+
 /// A bit for each of 32 labels that differs from the next.
 #[inline(always)]
 fn changes<S: Simd, const W: usize>(simd: S, labels: &[u8]) -> u32 {
     let mut same = 0;
     for part in 0..W / 2 {
-        let here = fearless_simd::u8x64::from_slice(simd, &labels[64 * part..][..64]);
-        let next = fearless_simd::u8x64::from_slice(simd, &labels[64 * part + W..][..64]);
+        let here = u8x64::from_slice(simd, &labels[64 * part..][..64]);
+        let next = u8x64::from_slice(simd, &labels[64 * part + W..][..64]);
         let bits = match W {
             2 => here.bitcast::<u16x32<S>>().simd_eq(next.bitcast::<u16x32<S>>()).to_bitmask(),
             4 => here.bitcast::<u32x16<S>>().simd_eq(next.bitcast::<u32x16<S>>()).to_bitmask(),

@@ -12,17 +12,19 @@ mod context_encode;
 mod grid;
 mod index;
 mod lanes;
+mod lists;
 mod neighborhood;
 pub(crate) mod paint;
 mod paper_decode;
 mod paper_encode;
 mod picks;
+mod planes;
 mod pyramid;
+mod stack;
 mod traversal;
 
 use crate::brick::{Extent, extent_at};
-use crate::model::lanes;
-use crate::symbols::{COARSE, DETAIL, stream_of};
+use crate::symbols::{COARSE, stream_of};
 use crate::{BrickSize, Codec, Coding, Decoded, Encoded, Error, Result, Symbols, Voxels};
 use fearless_simd::{Level, dispatch};
 use grid::Grid;
@@ -30,7 +32,7 @@ use index::Indexer;
 use traversal::Traversal;
 
 /// The most labels that two planes tell apart.
-pub(crate) const MAX_LABELS: usize = 1 << 16;
+const MAX_LABELS: usize = 1 << 16;
 
 #[derive(Debug)]
 pub(crate) struct Encoder {
@@ -68,9 +70,7 @@ impl Encoder {
         Self {
             size,
             indexers: Vec::new(),
-            grids: (1..=size.levels())
-                .map(|level| Grid::new(size.side() as usize >> level))
-                .collect(),
+            grids: (0..size.levels()).map(|_| Grid::new()).collect(),
             traversal: Traversal::default(),
             positions: Vec::new(),
             scratch: context_encode::Scratch::default(),
@@ -131,9 +131,7 @@ impl Encoder {
             let below = extent_at(extent, level - 1);
             if coding == Coding::Context {
                 let out = &mut symbols.decisions[stream];
-                dispatch!(simd, simd => {
-                    scratch.encode_level::<_, P>(simd, grid, traversal, stream, &mut palette, out);
-                });
+                scratch.encode_level::<P>(simd, grid, traversal, stream, &mut palette, out);
                 if stream == COARSE {
                     traversal.descend_by_planes(&grid.open, below);
                 }
@@ -150,13 +148,11 @@ impl Encoder {
     }
 }
 
-#[derive(Debug)]
+/// Each part is made when its coding is first met, and serves any codec.
+#[derive(Debug, Default)]
 pub(crate) struct Decoder {
-    /// The current level. Its groups become the nodes of the next.
-    grid: Grid,
-    traversal: Traversal,
-    nibbles: crate::operations::Unpacked,
-    scratch: context_decode::Scratch,
+    paper: Option<paper_decode::Decoder>,
+    context: context_decode::Decoder,
 }
 
 /// The palette while it is read: how many entries are in use, and how many there are.
@@ -176,85 +172,29 @@ impl PaletteCursor {
 }
 
 impl Decoder {
-    pub fn new(size: BrickSize) -> Self {
-        let (traversal, nibbles, scratch) = Default::default();
-        Self { grid: Grid::new(size.side() as usize / 2), traversal, nibbles, scratch }
-    }
-
-    /// Decodes a brick that is not constant into `out`, which has been reset for it.
-    pub fn decode(
-        &mut self,
-        simd: Level,
-        codec: &Codec,
-        brick: &Encoded<'_>,
-        lod: u32,
-        out: &mut Decoded,
-    ) -> Result<()> {
-        match out.plane_count {
-            1 => self.decode_planes::<1>(simd, codec, brick, lod, out),
-            _ => self.decode_planes::<2>(simd, codec, brick, lod, out),
+    /// How many bricks it decodes at once.
+    pub fn capacity(codec: &Codec) -> usize {
+        match codec.coding() {
+            Coding::Context => stack::Layout::new(codec.brick_size()).capacity(),
+            _ => 1,
         }
     }
 
-    fn decode_planes<const P: usize>(
+    /// Decodes up to that many bricks, none of them constant. Each one's `Decoded` has been reset
+    /// for it, and has `P` planes.
+    pub fn decode<const P: usize>(
         &mut self,
         simd: Level,
         codec: &Codec,
-        brick: &Encoded<'_>,
         lod: u32,
-        out: &mut Decoded,
+        bricks: &mut [(&Encoded<'_>, &mut Decoded)],
     ) -> Result<()> {
-        let Self { grid, traversal, nibbles, scratch } = self;
-        let levels = codec.brick_size().levels();
-        let mut palette = PaletteCursor { known: 1, len: brick.palette_len };
-        let context = codec.coding() == Coding::Context;
-        let (mut reader, mut used) = (
-            context
-                .then(|| rans::Reader::new(brick.coarse, lanes(codec.brick_size())))
-                .transpose()?,
-            0,
-        );
-        grid.set_root::<P>();
-        traversal.start();
-        for level in (lod + 1..=levels).rev() {
-            let stream = stream_of(level);
-            if let Some(reader) = &mut reader {
-                if stream == DETAIL {
-                    reader.continue_in(brick.detail)?;
-                }
-            } else if level == levels || stream == DETAIL {
-                let bytes = [brick.coarse, brick.detail][stream];
-                nibbles.unpack(bytes, codec.table_of(stream), codec.max_nibbles())?;
-                used = 0;
-            }
-            let (extent, below) =
-                (extent_at(brick.extent, level), extent_at(brick.extent, level - 1));
-            let last = level == lod + 1;
-            dispatch!(simd, simd => grid.fill_groups_from_nodes::<_, P>(simd, extent));
-            if let Some(reader) = &mut reader {
-                dispatch!(simd, simd => {
-                    scratch.decode_level::<_, P>(simd, codec, grid, traversal, stream, &mut palette, reader)
-                })?;
-                if level == 1 {
-                    reader.finish()?
-                } else {
-                    reader.check()?
-                }
-                if !last {
-                    traversal.descend_by_planes(&grid.open, below);
-                }
-            } else {
-                let input = nibbles.with_look_ahead();
-                used = dispatch!(simd, simd => {
-                    paper_decode::decode_level::<_, P>(simd, grid, traversal, below, &mut palette, input, used)
-                })?;
-                nibbles.check(used, level <= 2)?;
-                if !last {
-                    traversal.descend_by_curve(&grid.open_children, below);
-                }
-            }
-            dispatch!(simd, simd => grid.spread_groups::<_, P>(simd, below, last.then_some(&mut *out)));
+        if codec.coding() == Coding::Context {
+            return self.context.decode::<P>(simd, codec, lod, bricks);
         }
-        if lod == 0 && palette.known != palette.len { Err(Error::UNUSED_PALETTE) } else { Ok(()) }
+        let paper = self.paper.get_or_insert_with(paper_decode::Decoder::new);
+        bricks
+            .iter_mut()
+            .try_for_each(|(brick, out)| paper.decode::<P>(simd, codec, brick, lod, out))
     }
 }

@@ -8,7 +8,7 @@ use super::traversal::Traversal;
 use crate::brick::Extent;
 use crate::operations::{ADVANCE, BACK, LAST, MAX_DELTA, NEIGHBOR_X, PARENT, STOP};
 use crate::symbols::COARSE;
-use fearless_simd::{prelude::*, u8x32};
+use fearless_simd::{prelude::*, u8x64};
 
 /// Writes a level's nibbles to the start of `scratch`, and returns how many there are.
 #[inline(always)]
@@ -30,16 +30,16 @@ pub(super) fn encode_level<S: Simd, const P: usize>(
     // The operations wait at the end of the buffer, which the nibbles reach only after using them.
     let waiting = out.len() - 8 * nodes.len().next_multiple_of(BATCH);
     for (batch, operations) in
-        traversal.batches(0..nodes.len()).iter().zip(out[waiting..].as_chunks_mut().0)
+        traversal.batches(0..nodes.len()).iter().zip(out[waiting..].as_chunks_mut::<64>().0)
     {
         let around = Neighborhood::load(simd, &view, batch);
-        let children = around.children(&view);
-        let mut found = u8x32::splat(simd, LAST);
+        let children = around.children(&view, batch);
+        let mut found = u8x64::splat(simd, LAST);
         for axis in [2, 1, 0] {
-            let reuse = u8x32::splat(simd, NEIGHBOR_X + axis as u8);
+            let reuse = u8x64::splat(simd, NEIGHBOR_X + axis as u8);
             found = children.xor(around.neighbors.outer(axis)).is_zero().select(reuse, found);
         }
-        children.is_zero().select(u8x32::splat(simd, PARENT), found).store_array(operations);
+        children.is_zero().select(u8x64::splat(simd, PARENT), found).store_array(operations);
     }
     for (node, &at) in nodes.iter().enumerate() {
         let at = usize::from(at);

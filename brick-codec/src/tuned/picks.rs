@@ -1,117 +1,89 @@
-//! The picks of many irregular groups as one list, so that coding them is one loop whose length is
-//! known.
+//! What the picks of irregular groups can choose from, worked out for eight groups at once.
 
-use super::grid::View;
-use super::neighborhood::{BATCH, Neighborhood, batches};
+use super::lanes::from_halves;
+use super::neighborhood::{BATCH, Candidates, Neighborhood};
 use crate::model::{pick_place, pick_setting};
-use fearless_simd::{prelude::*, u32x8};
-
-#[derive(Debug, Default)]
-pub(super) struct Picks {
-    groups: Vec<Group>,
-    list: Vec<Pick>,
-}
-
-/// An irregular group while its picks are coded.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(32))]
-pub(super) struct Group {
-    touched: [u8; 8],
-    /// For an encoder, which candidate each child has.
-    pub numbers: [u8; 8],
-    /// The label of each pick up to 3. That of `pick::AGAIN` starts as the parent's.
-    pub labels: [u16; 4],
-    pub parent: u16,
-    pub at: u16,
-    candidates: u8,
-}
-
-/// The index of a group, above the context of a pick without the candidates that its child touches.
-#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(transparent)]
-pub(super) struct Pick(u32);
+use fearless_simd::{prelude::*, u8x16, u16x8};
 
 /// For each mask, the place of each of its picks.
-static PICKS_OF_MASK: [[u32; 8]; 256] = {
+static PLACES: [[u16; 8]; 256] = {
     let mut table = [[0; 8]; 256];
     let mut i = 0;
     while i < 256 * 8 {
         let (mask, child) = (i / 8, i % 8);
         let turn = (mask as u32 & ((1 << child) - 1)).count_ones() as usize;
         if mask >> child & 1 == 1 {
-            table[mask][turn] = pick_place(mask as u8, child) as u32;
+            table[mask][turn] = pick_place(mask as u8, child);
         }
         i += 1;
     }
     table
 };
 
-impl Pick {
-    #[inline(always)]
-    pub fn group(self) -> usize {
-        (self.0 >> 16) as usize
-    }
+/// A place has the child's number from this bit up.
+const CHILD_SHIFT: u32 = 13;
 
-    #[inline(always)]
-    pub fn child(self) -> usize {
-        (self.0 >> 13 & 7) as usize
-    }
+/// The choices of a batch of groups.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub(super) struct Choices {
+    /// For each child, the candidates that it touches.
+    touched: [u64; BATCH],
+    /// How many candidates there are, in every byte.
+    counts: [u64; BATCH],
+    /// The label of each pick up to 3, in 16 bits each. That of `pick::AGAIN` is the parent's.
+    pub labels: [u64; BATCH],
 }
 
-impl Group {
+impl Choices {
     #[inline(always)]
-    pub fn context(&self, pick: Pick) -> u16 {
-        pick.0 as u16 | u16::from(self.touched[pick.child()])
-    }
-}
-
-impl Picks {
-    /// Lists the picks of groups with these `masks`. Their `nodes` fill whole batches.
-    #[inline(always)]
-    pub fn prepare<S: Simd, const P: usize, const ENCODING: bool>(
-        &mut self,
-        simd: S,
-        view: &View<'_, P>,
-        nodes: &[u16],
-        masks: &[u8],
-        stream: usize,
-    ) -> (&[Pick], &mut [Group]) {
-        if self.groups.len() < masks.len() + BATCH {
-            self.groups.resize(masks.len() + BATCH, Group::default());
-            self.list.resize(8 * self.groups.len(), Pick::default());
+    pub fn new<S: Simd, const P: usize>(
+        around: &Neighborhood<S, P>,
+        candidates: &Candidates<S, P>,
+    ) -> Self {
+        Self {
+            touched: candidates.touched(&around.neighbors),
+            counts: candidates.counts(),
+            labels: candidates.labels(around.parent),
         }
-        for (batch, groups) in
-            batches(nodes, masks.len()).iter().zip(self.groups.as_chunks_mut::<BATCH>().0)
-        {
-            let around = Neighborhood::load(simd, view, batch);
-            let candidates = around.candidates();
-            let (touched, labels) =
-                (candidates.touched(&around.neighbors), candidates.labels(around.parent));
-            let numbers = if ENCODING {
-                candidates.numbers(around.children(view)).plane(0)
-            } else {
-                [0; BATCH]
-            };
-            let counts = candidates.counts();
-            for i in 0..BATCH {
-                groups[i].touched = touched[i].to_le_bytes();
-                groups[i].labels = bytemuck::cast(labels[i]);
-                groups[i].candidates = counts[i];
-                if ENCODING {
-                    groups[i].numbers = numbers[i].to_le_bytes();
-                }
+    }
+
+    /// The context of each pick of a group. Those past its last pick mean nothing.
+    #[inline(always)]
+    pub fn contexts<S: Simd>(&self, simd: S, group: usize, mask: u8, stream: usize) -> u16x8<S> {
+        let places = u16x8::load_array_ref(simd, &PLACES[usize::from(mask)]);
+        // Each context takes its low byte from its child's, and its high byte from the counts.
+        let counts = self.counts[group] << (pick_setting(1, 0).trailing_zeros() - 8);
+        let from = (places >> CHILD_SHIFT | 0x0800).to_bytes();
+        let own = from_halves(simd, self.touched[group], counts).swizzle_dyn_within_blocks(from);
+        own.bitcast::<u16x8<S>>() | places | pick_setting(0, stream)
+    }
+}
+
+/// For each pick of a group, its child's byte of `bytes`, which must be small.
+#[inline(always)]
+pub(super) fn by_pick<S: Simd>(simd: S, bytes: u64, mask: u8) -> u16x8<S> {
+    let places = u16x8::load_array_ref(simd, &PLACES[usize::from(mask)]);
+    let from = (places >> CHILD_SHIFT | 0x0800).to_bytes();
+    from_halves(simd, bytes, 0).swizzle_dyn_within_blocks(from).bitcast()
+}
+
+/// For each child, the byte of its pick among a group's `picks`, or 0 if it has none.
+#[inline(always)]
+pub(super) fn by_child<S: Simd>(simd: S, picks: u64, mask: u8) -> u8x16<S> {
+    /// For each mask and child, which pick is the child's, or 8.
+    static TURNS: [[u8; 16]; 256] = {
+        let mut table = [[8; 16]; 256];
+        let mut i = 0;
+        while i < 256 * 8 {
+            let (mask, child) = (i / 8, i % 8);
+            if mask >> child & 1 == 1 {
+                table[mask][child] = (mask & ((1 << child) - 1)).count_ones() as u8;
             }
+            i += 1;
         }
-        let mut len = 0;
-        for (index, ((group, &at), &mask)) in
-            (0..).zip(self.groups.iter_mut().zip(nodes).zip(masks))
-        {
-            (group.at, group.parent) = (at, group.labels[0]);
-            let shared = index << 16 | u32::from(pick_setting(group.candidates, stream));
-            let picks = u32x8::load_array_ref(simd, &PICKS_OF_MASK[usize::from(mask)]) | shared;
-            picks.store_slice(bytemuck::cast_slice_mut(&mut self.list[len..][..8]));
-            len += mask.count_ones() as usize;
-        }
-        (&self.list[..len], &mut self.groups)
-    }
+        table
+    };
+    let turns = u8x16::load_array_ref(simd, &TURNS[usize::from(mask)]);
+    from_halves(simd, picks, 0).swizzle_dyn_within_blocks(turns)
 }

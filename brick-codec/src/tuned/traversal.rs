@@ -19,9 +19,6 @@ pub(super) struct Traversal {
 /// Loops may run this far past the last node.
 const SPARE: usize = 8;
 
-/// The most nodes on a diagonal plane, rounded up to a power of two.
-pub(super) const MAX_PLANE: usize = 1024;
-
 const fn child_offset(child: usize) -> u16 {
     ((child & 1) + (child >> 1 & 1) * ROW + (child >> 2) * SLICE) as u16
 }
@@ -68,12 +65,6 @@ impl Traversal {
     #[inline(always)]
     pub fn batches(&self, nodes: Range<usize>) -> &[[u16; BATCH]] {
         batches(&self.nodes[nodes.start..], nodes.len())
-    }
-
-    /// The same in rounds of eight.
-    #[inline(always)]
-    pub fn rounds(&self, nodes: Range<usize>) -> &[[u16; 8]] {
-        &self.nodes[nodes.start..].as_chunks().0[..nodes.len().div_ceil(8)]
     }
 
     /// The planes that have nodes.

@@ -122,15 +122,20 @@ impl Chunk {
         lod: u32,
         out: &mut Decoded,
     ) -> Result<()> {
+        let decoded = decoder.decode(&self.encoded(brick, lod)?, lod, out);
+        decoded.map_err(|error| crate::Error::from(error).at(self.brick_region(brick)))
+    }
+
+    /// What it takes to decode a level of a brick.
+    pub(super) fn encoded(&self, brick: usize, lod: u32) -> Result<Encoded<'_>> {
         let (region, palette_len) = (self.brick_region(brick), self.palette(brick).len());
         let needed = palette_len > 1 && lod < self.storage.header.codec.brick_size().levels();
-        let encoded = Encoded {
+        Ok(Encoded {
             extent: region.shape().map(|length| length as usize),
             palette_len,
             coarse: if needed { self.coarse(brick)? } else { &[] },
             detail: if needed && lod == 0 { self.detail(brick)? } else { &[] },
-        };
-        decoder.decode(&encoded, lod, out).map_err(|error| crate::Error::from(error).at(region))
+        })
     }
 
     /// The coarse (0) or the detail (1) section.

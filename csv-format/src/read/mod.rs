@@ -1,5 +1,6 @@
 //! Reading: the open file, its chunks, and what can be asked of them.
 
+mod batch;
 mod chunk;
 mod decode;
 mod index;
@@ -18,9 +19,9 @@ pub use view::{View, Voxels};
 
 use crate::byte_source::{self, ByteSource, InMemory};
 use crate::header::{MAGIC, VERSION};
-use crate::pool::{Pool, lock};
+use crate::pool::lock;
 use crate::{BrickSize, Coding, Error, Geometry, Region, Result, Source, VolumeInfo};
-use brick_codec::{Codec, Decoded, Decoder};
+use brick_codec::Codec;
 use index::Index;
 use lookup::BrickCache;
 use std::collections::HashMap;
@@ -40,10 +41,6 @@ struct Shared {
     storage: Arc<Storage>,
     recent: Mutex<Recent>,
     cache: Arc<BrickCache>,
-    /// Where a brick is decoded on its way into the cache.
-    scratch: Pool<Decoded>,
-    decoders: Pool<Decoder>,
-    bricks: Pool<Vec<Decoded>>,
 }
 
 /// The chunks parsed lately, so that neighbouring reads do not parse and check them again.
@@ -92,14 +89,7 @@ impl Reader {
     }
 
     fn with_cache(storage: Storage, cache: Arc<BrickCache>) -> Self {
-        Self(Arc::new(Shared {
-            storage: Arc::new(storage),
-            recent: Mutex::default(),
-            cache,
-            scratch: Pool::default(),
-            decoders: Pool::default(),
-            bricks: Pool::default(),
-        }))
+        Self(Arc::new(Shared { storage: Arc::new(storage), recent: Mutex::default(), cache }))
     }
 
     /// Whether a file that starts with these bytes, at least eight, claims to be a `.csvol` file.
@@ -200,10 +190,6 @@ impl Reader {
         recent.bytes += chunk.memory();
         recent.chunks.insert(index, Arc::clone(&chunk));
         Ok(chunk)
-    }
-
-    fn with_decoder<R>(&self, work: impl FnOnce(&mut Decoder) -> R) -> R {
-        self.0.decoders.with(|| Decoder::new(self.codec()), work)
     }
 }
 

@@ -5,7 +5,7 @@ use super::{Chunk, Reader};
 use crate::pool::lock;
 use crate::source::report;
 use crate::{Progress, Region, Result};
-use brick_codec::{Decoded, Decoder};
+use brick_codec::Decoder;
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -57,16 +57,16 @@ impl Reader {
 /// The sums for each entry of the chunk's label table.
 fn sum_chunk(chunk: &Chunk, decoder: &mut Decoder, side: usize) -> Result<Vec<Sums<u64>>> {
     let mut sums = vec![Sums::<u64>::none(); chunk.labels().len()];
-    let mut decoded = Decoded::default();
-    let simd = fearless_simd::Level::new();
     for brick in 0..chunk.brick_count() {
-        let (region, palette) = (chunk.brick_region(brick), chunk.palette(brick));
-        if let [only] = palette {
+        if let [only] = chunk.palette(brick) {
+            let region = chunk.brick_region(brick);
             sums[*only as usize].add(&Sums::of_box(region.start(), region.end()));
-            continue;
         }
-        chunk.decode(decoder, brick, 0, &mut decoded)?;
-        Brick { decoded: &decoded, side, corner: region.start(), palette }.add_to(simd, &mut sums);
     }
+    let simd = brick_codec::simd_level();
+    chunk.decode_each(decoder, |brick, decoded| {
+        let (corner, palette) = (chunk.brick_region(brick).start(), chunk.palette(brick));
+        Brick { decoded, side, corner, palette }.add_to(simd, &mut sums);
+    })?;
     Ok(sums)
 }

@@ -1,7 +1,6 @@
 use super::{Chunk, Reader};
 use crate::source::report;
 use crate::{Error, Progress, Region, Result};
-use brick_codec::Decoded;
 use rayon::prelude::*;
 
 /// A part of a volume that cannot be decoded.
@@ -38,12 +37,9 @@ impl Reader {
     }
 
     fn verify_chunk(&self, index: u64) -> Result<()> {
-        let (chunk, mut decoded) = (Chunk::parse(&self.0.storage, index)?, Decoded::default());
+        let chunk = Chunk::parse(&self.0.storage, index)?;
         chunk.streams(0)?;
         chunk.streams(1)?;
-        self.with_decoder(|decoder| {
-            (0..chunk.brick_count())
-                .try_for_each(|brick| chunk.decode(decoder, brick, 0, &mut decoded))
-        })
+        self.with_decoder(|decoder| chunk.decode_each(decoder, |_, _| ()))
     }
 }

@@ -5,7 +5,6 @@ use super::tiles::{Loaded, RowEncoder, row_shape};
 use crate::bytes::Put;
 use crate::frame::{palette_bits, write_chunk, write_labels};
 use crate::header::Header;
-use crate::pool::Pool;
 use crate::source::report;
 use crate::{Progress, Region, Result};
 use rayon::prelude::*;
@@ -42,12 +41,11 @@ impl Strip {
 pub(super) struct StripEncoder<'a> {
     header: &'a Header,
     kept: &'a Kept,
-    workers: Pool<RowEncoder>,
 }
 
 impl<'a> StripEncoder<'a> {
     pub fn new(header: &'a Header, kept: &'a Kept) -> Self {
-        Self { header, kept, workers: Pool::default() }
+        Self { header, kept }
     }
 
     /// Encodes the bricks of `region` in parallel. `voxels` holds those that were not kept.
@@ -70,8 +68,7 @@ impl<'a> StripEncoder<'a> {
         let (palettes, coarse, detail) = Default::default();
         let mut strip = Strip { region, starts: vec![[0; 3]], palettes, coarse, detail };
         let (size, label_type) = (codec.brick_size(), self.header.info.label_type);
-        let new = || RowEncoder::new(size, codec.coding());
-        self.workers.with(new, |worker| {
+        RowEncoder::with(size, codec.coding(), |worker| {
             for row in region.tiles(row_shape(size)) {
                 let bricks = row.cells(self.header.brick_shape());
                 if !bricks.positions().all(|position| self.kept.contains_key(&position)) {

@@ -50,7 +50,7 @@ const MAX_KEPT_BYTES: usize = 96 << 20;
 /// Gathers statistics from any number of threads.
 pub(super) struct Counter<'a> {
     options: &'a Options,
-    workers: Pool<(RowEncoder, Statistics)>,
+    statistics: Pool<Statistics>,
     tally: Mutex<Tally>,
 }
 
@@ -71,7 +71,7 @@ pub(super) struct Trained {
 
 impl<'a> Counter<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, workers: Pool::default(), tally: Mutex::default() }
+        Self { options, statistics: Pool::default(), tally: Mutex::default() }
     }
 
     /// Counts the bricks of `region`, which `voxels` holds.
@@ -86,13 +86,13 @@ impl<'a> Counter<'a> {
 
     fn analyze(&self, voxels: &Loaded<'_>, region: Region, counted: bool) -> Result<()> {
         let Options { brick, coding } = *self.options;
-        let new = || (RowEncoder::new(brick, coding), Statistics::new(brick, coding));
+        let new = || Statistics::new(brick, coding);
         let needless = |bricks: Region| {
             let tally = lock(&self.tally);
             tally.bytes > MAX_KEPT_BYTES
                 || bricks.positions().all(|at| tally.kept.contains_key(&at))
         };
-        self.workers.with(new, |(worker, statistics)| {
+        let run = |worker: &mut RowEncoder, statistics: &mut Statistics| {
             for row in region.tiles(row_shape(brick)) {
                 let bricks = row.cells([brick.side().into(); 3]);
                 if !counted && needless(bricks) {
@@ -107,7 +107,8 @@ impl<'a> Counter<'a> {
                 }
             }
             Ok(())
-        })
+        };
+        RowEncoder::with(brick, coding, |worker| self.statistics.with(new, |it| run(worker, it)))
     }
 
     fn remember(&self, position: [u64; 3], symbols: &Symbols) {
@@ -122,7 +123,7 @@ impl<'a> Counter<'a> {
     }
 
     pub fn finish(self, sample: &Sample) -> Trained {
-        let each = self.workers.into_values().into_iter().map(|(_, statistics)| statistics);
+        let each = self.statistics.into_values().into_iter();
         let statistics = each.reduce(|mut all, more| {
             all.merge(&more);
             all

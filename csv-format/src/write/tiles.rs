@@ -1,6 +1,6 @@
 //! Reads a source in the boxes, and the order, that suit it.
 
-use crate::pool::Pool;
+use crate::pool::{Pool, Spare};
 use crate::{BrickSize, Coding, Error, Region, Result, Source};
 use brick_codec::{Encoder, Symbols, Voxels};
 use rayon::prelude::*;
@@ -24,13 +24,26 @@ pub(super) struct RowEncoder {
     pub encoder: Encoder,
     pub symbols: Vec<Symbols>,
     size: BrickSize,
+    coding: Coding,
 }
 
 impl RowEncoder {
-    pub fn new(size: BrickSize, coding: Coding) -> Self {
+    /// Runs `work` on this thread's.
+    pub fn with<R>(size: BrickSize, coding: Coding, work: impl FnOnce(&mut Self) -> R) -> R {
+        thread_local!(static SPARE: Spare<RowEncoder> = const { Spare::new() });
+        let new = || Self::new(size, coding);
+        Spare::with(&SPARE, new, |encoder| {
+            if (encoder.size, encoder.coding) != (size, coding) {
+                *encoder = new();
+            }
+            work(encoder)
+        })
+    }
+
+    fn new(size: BrickSize, coding: Coding) -> Self {
         let symbols =
             vec![Symbols::default(); (row_shape(size)[0] / u64::from(size.side())) as usize];
-        Self { encoder: Encoder::new(size, coding), symbols, size }
+        Self { encoder: Encoder::new(size, coding), symbols, size, coding }
     }
 
     /// Fills the first of `symbols` from `row`, which lies in `voxels` and in one [`row_shape`].

@@ -3,7 +3,8 @@
 use super::Level;
 use super::cache::Key;
 use super::packed::{Packed, Rows};
-use crate::{Reader, Region, Result};
+use crate::read::batch::{BATCH_LEN, first, with_bricks};
+use crate::{Chunk, Reader, Region, Result};
 use rayon::prelude::*;
 use std::array::from_fn;
 use std::sync::Arc;
@@ -47,7 +48,7 @@ impl<'a> Fetcher<'a> {
 
     /// How many bricks are worth a task.
     pub fn task_len(&self) -> usize {
-        self.bricks_in(TASK_VOXELS)
+        self.bricks_in(TASK_VOXELS).max(BATCH_LEN)
     }
 
     fn bricks_in(&self, voxels: usize) -> usize {
@@ -55,7 +56,7 @@ impl<'a> Fetcher<'a> {
     }
 
     pub fn get(&self, brick: u64) -> Result<Arc<Packed>> {
-        self.cached(brick).map_or_else(|| self.decode(brick), Ok)
+        self.cached(brick).map_or_else(|| Ok(self.decode(&[brick])?.remove(0)), Ok)
     }
 
     /// Wakes other threads only if there is something to decode.
@@ -64,8 +65,14 @@ impl<'a> Fetcher<'a> {
         if found.iter().all(Option::is_some) {
             return Ok(found.into_iter().flatten().collect());
         }
-        let pairs = found.into_par_iter().zip(bricks).with_max_len(self.task_len());
-        pairs.map(|(found, &brick)| found.map_or_else(|| self.decode(brick), Ok)).collect()
+        let missing = bricks.iter().zip(&found).filter(|(_, found)| found.is_none());
+        let missing: Vec<u64> = missing.map(|(&brick, _)| brick).collect();
+        // Constant bricks take no place in a batch, so a task has a few batches' worth.
+        let share = missing.len().div_ceil(rayon::current_num_threads());
+        let tasks = missing.par_chunks(share.min(2 * self.task_len()));
+        let decoded: Vec<_> = tasks.map(|task| self.decode(task)).collect::<Result<_>>()?;
+        let mut decoded = decoded.into_iter().flatten();
+        Ok(found.into_iter().filter_map(|found| found.or_else(|| decoded.next())).collect())
     }
 
     /// The number of a brick's chunk, and the brick's place in the volume.
@@ -83,33 +90,44 @@ impl<'a> Fetcher<'a> {
         Some(packed)
     }
 
-    fn decode(&self, brick: u64) -> Result<Arc<Packed>> {
+    fn decode(&self, bricks: &[u64]) -> Result<Vec<Arc<Packed>>> {
         let Self { reader, level, .. } = *self;
-        let (chunk, place) = self.chunk_of(brick);
-        let chunk = reader.recent_chunk(chunk)?;
         let brick_shape = reader.0.storage.header.brick_shape();
-        let in_chunk = chunk.region().cells(brick_shape).index_of(place) as usize;
-        let labels = chunk.palette(in_chunk).iter().map(|&entry| chunk.labels()[entry as usize]);
-        let label_size = reader.info().label_type.size();
-        let packed = if labels.len() == 1 || level.side_bits == 0 {
-            Packed::constant(labels.take(1).collect(), label_size)
-        } else {
-            reader.0.scratch.with(Default::default, |decoded| -> Result<Packed> {
-                reader
-                    .with_decoder(|decoder| chunk.decode(decoder, in_chunk, level.lod, decoded))?;
-                Ok(Packed::new(
-                    decoded,
-                    1 << level.side_bits,
-                    self.rows,
-                    labels.collect(),
-                    label_size,
-                ))
-            })?
+        let locate = |&brick: &u64| {
+            let (chunk, place) = self.chunk_of(brick);
+            let chunk = reader.recent_chunk(chunk)?;
+            let in_chunk = chunk.region().cells(brick_shape).index_of(place) as usize;
+            Ok((chunk, in_chunk))
         };
+        let chunks: Vec<_> = bricks.iter().map(locate).collect::<Result<_>>()?;
+        let located: Vec<_> = chunks.iter().map(|(chunk, brick)| (&**chunk, *brick)).collect();
+        let label_size = reader.info().label_type.size();
+        with_bricks(|scratch| {
+            let decoded = first(scratch, bricks.len());
+            reader.with_decoder(|it| Chunk::decode_many(it, &located, level.lod, decoded))?;
+            let each = bricks.iter().zip(&located).zip(decoded);
+            let packed = each.map(|((&brick, &(chunk, in_chunk)), decoded)| {
+                let palette = chunk.palette(in_chunk).iter();
+                let labels = palette.map(|&entry| chunk.labels()[entry as usize]);
+                let packed = match labels.len() == 1 || level.side_bits == 0 {
+                    true => Packed::constant(labels.take(1).collect(), label_size),
+                    false => {
+                        let side = 1 << level.side_bits;
+                        Packed::new(decoded, side, self.rows, labels.collect(), label_size)
+                    }
+                };
+                self.keep(brick, packed)
+            });
+            Ok(packed.collect())
+        })
+    }
+
+    /// Puts a brick into the cache, if this read may still add to it.
+    fn keep(&self, brick: u64, packed: Packed) -> Arc<Packed> {
         let packed = Arc::new(packed);
         if self.used.fetch_add(packed.memory(), Relaxed) + packed.memory() <= self.allowance {
-            reader.0.cache.insert(Key { lod: level.lod, brick }, &packed);
+            self.reader.0.cache.insert(Key { lod: self.level.lod, brick }, &packed);
         }
-        Ok(packed)
+        packed
     }
 }

@@ -159,7 +159,7 @@ impl Grid<'_> {
         let sheet_len = count(columns) * count(rows);
         let turn_depth = (TURN_BYTES / (sheet_len * W)).clamp(1, layer.range.len());
         let (row_stride, slice_stride) = (self.x.within.len(), self.slice_len());
-        let simd = fearless_simd::Level::new();
+        let simd = brick_codec::simd_level();
         let turns = self.z.positions(layer).par_chunks(turn_depth);
         let turns = turns.zip(out.par_chunks_mut(turn_depth * slice_stride));
         let turns_in_task = TASK_BYTES.div_ceil(turn_depth * sheet_len * W);

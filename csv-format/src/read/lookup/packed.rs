@@ -1,7 +1,7 @@
 //! A decoded brick in few bytes.
 
 use brick_codec::Decoded;
-use fearless_simd::{Level, dispatch, prelude::*, u8x16};
+use fearless_simd::{dispatch, prelude::*, u8x16};
 
 /// The positions that are read at once, from any column.
 pub(super) const LANES: usize = 32;
@@ -84,7 +84,7 @@ impl Packed {
         packed.layer_stride = side * if is_transposed { width } else { height };
         let len = packed.layer_stride * depth.div_ceil(1 << packed.layer_bits);
         let mut bytes = vec![0; len + LANES];
-        let (simd, mut transposed) = (Level::new(), [0; MAX_SIDE * MAX_SIDE]);
+        let (simd, mut transposed) = (brick_codec::simd_level(), [0; MAX_SIDE * MAX_SIDE]);
         for z in 0..depth {
             let (start, shift) = packed.slice(z as u8);
             let layer = &mut bytes[start..][..packed.layer_stride];

@@ -139,13 +139,15 @@ impl Batch {
             let Group { brick, len } = self.groups[group];
             (brick, rest.split_off_mut(..len as usize).expect("every point has a slot"))
         });
-        let groups = groups.collect::<Vec<_>>().into_par_iter().with_min_len(fetcher.task_len());
-        groups.try_for_each(|(brick, slots)| {
-            let brick = fetcher.get(brick)?;
-            for slot in slots.iter_mut() {
-                *slot = brick.label(low_bytes(*slot));
+        let (bricks, mut groups): (Vec<u64>, Vec<_>) = groups.unzip();
+        let task_len = 2 * fetcher.task_len();
+        let tasks = bricks.par_chunks(task_len).zip(groups.par_chunks_mut(task_len));
+        tasks.try_for_each(|(bricks, groups)| {
+            for (brick, slots) in fetcher.get_all(bricks)?.iter().zip(&mut *groups) {
+                slots.iter_mut().for_each(|slot| *slot = brick.label(low_bytes(*slot)));
             }
-            if progress(slots.len() as u64) { Ok(()) } else { Err(Error::Cancelled) }
+            let done = groups.iter().map(|slots| slots.len() as u64).sum();
+            if progress(done) { Ok(()) } else { Err(Error::Cancelled) }
         })?;
         for (slot, label) in self.slots(starts).zip(out) {
             *label = low_bytes(slots[slot]);
