@@ -55,20 +55,12 @@ impl Statistics {
 
     fn add_decisions(&mut self, decisions: &[Decision]) {
         // Both lookups mostly miss the cache, so each is made for many symbols before the next.
-        let mut places = [0; 64];
+        let mut places = [0; 256];
         for batch in decisions.chunks(places.len()) {
-            let (row_of, counts) = (&self.row_of[..], self.rows.as_flattened());
-            let mut without_row = 0u64;
-            for (place, decision) in places.iter_mut().zip(batch).rev() {
-                let row = row_of[(decision.0 >> 4) as usize];
-                *place = 16 * row as usize + usize::from(decision.symbol());
-                prefetch(counts, *place);
-                without_row = 2 * without_row + u64::from(row == 0);
-            }
-            while without_row != 0 {
-                let index = without_row.trailing_zeros() as usize;
-                places[index] = self.place(batch[index]);
-                without_row &= without_row - 1;
+            batch.iter().for_each(|one| prefetch(&self.row_of, (one.0 >> 4) as usize));
+            for (place, &decision) in places.iter_mut().zip(batch) {
+                *place = self.place(decision);
+                prefetch(self.rows.as_flattened(), *place);
             }
             let counts = self.rows.as_flattened_mut();
             places[..batch.len()].iter().for_each(|&at| counts[at] = counts[at].saturating_add(1));
