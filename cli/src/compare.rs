@@ -7,7 +7,6 @@ use crate::pair::{about_either, about_with_prefix, warn_of_axis_orders};
 use anyhow::Result;
 use csv_format::{LabelType, Region};
 use indicatif::HumanCount;
-use library::Volume;
 use library::analysis::{Comparison, Division};
 use library::front::reports;
 use serde_json::{Map, Value, json};
@@ -55,11 +54,21 @@ pub struct Args {
     /// The channel or time point of TEST; may be repeated
     #[arg(long, value_name = "AXIS=INDEX", help_heading = "Reading the sources")]
     test_select: Vec<Select>,
+    /// Round fractions in either volume to the nearest whole number, rather than refuse them
+    #[arg(long, help_heading = "Reading the sources")]
+    round: bool,
 }
 
 type Report = fn(&mut dyn Write, &Comparison) -> io::Result<()>;
 
 pub fn run(args: Args) -> Result<()> {
+    let open = |path: &Path, role: &str, dataset: Option<String>, select: Vec<Select>| {
+        let mut options = OpenOptions::default();
+        options.dataset = dataset;
+        options.select = select;
+        options.round = args.round;
+        open_or_receive(path, &options).map_err(about_with_prefix(path, role))
+    };
     let truth = open(&args.truth, "truth", args.truth_dataset, args.truth_select)?;
     let test = open(&args.test, "test", args.test_dataset, args.test_select)?;
     let paths = [&args.table, &args.per_label, &args.matches].map(Option::as_ref);
@@ -70,7 +79,7 @@ pub fn run(args: Args) -> Result<()> {
         if let Some(path) = path {
             // It may replace neither volume, which is more urgent news than that it exists.
             test.output(path, true)?;
-            outputs.push((Output::guarded(truth.output(path, args.force)?)?, report));
+            outputs.push((Output::tried(truth.output(path, args.force)?)?, report));
         }
     }
 
@@ -87,13 +96,6 @@ pub fn run(args: Args) -> Result<()> {
         true => writeln!(out, "{:#}", to_json(&comparison)),
         false => write_text(out, &comparison),
     })
-}
-
-fn open(path: &Path, role: &str, dataset: Option<String>, select: Vec<Select>) -> Result<Volume> {
-    let mut options = OpenOptions::default();
-    options.dataset = dataset;
-    options.select = select;
-    open_or_receive(path, &options).map_err(about_with_prefix(path, role))
 }
 
 fn to_json(comparison: &Comparison) -> Value {

@@ -63,7 +63,7 @@ pub fn run(args: Args) -> Result<()> {
         true => volume.output(&args.output, args.force)?,
         false => volume.csvol_output(&args.output, args.force)?,
     })?;
-    let table = args.table.as_ref().map(|path| Output::guarded(volume.output(path, args.force)?));
+    let table = args.table.as_ref().map(|path| Output::tried(volume.output(path, args.force)?));
     let table = table.transpose()?;
 
     compress_in_memory(&volume, &args.input)?;

@@ -3,7 +3,7 @@
 use crate::console::{self, Bar};
 use crate::interrupt;
 use anyhow::{Result, ensure};
-use csv_format::{Error, Options, Region, Source, VolumeInfo};
+use csv_format::{AtomicFile, Error, Options, Region, Source, VolumeInfo};
 use library::front::{self, has_extension};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -21,11 +21,8 @@ pub fn check_distinct<const N: usize>(paths: [Option<&PathBuf>; N]) -> Result<()
             || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
         absolute.canonicalize().ok().or_else(in_folder)
     };
-    // Any number of outputs may go to one device or pipe.
-    let files =
-        paths.into_iter().flatten().filter(|it| !it.exists() || it.is_file() || it.is_dir());
     let mut places = Vec::<PathBuf>::new();
-    for (path, place) in files.filter_map(|path| Some((path, place(path)?))) {
+    for (path, place) in paths.into_iter().flatten().filter_map(|path| Some((path, place(path)?))) {
         let clashes = places.iter().any(|it| it.starts_with(&place) || place.starts_with(it));
         ensure!(!clashes, "two outputs would go to {}; give each its own file", path.display());
         places.push(place);
@@ -49,6 +46,14 @@ impl Output {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         interrupt::guard(folder.unwrap_or(Path::new(".")))?;
         Ok(Self(output))
+    }
+
+    /// Like [`guarded`](Self::guarded), for one of several files. It is created on trial, so that
+    /// a command that cannot write it fails before it has written the others.
+    pub fn tried(output: front::Output) -> Result<Self> {
+        let output = Self::guarded(output)?;
+        AtomicFile::create(output.path(), true)?;
+        Ok(output)
     }
 
     pub fn path(&self) -> &Path {

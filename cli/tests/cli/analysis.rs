@@ -96,6 +96,31 @@ fn a_comparison_is_text_json_and_tables() {
 }
 
 #[test]
+fn a_comparison_rounds_fractions_as_its_error_advises() {
+    let mut session = Session::new();
+    write_row(&session, "truth.csvol", &[1, 2, 2]);
+    let header = "NRRD0004\ntype: float\ndimension: 3\nsizes: 3 1 1\nencoding: ascii\n";
+    session.write("test.nrrd", format!("{header}\n0.999 2.001 1.001\n"));
+    let (_, error) = session.run(1, "compare truth.csvol test.nrrd");
+    assert!(error.contains("--round"), "{error}");
+    session.ok("compare truth.csvol test.nrrd --round --table t.csv");
+    assert_eq!(text(&session, "t.csv"), "truth,test,voxels\n1,1,1\n2,1,1\n2,2,1\n");
+}
+
+#[test]
+fn a_table_that_cannot_be_created_stops_the_other_outputs() {
+    let mut session = Session::with_boxes();
+    for line in [
+        "components boxes.csvol out.csvol --table nowhere/t.csv",
+        "components boxes.csvol out.zarr --table out.zarr/t.csv",
+        "compare boxes.csvol boxes.csvol --table t.csv --matches nowhere/m.csv",
+    ] {
+        session.fails(line);
+    }
+    assert_eq!(session.transcript.matches("error: cannot create").count(), 3);
+}
+
+#[test]
 fn bad_input_is_named_and_leaves_no_file() {
     let mut session = Session::with_boxes();
     write_row(&session, "row.csvol", &[1, 2].repeat(150));
