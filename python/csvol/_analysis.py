@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import operator
 import os
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, SupportsIndex, TypeAlias, Unpack, overload
 
 import numpy as np
@@ -101,7 +103,7 @@ class Analysis:
 
         The largest contact comes first. Only the bricks round the label are decoded.
         """
-        own = operator.index(label)
+        own = _value(label)
         found = self._contacts(_native.neighbors(self._finest()._reader, own, zero, self._threads))
         others = np.where(found["a"] == own, found["b"], found["a"])
         return from_columns({"label": others, "faces": found["faces"], "area": found["area"]})
@@ -159,7 +161,7 @@ class Analysis:
             dtype: By default uint32, or this volume's where labels are kept.
             return_table: Also returns records of `label`, `old_label`, `voxels` and `first`.
         """
-        if min_voxels < 0:
+        if operator.index(min_voxels) < 0:
             raise ValueError(f"min_voxels must be at least 0; got {min_voxels}")
         request = {
             "connectivity": connectivity,
@@ -201,8 +203,8 @@ class Analysis:
         return self._opened(_native.level_as_file(self._reader, self.level, self._threads))
 
     def _runs(self, label: Labels) -> _native.Mask:
-        several = label if isinstance(label, Iterable) else [label]
-        values = [int(it) if isinstance(it, np.bool_) else operator.index(it) for it in several]
+        several: Any = label if np.iterable(label) else [label]
+        values = [_value(it) for it in several]
         return _native.Mask(self._finest()._reader, values, self._threads)
 
     def _unpack(self, runs: _native.Mask) -> tuple[Box, Array]:
@@ -218,6 +220,8 @@ class Analysis:
     def _intensities(
         self, volume: Analysis, image: Any, dask: Dask, options: ReadOptions
     ) -> dict[str, Array]:
+        if isinstance(image, str | os.PathLike) and not options:
+            image = self._stored_array(image)
         if isinstance(image, str | os.PathLike):
             how = reading(options)
             sums = _native.intensity_sums_of_file(volume._reader, image, how, self._threads)
@@ -234,6 +238,22 @@ class Analysis:
         fields: list[Field] = [(name, np.float64, ()) for name in ("mean", "min", "max")]
         return columns(records(_native.intensities(volume._reader, sums), fields))
 
+    def _stored_array(self, path: StrPath) -> Volume | Array | StrPath:
+        """The array in a file that has a memory order, to be paired by indices; or else `path`."""
+        ending = Path(path).suffix.lower()
+        if ending == ".csvol":
+            return self._opened(path)
+        if ending == ".npy":
+            # What NumPy cannot map is left to the extension, whose error names the cause.
+            with contextlib.suppress(ValueError, EOFError, OSError):
+                array: Array = np.load(path, mmap_mode="r")
+                return array
+        return path
+
+
+def _value(label: SupportsIndex) -> int:
+    return int(label) if isinstance(label, np.bool_) else operator.index(label)
+
 
 def as_side(value: Any) -> Any:
     """A volume at its level, a Dask array, or else a NumPy array."""
@@ -241,10 +261,18 @@ def as_side(value: Any) -> Any:
         return value._finest()
     if np.ma.is_masked(value):
         raise TypeError("an array with masked voxels cannot be used; pass array.filled(value)")
-    return value if _sums.is_dask_array(value) else np.asarray(value)
+    if _sums.is_dask_array(value):
+        return value
+    array = np.asarray(value)
+    if array.shape == () and array.dtype == object:
+        raise TypeError(f"expected a volume, an array or a path; got {type(value).__name__}")
+    return array
 
 
 def check_shapes(**shapes: tuple[int, ...]) -> None:
-    if len(set(shapes.values())) > 1:
+    first, second = shapes.values()
+    if first != second:
         each = (f"the {name} has {shape}" for name, shape in shapes.items())
-        raise ValueError(f"the shapes differ: {' and '.join(each)}")
+        is_reversed = first == second[::-1]
+        hint = "; one has its axes in the reverse order of the other" if is_reversed else ""
+        raise ValueError(f"the shapes differ: {' and '.join(each)}{hint}")

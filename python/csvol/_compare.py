@@ -1,6 +1,7 @@
 """How a segmentation differs from the truth."""
 
 import os
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native, _sums
 from ._analysis import as_side, check_shapes
-from ._arrays import Array, StrPath, label_dtype
+from ._arrays import Array, StrPath, label_dtype, memory_order
 from ._records import Field, columns, from_columns, records
 from ._sums import Dask
 from ._volume import Bytes, Volume
@@ -96,7 +97,24 @@ def compare(
     for name, other_type in [("worst_splits", test_type), ("worst_merges", truth_type)]:
         part: list[Field] = [("label", other_type, ()), ("voxels", np.int64, ())]
         found[name] = [Division(it, bits, records(rows, part)) for it, bits, rows in found[name]]
+    if found["differing_voxels"] and any(map(_may_be_reversed, sides, sides[::-1])):
+        warnings.warn(
+            "a file is indexed z, y, x, but the other volume is in Fortran order; if that is "
+            "indexed x, y, z, as nibabel's arrays are, pass its transpose",
+            stacklevel=2,
+        )
     return Comparison(**found)
+
+
+def _may_be_reversed(side: Any, other: Any) -> bool:
+    """Whether `side` is a file and `other` may have its axes in reverse, with the same shape."""
+    if not (isinstance(side, Volume) and side.order == "C" and _native.is_converted(side._reader)):
+        return False
+    if str(side._source).lower().endswith(".npy"):
+        return False
+    is_ambiguous = side.shape == side.shape[::-1] and sum(it > 1 for it in side.shape) > 1
+    order = memory_order(other) if isinstance(other, np.ndarray) else getattr(other, "order", None)
+    return is_ambiguous and order == "F"
 
 
 def _open(value: Any, threads: int | None) -> Any:

@@ -91,6 +91,35 @@ def test_an_image_may_be_any_array_or_file(blobs, tmp_path, form):
         )
 
 
+@pytest.mark.parametrize("name", ["image.npy", "image.csvol"])
+@pytest.mark.parametrize("shape", [(12, 12, 12), (5, 12, 20)])
+@pytest.mark.parametrize("orders", ["CF", "FC"])
+def test_a_stored_array_is_paired_by_its_indices(blobs, tmp_path, name, shape, orders):
+    labels, image = (np.asarray(blobs(shape), order=order) for order in orders)
+    csvol.save(tmp_path / name, image)
+    found = opened(labels).measure(tmp_path / name)
+    assert found["min"].tolist() == found["max"].tolist() == found["label"].tolist()
+
+
+def test_a_cube_from_nibabel_is_not_silently_compared_in_reverse(blobs, tmp_path):
+    csvol.save(path := tmp_path / "cube.nii", blobs((12, 12, 12), np.uint16))
+    xyz = nibabel.load(path).get_fdata()
+    with pytest.warns(UserWarning, match="pass its transpose"):
+        csvol.compare(path, xyz)
+    assert csvol.compare(path, xyz.T).differing_voxels == 0
+
+
+def test_a_label_may_be_any_scalar_of_numpy():
+    volume = opened(np.array([False, True, True]))
+    assert volume.neighbors(np.True_, zero=True).tolist() == [(False, 1, 1)]
+    assert volume.mask(np.array(1))[0] == (slice(1, 3),)
+
+
+def test_what_is_no_volume_is_named():
+    with pytest.raises(TypeError, match="an array or a path; got NoneType"):
+        csvol.compare(None, [1, 2])
+
+
 def test_components_are_a_volume_with_the_same_geometry(tmp_path):
     array = np.array([[[5, 0, 5, 5], [0, 5, 0, 9]]], np.int8)
     volume = opened(array, voxel_size=(3, 2, 1), unit="mm")
@@ -180,7 +209,7 @@ def test_bad_input_names_its_cause(blobs, tmp_path):
         (lambda: volume.neighbors(65535), "has no label 65535"),
         (
             lambda: csvol.compare(volume, array.T),
-            r"truth has \(10, 20, 30\).*test has \(30, 20, 10\)",
+            r"truth has \(10, 20, 30\).*test has \(30, 20, 10\); one has its axes in the reverse",
         ),
         (lambda: csvol.compare(array + 0.5, array), "whole numbers"),
         (lambda: volume.measure(array[1:]), r"image has \(9, 20, 30\)"),
