@@ -29,6 +29,13 @@ class Job(NamedTuple):
     peak_mib: int | None
 
 
+class Error(NamedTuple):
+    """Distances in voxels between plain and simplified surfaces."""
+
+    greatest: float
+    mean: float
+
+
 def all_with_csvol(path: Path, options: Mapping[str, Any]) -> Job:
     started = time.perf_counter()
     meshes = csvol.open(path, threads=1).meshes(**options)
@@ -75,8 +82,8 @@ def plain(table: Table, bench: Bench, volume: Volume) -> None:
         )
 
 
-def furthest(points: Array, mesh: Any) -> float:
-    """The greatest distance from one of `points` to a mesh, as VTK finds it."""
+def distances(points: Array, mesh: Any) -> Array:
+    """The distance from each of `points` to a mesh, as VTK finds it."""
     # Imported here, so that it adds nothing to the peaks of the processes above.
     from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
     from vtkmodules.vtkCommonCore import vtkDoubleArray, vtkPoints
@@ -88,19 +95,21 @@ def furthest(points: Array, mesh: Any) -> float:
     faces.SetData(3, numpy_to_vtkIdTypeArray(mesh.faces.astype(np.int64).ravel(), deep=True))
     surface.SetPoints(corners)
     surface.SetPolys(faces)
-    field, distances = vtkImplicitPolyDataDistance(), vtkDoubleArray()
+    field, signed = vtkImplicitPolyDataDistance(), vtkDoubleArray()
     field.SetInput(surface)
-    field.FunctionValue(numpy_to_vtk(points.astype(float), deep=True), distances)
-    return float(abs(vtk_to_numpy(distances)).max())
+    field.FunctionValue(numpy_to_vtk(points.astype(float), deep=True), signed)
+    return np.asarray(abs(vtk_to_numpy(signed)))
 
 
-def measured_error(full: Mapping[int, Any], simple: Mapping[int, Any]) -> float:
-    errors = []
+def measured_error(full: Mapping[int, Any], simple: Mapping[int, Any]) -> Error:
+    from_plain, to_plain = [], []
     for label in sorted(full)[::MEASURED_EVERY]:
         before, after = full[label], simple[label]
         on_after = np.concatenate([after.vertices, after.vertices[after.faces].mean(axis=1)])
-        errors += [furthest(before.vertices, after), furthest(on_after, before)]
-    return max(errors)
+        from_plain.append(distances(before.vertices, after))
+        to_plain.append(distances(on_after, before))
+    greatest = np.concatenate(from_plain + to_plain).max()
+    return Error(float(greatest), float(np.concatenate(from_plain).mean()))
 
 
 def simplified(table: Table, bench: Bench, volume: Volume) -> None:
@@ -116,38 +125,44 @@ def simplified(table: Table, bench: Bench, volume: Volume) -> None:
     def with_csvol(error: float) -> dict[int, Any]:
         return dict(csvol.open(data, threads=1).meshes(simplify=error))
 
-    found: dict[str, dict[int, Any]] = {}
-    errors: dict[str, float] = {}
-    full = {"zmesh": with_zmesh(reduction_factor=0), "csvol": with_csvol(0)}
+    full = with_csvol(0)
 
     @functools.cache
-    def matching_error() -> float:
-        """The first of ever smaller stated errors that measures no more than zmesh's did."""
-        error = errors["zmesh"]
-        while error > 0.01 and measured_error(full["csvol"], with_csvol(error)) > errors["zmesh"]:
-            error *= 0.8
-        return error
+    def error_of_csvol(stated: float) -> Error:
+        return measured_error(full, with_csvol(stated))
 
-    def keep(name: str, meshes: dict[int, Any]) -> bool:
-        if name not in found:
-            found[name], errors[name] = meshes, measured_error(full[name[:5]], meshes)
-            matching_error()
-        return sorted(meshes) == sorted(full["zmesh"])
+    def first_stated(is_enough: Callable[[Error], bool]) -> float:
+        """The first of ever smaller stated errors whose measured one is small enough."""
+        stated = peer_error.greatest
+        while stated > 0.01 and not is_enough(error_of_csvol(stated)):
+            stated *= 0.8
+        return stated
 
-    calls = {
-        "zmesh": lambda: with_zmesh(reduction_factor=100, max_error=STATED_ERROR),
-        "csvol, same stated error": lambda: with_csvol(STATED_ERROR),
-        "csvol, same measured error": lambda: with_csvol(matching_error()),
+    peer = functools.partial(with_zmesh, reduction_factor=100, max_error=STATED_ERROR)
+    peer_error = measured_error(with_zmesh(reduction_factor=0), peer())
+    stated = {
+        "csvol, same greatest error": first_stated(lambda it: it.greatest <= peer_error.greatest),
+        "csvol, same mean error": first_stated(lambda it: it.mean <= peer_error.mean),
     }
-    seconds = take_turns(calls, min(bench.repeats, 2), keep)
-    triangles = {name: sum(len(mesh.faces) for mesh in found[name].values()) for name in calls}
-    for name, stated in zip(calls, [STATED_ERROR, STATED_ERROR, matching_error()], strict=True):
+    errors = {"zmesh": peer_error} | {name: error_of_csvol(it) for name, it in stated.items()}
+    calls = {"zmesh": peer} | {
+        name: functools.partial(with_csvol, it) for name, it in stated.items()
+    }
+    triangles: dict[str, int] = {}
+
+    def has_every_label(name: str, meshes: dict[int, Any]) -> bool:
+        triangles[name] = sum(len(mesh.faces) for mesh in meshes.values())
+        return sorted(meshes) == sorted(full)
+
+    seconds = take_turns(calls, min(bench.repeats, 2), has_every_label)
+    for name in calls:
         table.row(
             {
                 "Volume": volume.name,
                 "Meshes": name,
-                "Stated error": float(stated),
-                "Measured error": errors[name],
+                "Stated error": float(stated.get(name, STATED_ERROR)),
+                "Greatest error": errors[name].greatest,
+                "Mean error": errors[name].mean,
                 "Seconds": seconds[name],
                 "Triangles": triangles[name],
                 "Speed vs zmesh": Times(seconds["zmesh"] / seconds[name]),
@@ -210,11 +225,11 @@ def measure(bench: Bench) -> None:
         "meshes-simplified",
         "Simplified meshes",
         f"All closed meshes of the middle {BLOCK_SIDE}³ voxels, on one thread; means of up to two "
-        f"runs. zmesh has `reduction_factor=100, max_error={STATED_ERROR}`. The measured error is "
-        f"the greatest distance in voxels, over every {MEASURED_EVERY}th label, from a plain "
-        "vertex to the simplified surface, or from a simplified vertex or triangle's centre to "
-        "the plain one. For the last row, the stated error is lowered until that distance is at "
-        "most zmesh's.",
+        f"runs. zmesh has `reduction_factor=100, max_error={STATED_ERROR}`. Errors are measured "
+        f"in voxels over every {MEASURED_EVERY}th label. The mean is from the plain vertices to "
+        "the simplified surface; the greatest is also from simplified vertices and triangles' "
+        "centres to the plain one. The two programs mean different things by a stated error, so "
+        "csvol's is lowered until the measured one is at most zmesh's.",
     )
     tenfold_table = bench.table(
         "meshes-tenfold",
