@@ -25,6 +25,7 @@
 
 mod cases;
 mod cubes;
+mod forecast;
 #[doc(hidden)]
 pub mod format;
 mod mesh;

@@ -138,6 +138,10 @@ impl Meshes {
         is_distant.then(|| std::mem::take(origin))
     }
 
+    pub(crate) fn reader(&self) -> &Reader {
+        &self.reader
+    }
+
     pub(crate) fn options(&self) -> &MeshOptions {
         &self.options
     }
@@ -150,16 +154,16 @@ impl Meshes {
         Size { vertices, faces: vertices * 3 }
     }
 
-    /// Tells `count` the size of each piece of the plain surfaces, without making them.
-    pub(crate) fn count(
+    /// Shows `visit` each piece of the plain surfaces, without making them.
+    pub(crate) fn survey(
         &self,
         progress: Progress<'_>,
-        mut count: impl FnMut(u64, Size) -> Result<()>,
+        mut visit: impl FnMut(u64, &Patch) -> Result<()>,
     ) -> Result<()> {
         let mut plan = self.plan.clone();
         while let parts @ [_, ..] = &plan.take_parts()[..] {
             let patches = self.patches(parts, || self.meter.advance(0, progress))?;
-            patches.into_iter().try_for_each(|(label, patch)| count(label, patch.size()))?;
+            patches.iter().try_for_each(|(label, patch)| visit(*label, patch))?;
         }
         Ok(())
     }

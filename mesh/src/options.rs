@@ -10,7 +10,8 @@ pub struct MeshOptions {
     /// along any axis.
     pub smooth: u32,
     /// The error, in voxels, that removing triangles may add: each vertex of the surface stays at
-    /// most this far from the simplified one. With 0, every triangle is kept.
+    /// most this far from the simplified one. Between vertices, a triangle across a sharp crease
+    /// can be a few tenths of a voxel further. With 0, every triangle is kept.
     pub simplify: f32,
 }
 

@@ -36,6 +36,14 @@ fn labels_are_chosen_named_and_coloured_as_in_a_picture() {
 }
 
 #[test]
+fn names_that_obj_spells_alike_stay_apart() {
+    let mut session = Session::with_boxes();
+    session.write("names.csv", "label,name\n7,Left rib\n300,Left_rib\n");
+    session.ok("mesh boxes.csvol all.obj --colors names.csv --hide -1");
+    assert_eq!(objects(&session, "all.obj"), ["Left_rib", "Left_rib_(300)"]);
+}
+
+#[test]
 fn any_source_and_any_threads_give_the_same_file() {
     let mut session = Session::with_boxes();
     session.ok("decompress boxes.csvol boxes.npy");
@@ -99,6 +107,9 @@ fn bad_input_is_refused_with_its_cause() {
         let message = session.fails(&format!("mesh {line}"));
         assert!(message.contains(words), "{line}: {message}");
     }
+    let [one, each] = ["m.stl", "{label}.stl"]
+        .map(|name| session.fails(&format!("mesh boxes.csvol nowhere/{name}")).replace(name, ""));
+    assert_eq!(one, each);
     for flags in ["--simplify -1", "--simplify nan", "--smooth -1", "--smooth 1001", "--show ,"] {
         session.run(2, &format!("mesh boxes.csvol m.glb {flags}"));
     }
@@ -111,10 +122,12 @@ fn a_mesh_that_its_format_cannot_hold_is_refused_before_it_is_made() {
     // Each voxel is an octahedron of 8 triangles and 6 vertices with normals: 240 bytes.
     let mut session = Session::new();
     let label = |n: u32| 1 + ((n + n / 256 + n / 65_536) % 2) as u8;
-    write_volume(&session, "in.csvol", [256, 256, 288], (0..288 << 16).map(label).collect());
-    assert_eq!(
-        session.fails("mesh in.csvol m.glb --simplify 0"),
-        "error: the mesh would pass the 4 GiB that one .glb file can hold; choose a coarser level \
-         with --lod, a larger error with --simplify, or fewer labels with --show\n"
-    );
+    write_volume(&session, "in.csvol", [256, 256, 320], (0..320 << 16).map(label).collect());
+    for line in ["mesh in.csvol m.glb --simplify 0", "mesh in.csvol m.glb --smooth 1"] {
+        assert_eq!(
+            session.fails(line),
+            "error: the mesh would pass the 4 GiB that one .glb file can hold; choose a coarser \
+             level with --lod, a larger error with --simplify, or fewer labels with --show\n"
+        );
+    }
 }

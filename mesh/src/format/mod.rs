@@ -6,6 +6,7 @@ mod ply;
 mod stl;
 
 use crate::Meshes;
+use crate::forecast::Forecast;
 use crate::mesh::{Mesh, Size};
 use csv_format::{Error, Geometry, Progress, Remedy, Result, Setting};
 use foldhash::HashMap;
@@ -92,25 +93,28 @@ impl Encoding {
         Self { format, offset, description, is_smooth: meshes.options().smooth > 0 }
     }
 
-    /// Fails, before any mesh is made, if a file is certain to pass its format's limits. Each label
+    /// Fails, before any mesh is made, if a file would pass its format's limits. Each label
     /// has a file of its own if `is_split`.
     ///
-    /// How many triangles simplifying leaves is not known until then, so [`Writer`] checks too.
+    /// What simplifying leaves is only estimated, and on the low side, so [`Writer`] checks too.
     pub fn check_ahead(
         &self,
         meshes: &Meshes,
         is_split: bool,
         progress: Progress<'_>,
     ) -> Result<()> {
-        if meshes.options().simplify > 0.0 || self.check(meshes.size_bound(), 0).is_ok() {
+        if self.check(meshes.size_bound(), 0).is_ok() {
             return Ok(());
         }
-        let mut sizes = HashMap::<Option<u64>, Size>::default();
-        meshes.count(progress, |label, more| {
-            let size = sizes.entry(is_split.then_some(label)).or_default();
-            *size += more;
-            self.check(*size, 0)
-        })
+        let (reader, options) = (meshes.reader(), meshes.options());
+        let mut files = HashMap::<Option<u64>, Forecast>::default();
+        meshes.survey(progress, |label, patch| {
+            let file = files.entry(is_split.then_some(label)).or_default();
+            file.add(label, patch);
+            if options.simplify > 0.0 { Ok(()) } else { self.check(file.plain, 0) }
+        })?;
+        let mut large = files.values().filter(|file| self.check(file.plain, 0).is_err());
+        large.try_for_each(|file| self.check(file.least_simplified(reader, options, progress)?, 0))
     }
 
     /// Fails if a file cannot hold meshes of this size after a header of so many bytes.
@@ -193,7 +197,7 @@ impl<'a> Writer<'a> {
                 Box::new(ply::Ply::new(encoding, objects, folder).map_err(Error::Write)?)
             }
             Format::Stl => Box::new(stl::Stl(encoding)),
-            Format::Obj => Box::new(obj::Obj(encoding)),
+            Format::Obj => Box::new(obj::Obj::new(encoding)),
         };
         let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
         let header_bytes = encoder.start(&mut out).map_err(Error::Write)?;

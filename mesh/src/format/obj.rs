@@ -2,12 +2,31 @@
 
 use super::{Encoder, Encoding, Object, Output};
 use crate::mesh::{Mesh, Size};
+use foldhash::HashSet;
 use std::io::{self, Write};
 
 /// Readers take lines into buffers of a fixed size.
 const MAX_NAME_CHARS: usize = 200;
 
-pub(super) struct Obj<'a>(pub &'a Encoding);
+pub(super) struct Obj<'a> {
+    encoding: &'a Encoding,
+    used_words: HashSet<String>,
+}
+
+impl<'a> Obj<'a> {
+    pub fn new(encoding: &'a Encoding) -> Self {
+        Self { encoding, used_words: HashSet::default() }
+    }
+
+    /// Different names can give the same [`word`], and readers would merge their objects.
+    fn unused_word(&mut self, object: &Object) -> String {
+        let mut word = word(&object.name);
+        while !self.used_words.insert(word.clone()) {
+            word += &format!("_({})", object.label);
+        }
+        word
+    }
+}
 
 /// A name as one word that no reader takes for more.
 ///
@@ -22,7 +41,7 @@ fn word(name: &str) -> String {
 
 impl Encoder for Obj<'_> {
     fn start(&mut self, out: &mut Output) -> io::Result<u64> {
-        let header = format!("# {}\n", self.0.description);
+        let header = format!("# {}\n", self.encoding.description);
         out.write_all(header.as_bytes()).map(|()| header.len() as u64)
     }
 
@@ -33,13 +52,16 @@ impl Encoder for Obj<'_> {
         mesh: &Mesh,
         total: Size,
     ) -> io::Result<()> {
-        writeln!(out, "o {}", word(&object.name))?;
+        writeln!(out, "o {}", self.unused_word(object))?;
         let (mut float, mut integer) = (zmij::Buffer::new(), itoa::Buffer::new());
         for &vertex in &mesh.vertices {
             out.write_all(b"v")?;
-            for (near, far) in vertex.into_iter().zip(self.0.in_space(vertex)) {
-                let text =
-                    if self.0.offset.is_some() { float.format(far) } else { float.format(near) };
+            for (near, far) in vertex.into_iter().zip(self.encoding.in_space(vertex)) {
+                let text = if self.encoding.offset.is_some() {
+                    float.format(far)
+                } else {
+                    float.format(near)
+                };
                 out.write_all(b" ")?;
                 out.write_all(text.as_bytes())?;
             }
