@@ -138,15 +138,22 @@ def take_turns(
     calls: Mapping[str, Callable[[], Any]],
     repeats: int,
     check: Callable[[str, Any], object] | None = None,
+    *,
+    fresh_bytes: int = 0,
 ) -> dict[str, float]:
     """The mean seconds of each call. They take turns, so that a slow spell of the machine hits all.
 
     `check` gets each call's name and result, and says whether that is right. Neither checking a
     result nor freeing it is timed.
+
+    `fresh_bytes` is about how much memory a call allocates. That much is touched and freed before
+    each one: a virtual machine gives free memory back to its host every few seconds, and whichever
+    call touched it next would take several times as long.
     """
     seconds = dict.fromkeys(calls, 0.0)
     for _ in range(repeats):
         for name, call in calls.items():
+            np.ones(fresh_bytes, np.uint8)
             started = time.perf_counter()
             result = call()
             seconds[name] += (time.perf_counter() - started) / repeats

@@ -67,14 +67,14 @@ def round_trips(codecs: Mapping[str, Codec], repeats: int) -> dict[str, Trip]:
         encoded[name] = streams
         return True
 
-    encoding = take_turns({name: codec.encode_all for name, codec in codecs.items()}, repeats, keep)
-    # A virtual machine may have given idle memory back to its host, and the first codec to touch it
-    # again would take several times as long as those after it.
-    np.ones(max(sum(array.nbytes for array in codec.inputs) for codec in codecs.values()), np.uint8)
+    raw_bytes = max(sum(array.nbytes for array in codec.inputs) for codec in codecs.values())
+    encoders = {name: codec.encode_all for name, codec in codecs.items()}
+    encoding = take_turns(encoders, repeats, keep, fresh_bytes=raw_bytes)
     decoding = take_turns(
         {name: partial(codec.decode_all, encoded[name]) for name, codec in codecs.items()},
         repeats,
         lambda name, decoded: codecs[name].is_input(decoded),
+        fresh_bytes=raw_bytes,
     )
     return {name: Trip(encoded[name], encoding[name], decoding[name]) for name in codecs}
 

@@ -63,7 +63,7 @@ def time_reads(
         return np.array_equal(result, array[z, y, x])
 
     calls = {name: partial(read_each, *read) for name, read in reads.items()}
-    return take_turns(calls, bench.repeats, is_right)
+    return take_turns(calls, bench.repeats, is_right, fresh_bytes=array.nbytes)
 
 
 def whole(shape: Sequence[int]) -> Key:

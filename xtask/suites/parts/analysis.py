@@ -79,7 +79,12 @@ def race_components(path: Path, labels: Array, connectivity: Literal[6, 26], rep
         "csvol": lambda: csvol.open(path, 1).components(connectivity, path=out),
         "peer": lambda: cc3d.connected_components(labels, connectivity=connectivity),
     }
-    seconds = take_turns(calls, repeats, lambda _, found: np.array_equal(found, expected))
+    seconds = take_turns(
+        calls,
+        repeats,
+        lambda _, found: np.array_equal(found, expected),
+        fresh_bytes=4 * labels.size,
+    )
     return Race(f"Components at {connectivity}", "cc3d", seconds)
 
 
@@ -99,7 +104,9 @@ def race_comparison(paths: list[Path], repeats: int) -> Race:
     def check(name: str, found: Any) -> bool:
         return np.array_equal(found.data if name == "peer" else found.table["voxels"], expected)
 
-    return Race("Comparison", "scikit-image", take_turns(calls, repeats, check))
+    # scikit-image takes 40 bytes for each voxel.
+    seconds = take_turns(calls, repeats, check, fresh_bytes=40 * truth.size)
+    return Race("Comparison", "scikit-image", seconds)
 
 
 def race_mask(path: Path, packed: bytes, label: int, voxels: int) -> dict[str, float]:

@@ -55,7 +55,9 @@ def measure(bench: Bench) -> None:
             "crackle": partial(crackle_decompress, folder / "kept.ckl", folder / "out.npy"),
         }
         packing = take_turns(packers, bench.repeats, keep)
-        unpacking = take_turns(unpackers, bench.repeats, partial(holds, volume.xyz))
+        # crackle holds an array and its file at once.
+        check, fresh_bytes = partial(holds, volume.xyz), 2 * volume.array.nbytes
+        unpacking = take_turns(unpackers, bench.repeats, check, fresh_bytes=fresh_bytes)
         table.row(
             {
                 "Volume": volume.name,
