@@ -75,7 +75,7 @@ def index_into(volume: Lazy, key: object, out: Array) -> None:
     """Like `out[...] = array[key]`, but neither broadcasts nor loses bits."""
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
-    if not np.can_cast(volume.dtype, out.dtype):
+    if not _holds_every(out.dtype, volume.dtype):
         raise TypeError(f"out is {out.dtype}, which cannot hold every {volume.dtype} label")
     if not out.flags.writeable:
         raise ValueError("out is read-only")
@@ -93,6 +93,12 @@ def index_into(volume: Lazy, key: object, out: Array) -> None:
             return
         result = _read_grid(volume, split.needed)[tuple(split.rest)]
     np.copyto(out, result)
+
+
+def _holds_every(target: np.dtype[Any], labels: np.dtype[Any]) -> bool:
+    # NumPy calls a cast from 64-bit integers to float64 safe, though it rounds those past 2**53.
+    is_rounded = target.kind in "fc" and np.finfo(target).nmant + 1 < 8 * labels.itemsize
+    return np.can_cast(labels, target) and not is_rounded
 
 
 def _check_shape(out: Array, shape: tuple[int, ...]) -> None:

@@ -142,6 +142,15 @@ def test_a_wrong_out_is_refused_and_left_as_it_is(pairs):
         volume.read(0, out=np.broadcast_to(np.uint32(0), (300, 9)))
 
 
+def test_out_is_a_float_only_if_it_rounds_no_label():
+    narrow = csvol.open(csvol.compress(np.array([2**32 - 1], np.uint32)))
+    assert narrow.read(out=np.zeros(1)).tolist() == [2**32 - 1]
+    for labels, target in itertools.product(["int64", "uint64"], ["float64", "complex128"]):
+        wide = csvol.open(csvol.compress(np.array([2**53 + 1], labels)))
+        with pytest.raises(TypeError, match=f"{target}, which cannot hold every {labels}"):
+            wide.read(out=np.zeros(1, target))
+
+
 @pytest.mark.parametrize("cache", [0, 20_000, 2**70])
 def test_threads_share_a_cache_of_the_size_asked_for(blobs, cache):
     array = blobs((60, 70, 80))
