@@ -87,6 +87,8 @@ fn of_bricks(readers: [&Reader; 2], region: Region, progress: Progress<'_>) -> R
     let count_task = |([truth, test], counter): &mut ([Bricks; 2], Counter), &task: &Region| {
         let grid = grid_of(task, side);
         let mut sums = OverlapSums::default();
+        truth.expect(positions(grid.start(), grid.end()));
+        test.expect(positions(grid.start(), grid.end()));
         for position in positions(grid.start(), grid.end()) {
             counter.add([truth.decode(position)?, test.decode(position)?], &mut sums);
         }

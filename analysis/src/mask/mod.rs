@@ -75,6 +75,7 @@ fn gather(
     let per_task = bricks.len().div_ceil(4 * rayon::current_num_threads()).max(BRICKS_PER_TASK);
     let task = |positions: &[Position]| {
         let mut bricks = Bricks::new(reader, 0);
+        bricks.expect(positions.iter().copied());
         let mut finder = RunFinder::default();
         let mut found = Found::default();
         for &position in positions {

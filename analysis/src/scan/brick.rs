@@ -1,25 +1,19 @@
 //! One brick, decoded to indices that are equal exactly where the labels are.
 
-use super::part::chunk_at;
+use super::ahead::Ahead;
 use super::{Cell, Position};
-use brick_codec::{Decoded, Decoder};
-use csv_format::{Chunk, Reader, Region, Result};
+use brick_codec::Decoded;
+use csv_format::{Reader, Region, Result};
 use foldhash::HashMap;
-use std::collections::VecDeque;
-
-/// A layer of bricks of the largest part, with those before it, lies in this many chunks.
-const KEPT_CHUNKS: usize = 9;
 
 /// The usual width of a brick. A copy of known length is much quicker than one of any length.
 const USUAL_WIDTH: usize = 32;
 
-/// Decodes the bricks of one level of a file, one at a time.
+/// Yields the bricks of one level of a file, one at a time.
 pub(crate) struct Bricks {
-    reader: Reader,
-    lod: u32,
-    decoder: Decoder,
-    /// The chunks that were parsed last, with their numbers.
-    chunks: VecDeque<(u64, Chunk)>,
+    ahead: Ahead,
+    /// Whether the level is the coarsest, where a brick is one voxel.
+    is_root: bool,
     brick: Brick,
 }
 
@@ -50,33 +44,22 @@ impl Bricks {
             side: reader.brick_size().side() as usize >> lod,
             ..Brick::default()
         };
-        let decoder = Decoder::new(reader.codec());
-        Self { reader: reader.clone(), lod, decoder, chunks: VecDeque::new(), brick }
+        let is_root = lod == reader.brick_size().levels();
+        Self { ahead: Ahead::new(reader, lod), is_root, brick }
+    }
+
+    /// Says which bricks will be asked for, in order, so that they are decoded in batches.
+    pub fn expect(&mut self, positions: impl IntoIterator<Item = Position>) {
+        self.ahead.expect(positions);
     }
 
     pub fn decode(&mut self, position: Position) -> Result<&Brick> {
-        let side = u64::from(self.reader.brick_size().side());
-        let index = chunk_at(&self.reader, position.map(|at| at * side));
-        let place = match self.chunks.iter().position(|(kept, _)| *kept == index) {
-            Some(place) => place,
-            None => {
-                self.chunks.truncate(KEPT_CHUNKS - 1);
-                self.chunks.push_front((index, self.reader.chunk(index)?));
-                0
-            }
-        };
-        let chunk = &self.chunks[place].1;
-        let (start, shape) = (chunk.region().start(), chunk.region().shape());
-        let number = (0..3).rev().fold(0, |number, axis| {
-            number * shape[axis].div_ceil(side) + position[axis] - start[axis] / side
-        }) as usize;
-
         let brick = &mut self.brick;
-        chunk.decode(&mut self.decoder, number, self.lod, &mut brick.decoded)?;
+        let (chunk, number) = self.ahead.take(position, &mut brick.decoded)?;
         brick.position = position;
         brick.start = position.map(|at| at * brick.side as u64);
-        let is_root = self.lod == self.reader.brick_size().levels();
-        let palette = if is_root { &chunk.palette(number)[..1] } else { chunk.palette(number) };
+        let palette = chunk.palette(number);
+        let palette = if self.is_root { &palette[..1] } else { palette };
         brick.set_palette(palette.iter().map(|&entry| chunk.labels()[entry as usize]));
         Ok(brick)
     }

@@ -4,6 +4,7 @@
 //! overlap by one layer, and every cube of 2 × 2 × 2 voxels lies in exactly one. A [`Part`] is a set
 //! of blocks that needs no other part's work, so parts can be scanned in any order, and anywhere.
 
+mod ahead;
 mod bits;
 mod block;
 mod brick;
@@ -49,6 +50,7 @@ impl Scanner {
         let needed = part.with_bricks_before();
         let is_needed: HashSet<Position> = needed.iter().map(|&(position, _)| position).collect();
         let mut waiting = HashMap::<(Position, usize), Face>::default();
+        self.bricks.expect(needed.iter().map(|&(position, _)| position));
         for (position, is_wanted) in needed {
             let faces = [0, 1, 2].map(|axis| waiting.remove(&(position, axis)));
             self.block.fill(self.bricks.decode(position)?, &faces);

@@ -17,6 +17,17 @@ thread_local! {
 }
 
 impl Reader {
+    /// [`Chunk::decode_many`] for chunks of this file, with the decoder that the thread keeps.
+    #[doc(hidden)]
+    pub fn decode_many(
+        &self,
+        bricks: &[(&Chunk, usize)],
+        lod: u32,
+        out: &mut [Decoded],
+    ) -> Result<()> {
+        self.with_decoder(|decoder| Chunk::decode_many(decoder, bricks, lod, out))
+    }
+
     pub(super) fn with_decoder<R>(&self, work: impl FnOnce(&mut Decoder) -> R) -> R {
         let new = || Decoder::new(self.codec());
         Spare::with(&DECODER, new, |decoder| {
