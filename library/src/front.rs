@@ -3,6 +3,7 @@
 #[cfg(feature = "render")]
 mod changes;
 mod difference;
+#[cfg(feature = "basic-formats")]
 mod ids;
 #[cfg(feature = "render")]
 mod measured;
@@ -20,6 +21,7 @@ pub use crate::open::is_csvol_file;
 #[cfg(feature = "render")]
 pub use changes::{ForLabels, SceneChanges};
 pub use difference::{Difference, difference};
+#[cfg(feature = "basic-formats")]
 pub use ids::LabelRanges;
 #[cfg(feature = "render")]
 pub use measured::{measured_table, store_table_beside};

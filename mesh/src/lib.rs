@@ -22,10 +22,13 @@
 //! ```
 
 #![forbid(unsafe_code)]
+// Only the writers ask how large a mesh will be.
+#![cfg_attr(not(feature = "files"), allow(dead_code))]
 
 mod cases;
 mod cubes;
 mod forecast;
+#[cfg(feature = "files")]
 #[doc(hidden)]
 pub mod format;
 mod mesh;

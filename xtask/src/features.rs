@@ -5,7 +5,8 @@ use std::fs;
 use std::process::Stdio;
 
 /// The folders of the packages that have features, and those packages.
-const PACKAGES: [(&str, &str); 5] = [
+const PACKAGES: [(&str, &str); 6] = [
+    ("mesh", "csvol-mesh"),
     ("volume-io", "csvol-volume-io"),
     ("renderer", "csvol-renderer"),
     ("library", "csvol-library"),
@@ -14,7 +15,8 @@ const PACKAGES: [(&str, &str); 5] = [
 ];
 
 /// Crates that `csvol` must not need when its default features are off.
-const HEAVY: [&str; 5] = ["wgpu", "winit", "csvol-renderer", "csvol-volume-io", "clap"];
+const HEAVY: [&str; 7] =
+    ["wgpu", "winit", "csvol-renderer", "csvol-volume-io", "csvol-tables", "serde_json", "clap"];
 
 pub fn check() -> Result {
     let mut outcomes = vec![bare_package_is_light()];
