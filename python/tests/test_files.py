@@ -117,8 +117,9 @@ def test_a_remapped_volume_is_written_in_the_format_of_its_name(tmp_path):
     volume = csvol.open(tmp_path / "a.npy")
     assert volume.remap({1: 7}, tmp_path / "b.npy")[:].tolist() == [7, 2, 3]
     assert np.load(tmp_path / "b.npy").tolist() == [7, 2, 3]
-    assert volume.remap({1: 7}, tmp_path / "b.raw")[:].tolist() == [7, 2, 3]
-    assert (tmp_path / "b.raw").read_bytes() == bytes([7, 2, 3])
+    with pytest.warns(UserWarning, match="is written as a .csvol file"):
+        volume.remap({1: 7}, tmp_path / "b.raw")
+    assert csvol.open(tmp_path / "b.raw")[:].tolist() == [7, 2, 3]
     with pytest.raises(ValueError, match="would replace the input"):
         volume.remap({1: 7}, tmp_path / "a.npy")
 
