@@ -6,8 +6,11 @@ once, with the peers and a release build of csvol. It also runs alone, on `.npy`
 """
 
 import argparse
+import contextlib
 import json
 import math
+import os
+import random
 import statistics
 import sys
 import tempfile
@@ -19,6 +22,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+import csvol
 
 Array: TypeAlias = NDArray[Any]
 
@@ -134,6 +139,32 @@ def _load(path: Path) -> Volume:
     return Volume(path.stem, path, np.load(path))
 
 
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Keeps every thread of this process on one core, where the system allows that.
+
+    csvol works on a thread of its own and its peers on the caller's. Linux keeps freed pages for
+    the core that freed them, so on another core csvol alone would get cold memory.
+    """
+    if sys.platform != "linux":
+        yield
+        return
+
+    def allow(cores: set[int]) -> None:
+        for thread in Path("/proc/self/task").iterdir():
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread.name), cores)
+
+    # csvol counts the cores at its first call.
+    csvol.compress(np.zeros(1, np.uint8))
+    cores = os.sched_getaffinity(0)
+    allow({min(cores)})
+    try:
+        yield
+    finally:
+        allow(cores)
+
+
 def take_turns(
     calls: Mapping[str, Callable[[], Any]],
     repeats: int,
@@ -142,6 +173,7 @@ def take_turns(
     fresh_bytes: int = 0,
 ) -> dict[str, float]:
     """The mean seconds of each call. They take turns, so that a slow spell of the machine hits all.
+    The order differs from round to round, since a call's time depends on the one before it.
 
     `check` gets each call's name and result, and says whether that is right. Neither checking a
     result nor freeing it is timed.
@@ -151,8 +183,9 @@ def take_turns(
     call touched it next would take several times as long.
     """
     seconds = dict.fromkeys(calls, 0.0)
+    shuffler = random.Random(0)
     for _ in range(repeats):
-        for name, call in calls.items():
+        for name, call in shuffler.sample(list(calls.items()), len(calls)):
             np.ones(fresh_bytes, np.uint8)
             started = time.perf_counter()
             result = call()

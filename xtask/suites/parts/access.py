@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import zarr
-from _harness import Array, Bench, Times, Volume, run, take_turns
+from _harness import Array, Bench, Times, Volume, one_core, run, take_turns
 from zarr.codecs import ZstdCodec
 
 import csvol
@@ -199,12 +199,13 @@ def measure(bench: Bench) -> None:
     small = bench.table("voxels", "Voxels, regions and labels", SMALL_NOTE)
     patches = bench.table("patches", "Patches", PATCHES_NOTE, means=True)
     tenfold = bench.table("tenfold", "A file ten times the size", TENFOLD_NOTE, means=True)
-    for volume in bench.volumes():
-        reads.row(against_whole(bench, volume))
-        small.row(small_reads(bench, volume))
-    for volume in bench.few_volumes():
-        patches.row(against_zarr(bench, volume))
-        tenfold.row(against_tenfold(bench, volume))
+    with one_core():
+        for volume in bench.volumes():
+            reads.row(against_whole(bench, volume))
+            small.row(small_reads(bench, volume))
+        for volume in bench.few_volumes():
+            patches.row(against_zarr(bench, volume))
+            tenfold.row(against_tenfold(bench, volume))
 
 
 if __name__ == "__main__":

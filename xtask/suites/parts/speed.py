@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 import zstandard
-from _harness import Array, Bench, Times, Volume, run, take_turns
+from _harness import Array, Bench, Times, Volume, one_core, run, take_turns
 from _rivals import Trip, round_trips, with_crackle, with_csvol, with_zstd, zstd_into
 
 import csvol
@@ -14,10 +14,10 @@ import csvol
 CODINGS: list[Literal["context", "rans2"]] = ["context", "rans2"]
 
 FRESH = (
-    "From Python on one thread, in bricks of 32. Every codec decodes into a fresh NumPy array, "
-    "whose allocation is timed; under Reused, csvol and zstd fill an array that is already in "
-    "memory. zstd is at level 3, and crackle has its default options. Speeds are multiples of the "
-    "peer's, so above 1 csvol is faster."
+    "From Python on one thread and core, in bricks of 32. Every codec decodes into a fresh NumPy "
+    "array, whose allocation is timed; under Reused, csvol and zstd fill an array that is already "
+    "in memory. zstd is at level 3, and crackle has its default options. Speeds are multiples of "
+    "the peer's, so above 1 csvol is faster."
 )
 THREADS = "From Python, into fresh arrays: the speed on two threads as a multiple of that on one."
 
@@ -46,11 +46,12 @@ def measure(bench: Bench) -> None:
     for volume in bench.volumes():
         inputs = [volume.xyz]
         codecs = {"zstd": with_zstd(inputs), "crackle": with_crackle(inputs)}
-        for name in CODINGS:
-            codecs[name] = with_csvol(inputs, name)
-            codecs[f"{name} on two"] = with_csvol(inputs, name, threads=2)
-        trips = round_trips(codecs, bench.repeats)
-        reused = into_reused_array(volume, trips, bench.repeats)
+        codecs |= {name: with_csvol(inputs, name) for name in CODINGS}
+        twos = {f"{name} on two": with_csvol(inputs, name, threads=2) for name in CODINGS}
+        with one_core():
+            trips = round_trips(codecs, bench.repeats)
+            reused = into_reused_array(volume, trips, bench.repeats)
+        trips |= round_trips(twos, bench.repeats)
         zstd, crackle, gains = trips["zstd"], trips["crackle"], {}
         for name in CODINGS:
             ours, two = trips[name], trips[f"{name} on two"]
