@@ -11,7 +11,7 @@ import cc3d
 import crackle
 import dask.array as da
 import numpy as np
-from _harness import Array, Bench, Times, Volume, one_core, run, take_turns
+from _harness import Array, Bench, Times, Volume, run, take_turns
 from skimage.metrics import contingency_table
 
 import csvol
@@ -221,8 +221,7 @@ def at_ten_times_the_size(bench: Bench) -> None:
 
 
 def measure(bench: Bench) -> None:
-    with one_core():
-        against_peers(bench)
+    against_peers(bench)
     at_ten_times_the_size(bench)
 
 
