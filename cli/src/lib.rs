@@ -20,6 +20,12 @@
 //! With none of them, it compiles no GPU, window or file-format code. `csvol-library` is the same
 //! API without the command.
 
+#[cfg(feature = "command")]
+mod command;
+
+#[cfg(feature = "command")]
+#[doc(hidden)]
+pub use command::run_command;
 pub use library::*;
 
 #[cfg(all(doctest, feature = "render"))]

@@ -1,8 +1,8 @@
 //! `csvol components`.
 
-use crate::args::{SourceArgs, about, compress_in_memory, open_or_receive};
-use crate::console::{self, Bar, count};
-use crate::output::{Output, check_distinct};
+use crate::command::args::{SourceArgs, about, compress_in_memory, open_or_receive};
+use crate::command::console::{self, Bar, count};
+use crate::command::output::{Output, check_distinct};
 use anyhow::Result;
 use csv_format::Region;
 use library::SaveOptions;

@@ -1,8 +1,8 @@
 //! `csvol compress`.
 
-use crate::args::{CodecArgs, SourceArgs, about, open_csvol};
-use crate::console;
-use crate::output::Output;
+use crate::command::args::{CodecArgs, SourceArgs, about, open_csvol};
+use crate::command::console;
+use crate::command::output::Output;
 use anyhow::Result;
 use library::{SaveOptions, front};
 use std::path::PathBuf;

@@ -2,9 +2,9 @@
 
 pub mod options;
 
-use crate::args::{SourceArgs, about, compress_in_memory};
-use crate::console::{self, Bar};
-use crate::output::Output;
+use crate::command::args::{SourceArgs, about, compress_in_memory};
+use crate::command::console::{self, Bar};
+use crate::command::output::Output;
 use anyhow::{Result, bail};
 use csv_format::Reader;
 use library::Volume;

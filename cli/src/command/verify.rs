@@ -1,7 +1,7 @@
 //! `csvol verify`.
 
-use crate::args::{SourceArgs, about};
-use crate::console::{self, Bar, count, harmless, sides};
+use crate::command::args::{SourceArgs, about};
+use crate::command::console::{self, Bar, count, harmless, sides};
 use anyhow::{Result, bail};
 use csv_format::Region;
 use library::Volume;

@@ -1,7 +1,7 @@
 //! `csvol info`.
 
-use crate::args::{about, open_csvol};
-use crate::console::{self, harmless, sides};
+use crate::command::args::{about, open_csvol};
+use crate::command::console::{self, harmless, sides};
 use anyhow::Result;
 use csv_format::{Geometry, MemoryOrder, Metadata, Reader};
 use serde_json::{Number, Value, json};

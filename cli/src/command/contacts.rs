@@ -1,7 +1,7 @@
 //! `csvol contacts`.
 
-use crate::args::{SourceArgs, about, compress_in_memory, open_or_receive};
-use crate::console::{self, Bar};
+use crate::command::args::{SourceArgs, about, compress_in_memory, open_or_receive};
+use crate::command::console::{self, Bar};
 use anyhow::{Context, Result};
 use csv_format::Region;
 use library::analysis::ContactOptions;

@@ -1,7 +1,7 @@
 //! `csvol synth`.
 
-use crate::args::CodecArgs;
-use crate::output::Output;
+use crate::command::args::CodecArgs;
+use crate::command::output::Output;
 use anyhow::Result;
 use std::path::PathBuf;
 use volume_io::Generator;

@@ -1,8 +1,8 @@
 //! `csvol remap`.
 
-use crate::args::{about, open_csvol};
-use crate::console::{self, count};
-use crate::output::Output;
+use crate::command::args::{about, open_csvol};
+use crate::command::console::{self, count};
+use crate::command::output::Output;
 use anyhow::Result;
 use library::front;
 use std::path::PathBuf;

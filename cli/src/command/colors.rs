@@ -81,7 +81,7 @@ impl ColorArgs {
             }
             return Ok(());
         };
-        crate::console::warn(scenes::table_warnings(table, reader)?);
+        crate::command::console::warn(scenes::table_warnings(table, reader)?);
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Arguments that several commands share, and opening the inputs that they name.
 
-use crate::console::{self, Bar};
+use crate::command::console::{self, Bar};
 use anyhow::{Result, anyhow};
 use csv_format::{BrickSize, Coding, Error, LabelType, Options, Reader, Region};
 use library::{Volume, front};

@@ -1,9 +1,9 @@
 //! `csvol compare`.
 
-use crate::args::open_or_receive;
-use crate::console::{self, Bar};
-use crate::output::{Output, check_distinct};
-use crate::pair::{about_either, about_with_prefix, warn_of_axis_orders};
+use crate::command::args::open_or_receive;
+use crate::command::console::{self, Bar};
+use crate::command::output::{Output, check_distinct};
+use crate::command::pair::{about_either, about_with_prefix, warn_of_axis_orders};
 use anyhow::Result;
 use csv_format::{LabelType, Region};
 use indicatif::HumanCount;

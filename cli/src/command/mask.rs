@@ -1,8 +1,8 @@
 //! `csvol mask`.
 
-use crate::args::{SourceArgs, about, compress_in_memory, open_or_receive};
-use crate::console::{self, Bar, count};
-use crate::output::Output;
+use crate::command::args::{SourceArgs, about, compress_in_memory, open_or_receive};
+use crate::command::console::{self, Bar, count};
+use crate::command::output::Output;
 use anyhow::{Context, Result};
 use csv_format::Error;
 use library::SaveOptions;

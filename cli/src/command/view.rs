@@ -1,9 +1,9 @@
 //! `csvol view`.
 
-use crate::args::SourceArgs;
-use crate::console;
-use crate::output::Output;
-use crate::render::options::{DeviceArgs, SceneArgs};
+use crate::command::args::SourceArgs;
+use crate::command::console;
+use crate::command::output::Output;
+use crate::command::render::options::{DeviceArgs, SceneArgs};
 use anyhow::{Result, anyhow, ensure};
 use library::front::has_extension;
 use std::path::PathBuf;

@@ -1,9 +1,9 @@
 //! `csvol mesh`.
 
-use crate::args::{SourceArgs, about, compress_in_memory};
-use crate::colors::ColorArgs;
-use crate::console::{self, Bar};
-use crate::output::Output;
+use crate::command::args::{SourceArgs, about, compress_in_memory};
+use crate::command::colors::ColorArgs;
+use crate::command::console::{self, Bar};
+use crate::command::output::Output;
 use anyhow::Result;
 use csv_format::Region;
 use library::front::{ForLabels, SceneChanges, require_labels};

@@ -65,7 +65,7 @@ pub struct SceneArgs {
     #[arg(long)]
     no_occlusion: bool,
     #[command(flatten)]
-    colors: crate::colors::ColorArgs,
+    colors: crate::command::colors::ColorArgs,
 }
 
 fn opacity(text: &str) -> Result<ForLabels<f32>, String> {

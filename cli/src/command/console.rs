@@ -2,7 +2,7 @@
 //!
 //! Text from files passes through [`harmless`], and nothing here panics on a closed stream.
 
-use crate::interrupt;
+use crate::command::interrupt;
 use anyhow::{Context, Result};
 use csv_format::{Progress, Setting};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};

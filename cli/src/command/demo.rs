@@ -1,7 +1,7 @@
 //! `csvol demo`.
 
-use crate::console::{self, count, harmless, share, sides, size};
-use crate::output::Output;
+use crate::command::console::{self, count, harmless, share, sides, size};
+use crate::command::output::Output;
 use anyhow::{Result, ensure};
 use csv_format::{Error, MemorySource, Options, Reader, Region};
 use std::fs;
@@ -30,7 +30,10 @@ pub fn run(args: Args) -> Result<()> {
         let reader = round_trip(generator, [side; 3])?;
         args.save(&format!("{generator}.csvol"), reader.as_file_bytes())?;
         #[cfg(feature = "render")]
-        args.save(&format!("{generator}.png"), &crate::render::demo_picture(generator, &reader)?)?;
+        args.save(
+            &format!("{generator}.png"),
+            &crate::command::render::demo_picture(generator, &reader)?,
+        )?;
     }
     let example = args.output.join("neurites.csvol");
     say(format!("Next: csvol info {}", example.display()))

@@ -1,7 +1,7 @@
 //! `csvol decompress`.
 
-use crate::args::about;
-use crate::output::Output;
+use crate::command::args::about;
+use crate::command::output::Output;
 use anyhow::Result;
 use csv_format::{LabelType, Region, Source};
 use library::{SaveOptions, Volume};
@@ -66,7 +66,7 @@ pub fn run(args: Args) -> Result<()> {
             let decoded =
                 library::front::scenes::decode_on_gpu(volume.reader()?, args.lod, args.region);
             let (source, name) = decoded.map_err(&about)?;
-            crate::console::summary(format!("decoding on the GPU ({name})"));
+            crate::command::console::summary(format!("decoding on the GPU ({name})"));
             write(&source)
         }
     }

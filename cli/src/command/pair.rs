@@ -1,7 +1,7 @@
 //! Messages of the commands that read two volumes side by side.
 
-use crate::args::about;
-use crate::console;
+use crate::command::args::about;
+use crate::command::console;
 use anyhow::anyhow;
 use csv_format::{Error, Setting, VolumeInfo};
 use library::front;

@@ -1,7 +1,7 @@
 //! The library's outputs, with Ctrl-C, progress bars and summaries.
 
-use crate::console::{self, Bar};
-use crate::interrupt;
+use crate::command::console::{self, Bar};
+use crate::command::interrupt;
 use anyhow::{Result, ensure};
 use csv_format::{AtomicFile, Error, Options, Region, Source, VolumeInfo};
 use library::front::{self, has_extension};

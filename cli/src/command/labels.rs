@@ -1,8 +1,8 @@
 //! `csvol labels`.
 
-use crate::args::{SourceArgs, about, compress_in_memory, open_or_receive};
-use crate::console::{self, Bar};
-use crate::pair::{about_either, about_with_prefix, warn_of_axis_orders};
+use crate::command::args::{SourceArgs, about, compress_in_memory, open_or_receive};
+use crate::command::console::{self, Bar};
+use crate::command::pair::{about_either, about_with_prefix, warn_of_axis_orders};
 use anyhow::{Context, Result, ensure};
 use csv_format::Region;
 use library::analysis::Intensity;
