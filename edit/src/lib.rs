@@ -1,0 +1,1 @@
+//! Changes the voxels of a `.csvol` file.

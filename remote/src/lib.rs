@@ -1,0 +1,1 @@
+//! Reads `.csvol` files over HTTP, by ranges.

@@ -1,0 +1,1 @@
+//! Serves volumes in Neuroglancer's precomputed format.
