@@ -1,8 +1,7 @@
 //! Builds each package with no feature, and with each feature alone.
 
-use crate::shell::{Result, cargo, gather, root, run};
+use crate::shell::{Result, cargo, gather, output, root, run};
 use std::fs;
-use std::process::Stdio;
 
 /// The folders of the packages that have features, and those packages.
 const PACKAGES: [(&str, &str); 6] = [
@@ -15,8 +14,17 @@ const PACKAGES: [(&str, &str); 6] = [
 ];
 
 /// Crates that `csvol` must not need when its default features are off.
-const HEAVY: [&str; 7] =
-    ["wgpu", "winit", "csvol-renderer", "csvol-volume-io", "csvol-tables", "serde_json", "clap"];
+const HEAVY: &[&str] = &[
+    "ureq",
+    "hyper",
+    "wgpu",
+    "winit",
+    "csvol-renderer",
+    "csvol-volume-io",
+    "csvol-tables",
+    "serde_json",
+    "clap",
+];
 
 pub fn check() -> Result {
     let mut outcomes = vec![bare_package_is_light()];
@@ -43,12 +51,7 @@ fn features_of(folder: &str) -> Result<Vec<String>> {
 
 fn bare_package_is_light() -> Result {
     let mut tree = cargo(&["tree", "--package", "csvol", "--no-default-features"]);
-    tree.args(["--edges", "normal", "--prefix", "none"]).stderr(Stdio::inherit());
-    let output = tree.output().map_err(|cause| format!("cannot start `cargo tree`: {cause}"))?;
-    if !output.status.success() {
-        return Err(format!("`cargo tree` failed ({})", output.status));
-    }
-    let listing = String::from_utf8_lossy(&output.stdout);
+    let listing = output(tree.args(["--edges", "normal", "--prefix", "none"]))?;
     let mut crates = listing.lines().filter_map(|line| line.split(' ').next());
     match crates.find(|name| HEAVY.contains(name)) {
         Some(name) => Err(format!("csvol needs {name} even with its default features off")),

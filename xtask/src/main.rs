@@ -6,6 +6,7 @@
 mod compat;
 mod features;
 mod fuzz;
+mod portability;
 mod shell;
 mod venv;
 mod vulkan;
@@ -23,6 +24,8 @@ Usage: cargo xtask COMMAND
   lint                           rustfmt, clippy, rustdoc, each feature alone, ruff and mypy
   compat [api] [files]           The crates' API against the last release's, and today's files
                                  opened by its binary. The first run builds cargo-semver-checks
+  portability [PART...]          Stand-ins for other GPU drivers, shader compilers, ARM and
+                                 Windows. It runs on Debian, and installs what it needs
   bench [--data DIR] [--json]    Sizes and speeds beside other codecs; see `bench --help`
   render-test [--bless]          Pictures against a naive raycaster and against stored ones
   fuzz [--seconds N] [TARGET...] Feed damaged input to every decoder and parser, for ten minutes
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         ["compat"] => compat::check(&compat::PARTS),
         ["compat", part] if compat::PARTS.contains(&part) => compat::check(&[part]),
         ["fuzz", ref args @ ..] if !args.contains(&"--help") => fuzz::fuzz(args),
+        ["portability", ref parts @ ..] if !parts.contains(&"--help") => portability::check(parts),
         ["bench" | "render-test", ..] => suite(&args),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

@@ -58,3 +58,15 @@ pub fn run(mut command: impl BorrowMut<Command>) -> Result {
     eprintln!("  `{line}` took {:.0} s", started.elapsed().as_secs_f64());
     Ok(())
 }
+
+/// What a program prints, without the white space around it. If it fails, the error has its message.
+pub fn output(mut command: impl BorrowMut<Command>) -> Result<String> {
+    let command = command.borrow_mut();
+    let program = command.get_program().to_string_lossy().into_owned();
+    let done = command.output().map_err(|cause| format!("cannot start `{program}`: {cause}"))?;
+    let text = |bytes| String::from_utf8_lossy(bytes).trim().to_owned();
+    if !done.status.success() {
+        return Err(format!("`{program}` failed ({}): {}", done.status, text(&done.stderr)));
+    }
+    Ok(text(&done.stdout))
+}
