@@ -57,6 +57,9 @@ mod xml;
 
 pub use csv_format;
 pub use csv_format::{Error, Result};
+#[cfg(feature = "zarr")]
+#[doc(hidden)]
+pub use format::precomputed::publish as precomputed;
 pub use generators::Generator;
 pub use intensity::intensity_warning;
 #[doc(hidden)]

@@ -1,6 +1,7 @@
 //! Neuroglancer's precomputed volumes.
 
 mod encoding;
+pub mod publish;
 mod segmentation;
 mod shards;
 
