@@ -1,6 +1,6 @@
 //! A source with another label type, or without its kept metadata.
 
-use crate::{Error, LabelType, Region, Remedy, Result, Setting, Source, VolumeInfo};
+use crate::{Error, LabelType, Reader, Region, Remedy, Result, Setting, Source, VolumeInfo};
 use rayon::prelude::*;
 
 /// The labels that one task converts.
@@ -89,6 +89,10 @@ impl Source for Converted<'_> {
 
     fn as_bytes(&self) -> Option<&[u8]> {
         self.source.as_bytes().filter(|_| self.keeps_type())
+    }
+
+    fn whole_level(&self) -> Option<(&Reader, u32)> {
+        self.source.whole_level()
     }
 }
 

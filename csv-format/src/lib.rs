@@ -32,6 +32,7 @@ mod frame;
 mod header;
 mod info;
 mod metadata;
+mod names;
 mod pool;
 mod read;
 mod region;
@@ -50,6 +51,8 @@ pub use info::{Geometry, LabelType, MemoryOrder, Segment, VolumeInfo};
 #[doc(hidden)]
 pub use metadata::History;
 pub use metadata::Metadata;
+#[doc(hidden)]
+pub use names::has_extension;
 pub use read::{Chunk, Damage, LabelStats, Reader, View, Voxels};
 pub use region::Region;
 pub use remedy::{Advice, Remedy, Setting, Spelling};

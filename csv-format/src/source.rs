@@ -1,4 +1,4 @@
-use crate::{Error, Region, Result, VolumeInfo};
+use crate::{Error, Reader, Region, Result, VolumeInfo};
 
 /// Told how many more voxels are done, from any thread. Returning `false` cancels the work.
 pub type Progress<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -26,6 +26,13 @@ pub trait Source: Send + Sync {
 
     /// All its voxels, laid out as by [`read`](Self::read), if they are in memory already.
     fn as_bytes(&self) -> Option<&[u8]> {
+        None
+    }
+
+    /// The file and level of which it has all the voxels, perhaps in another type. Its coarser
+    /// levels can then be decoded, and need not be made.
+    #[doc(hidden)]
+    fn whole_level(&self) -> Option<(&Reader, u32)> {
         None
     }
 }

@@ -20,6 +20,7 @@ pub use crate::mesh_files::require_labels;
 pub use crate::open::is_csvol_file;
 #[cfg(feature = "render")]
 pub use changes::{ForLabels, SceneChanges};
+pub use csv_format::has_extension;
 pub use difference::{Difference, difference};
 #[cfg(feature = "basic-formats")]
 pub use ids::LabelRanges;
@@ -29,7 +30,7 @@ pub use measured::{measured_table, store_table_beside};
 pub use messages::intensity_warning;
 pub use messages::{axis_order_warning, describe, remedy, reworded};
 pub use numbers::{count, grouped, size};
+pub use output::Output;
 #[cfg(feature = "basic-formats")]
 pub use output::default_output;
-pub use output::{Output, has_extension};
 pub use text::{harmless, is_active, parse_shape, parse_voxel_size, text_cell};

@@ -215,6 +215,7 @@ def test_bad_input_names_its_cause(blobs, tmp_path):
         (lambda: volume.measure(array[1:]), r"image has \(9, 20, 30\)"),
         (lambda: volume.components(8), "choose one of 6, 18, 26"),
         (lambda: volume.components(min_voxels=-1), "at least 0"),
+        (lambda: volume.components(path=path.with_suffix(".nifti")), "does not say which format"),
         (lambda: volume.components(path=path), "would replace the input"),
         (lambda: noise.components(dtype=np.uint8), "299 components, more than uint8 holds"),
     ]:

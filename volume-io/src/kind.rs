@@ -7,14 +7,17 @@ mod names;
 mod unread;
 
 pub(crate) use list::{HDF5, KINDS, PNG, TIFF, is_bdv};
-pub use names::{names_foreign_format, without_format_endings, written_endings};
+pub use names::{
+    names_foreign_format, names_reopenable_format, names_written_format, without_format_endings,
+    written_endings,
+};
 
 use crate::OpenOptions;
 use crate::array::Array;
 use crate::file::Input;
 use crate::stream::Data;
 use crate::write::Target;
-use csv_format::Result;
+use csv_format::{Result, has_extension};
 use std::path::Path;
 
 pub(crate) const HDF5_MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
@@ -100,7 +103,7 @@ impl Kind {
     /// The format that has no signature, but the extension of `path`.
     pub fn named(path: &Path) -> Option<&'static Self> {
         let mut candidates = Self::all().filter(|it| matches!(it.signature, Signature::Extension));
-        candidates.find(|kind| names::has_extension(path, kind.extensions))
+        candidates.find(|kind| has_extension(path, kind.extensions))
     }
 
     pub fn matches(&self, head: &[u8]) -> bool {
@@ -119,10 +122,15 @@ impl Kind {
         }
     }
 
-    /// The writer that a name in lower case asks for.
-    pub fn writer_for(name: &str) -> Option<Write> {
-        let mut writers = KINDS.iter().filter_map(|kind| kind.writer.as_ref());
-        let asked = writers.find(|it| it.endings.iter().any(|ending| name.ends_with(ending)));
-        asked.map(|writer| writer.write)
+    /// The format whose writer the name of `path` asks for.
+    fn written_as(path: &Path) -> Option<&'static Self> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let is_asked = |writer: &Writer| writer.endings.iter().any(|it| name.ends_with(it));
+        KINDS.iter().find(|kind| kind.writer.as_ref().is_some_and(is_asked))
+    }
+
+    /// The writer that the name of `path` asks for.
+    pub fn writer_for(path: &Path) -> Option<Write> {
+        Some(Self::written_as(path)?.writer.as_ref()?.write)
     }
 }

@@ -36,10 +36,14 @@ mod deflate;
 mod document;
 mod fields;
 mod file;
+#[cfg(feature = "zarr")]
+mod folder;
 mod format;
 mod geometry;
 mod intensity;
 mod kind;
+#[cfg(feature = "zarr")]
+mod levels;
 mod limits;
 mod open;
 mod options;
@@ -63,7 +67,10 @@ pub use format::precomputed::publish as precomputed;
 pub use generators::Generator;
 pub use intensity::intensity_warning;
 #[doc(hidden)]
-pub use kind::{names_foreign_format, without_format_endings, written_endings};
+pub use kind::{
+    names_foreign_format, names_reopenable_format, names_written_format, without_format_endings,
+    written_endings,
+};
 pub use open::{input_files, open};
 pub use options::{OpenOptions, Select, WriteOptions};
 pub use tables::read_remap;

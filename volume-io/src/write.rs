@@ -19,7 +19,7 @@ pub fn write(
 ) -> Result<()> {
     let path = path.as_ref();
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let Some(write) = Kind::writer_for(&name) else {
+    let Some(write) = Kind::writer_for(path) else {
         bail!(
             "{}: its name does not say which format to write; end it in one of {}",
             path.display(),

@@ -250,7 +250,11 @@ class OmeZarr:
         image = ImageLabel.from_zarr(group).ome_attributes.multiscales[0]
         scale, shift = image.datasets[0].coordinateTransformations
         names, units = zip(*((axis.name, axis.unit) for axis in image.axes), strict=True)
-        return group["0"][:], names, scale.scale, shift.translation, units
+        steps, firsts = np.array(scale.scale), np.array(shift.translation)
+        if image.coordinateTransformations:
+            mirror, back = image.coordinateTransformations
+            steps, firsts = steps * mirror.scale, firsts * mirror.scale + back.translation
+        return group["0"][:], names, steps, firsts, units
 
 
 class OmeTiff:

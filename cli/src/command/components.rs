@@ -7,7 +7,7 @@ use anyhow::Result;
 use csv_format::Region;
 use library::SaveOptions;
 use library::analysis::{ComponentOptions, Connectivity};
-use library::front::{self, reports};
+use library::front::{has_extension, reports};
 use std::path::PathBuf;
 
 const DTYPE_HELP: &str = "The type of OUT [default: uint32, or that of IN where labels are kept]. \
@@ -58,11 +58,10 @@ pub fn run(args: Args) -> Result<()> {
     let volume = open_or_receive(&args.input, &reading).map_err(&about)?;
 
     check_distinct([Some(&args.output), args.table.as_ref()])?;
-    let is_foreign = front::Output::names_other_format(&args.output);
-    let output = Output::guarded(match is_foreign {
-        true => volume.output(&args.output, args.force)?,
-        false => volume.csvol_output(&args.output, args.force)?,
-    })?;
+    let output = volume.output(&args.output, args.force)?;
+    output.check_format()?;
+    let output = Output::guarded(output)?;
+    let is_foreign = !has_extension(&args.output, &["csvol"]);
     let table = args.table.as_ref().map(|path| Output::tried(volume.output(path, args.force)?));
     let table = table.transpose()?;
 

@@ -136,6 +136,7 @@ fn bad_input_is_named_and_leaves_no_file() {
         "mask boxes.csvol 10-20 out.npy",
         "contacts boxes.csvol --label 8",
         "components row.csvol out.csvol --dtype uint8",
+        "components row.csvol out.nifti",
         "components row.csvol row.csvol --force",
         "components row.csvol out.csvol --table row.csvol --force",
         "components row.csvol out.csvol --table ./out.csvol",

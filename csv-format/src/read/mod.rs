@@ -206,6 +206,10 @@ impl Source for Reader {
     fn block_shape(&self) -> [u64; 3] {
         self.0.storage.header.brick_shape()
     }
+
+    fn whole_level(&self) -> Option<(&Reader, u32)> {
+        Some((self, 0))
+    }
 }
 
 impl std::fmt::Debug for Reader {

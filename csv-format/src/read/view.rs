@@ -75,6 +75,11 @@ impl Source for View {
         let side = u64::from(self.reader.brick_size().side() >> self.lod);
         self.start.map(|start| if start % side == 0 { side } else { 4 * side })
     }
+
+    fn whole_level(&self) -> Option<(&Reader, u32)> {
+        let is_whole = self.reader.level_shape(self.lod).ok()? == self.info.shape;
+        is_whole.then_some((&self.reader, self.lod))
+    }
 }
 
 /// Decoded voxels: bytes in native order, x fastest, aligned for any label type.

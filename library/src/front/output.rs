@@ -2,16 +2,11 @@
 
 use csv_format::{
     AtomicFile, Error, LabelType, Options, Progress, Result, Setting, Source, Spelling,
+    has_extension,
 };
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-
-/// Whether a name ends in one of these extensions, in any letter case.
-pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let found = path.extension().unwrap_or_default();
-    extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension))
-}
 
 /// The `.csvol` file beside an input: `scan.v2.nii.gz` gives `scan.v2.csvol`.
 #[cfg(feature = "basic-formats")]
@@ -153,16 +148,35 @@ impl Output {
         })
     }
 
+    /// Fails unless the name says in which format [`volume`](Self::volume) is to write.
+    pub fn check_format(&self) -> Result<()> {
+        #[cfg(feature = "basic-formats")]
+        if volume_io::names_written_format(&self.path) {
+            return Ok(());
+        }
+        if has_extension(&self.path, &["csvol"]) { Ok(()) } else { Err(self.unknown_format()) }
+    }
+
+    #[cfg(feature = "basic-formats")]
+    fn unknown_format(&self) -> Error {
+        Error::Invalid(format!(
+            "{}: its name does not say which format to write; end it in one of .csvol, {}",
+            self.path.display(),
+            volume_io::written_endings().collect::<Vec<_>>().join(", ")
+        ))
+    }
+
+    #[cfg(not(feature = "basic-formats"))]
+    fn unknown_format(&self) -> Error {
+        Error::Invalid(format!(
+            "{} does not end in .csvol, and this build lacks the feature `formats`",
+            self.path.display()
+        ))
+    }
+
     #[cfg(feature = "basic-formats")]
     fn foreign_volume(&self, source: &dyn Source, progress: Progress<'_>) -> Result<()> {
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        if !volume_io::written_endings().any(|ending| name.ends_with(ending)) {
-            return Err(Error::Invalid(format!(
-                "{}: its name does not say which format to write; end it in one of .csvol, {}",
-                self.path.display(),
-                volume_io::written_endings().collect::<Vec<_>>().join(", ")
-            )));
-        }
+        self.check_format()?;
         let mut options = volume_io::WriteOptions::default();
         options.overwrite = self.overwrite;
         volume_io::write(&self.path, source, &options, progress)
@@ -170,23 +184,14 @@ impl Output {
 
     #[cfg(not(feature = "basic-formats"))]
     fn foreign_volume(&self, _: &dyn Source, _: Progress<'_>) -> Result<()> {
-        Err(Error::Invalid(format!(
-            "{} does not end in .csvol, and this build lacks the feature `formats`",
-            self.path.display()
-        )))
+        Err(self.unknown_format())
     }
 
     /// Whether the name asks for another format that is written, and that opens again unaided.
     /// Calls that were released as writing a `.csvol` file of any name keep doing so for all others.
+    #[cfg(feature = "basic-formats")]
     pub fn names_reopenable_format(path: &Path) -> bool {
-        #[cfg(feature = "basic-formats")]
-        let endings = volume_io::written_endings();
-        #[cfg(not(feature = "basic-formats"))]
-        let endings = std::iter::empty::<&str>();
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let is_raw =
-            |ending: &str| [".raw", ".bin", ".dat"].iter().any(|it| ending.starts_with(it));
-        endings.filter(|ending| !is_raw(ending)).any(|ending| name.ends_with(ending))
+        volume_io::names_reopenable_format(path)
     }
 
     /// Whether the name is that of a volume in another format. Some endings fit any binary file.

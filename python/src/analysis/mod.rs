@@ -107,11 +107,12 @@ fn components(
         let output =
             request.path.as_ref().map(|path| source.volume.output(path, request.overwrite));
         let output = output.transpose()?;
+        output.iter().try_for_each(Output::check_format)?;
         let found = level.volume.components(&request.options()?, progress)?;
         let table = if request.table { records::components(&found) } else { Vec::new() };
         let mut file = Vec::new();
         match output {
-            Some(output) if !Output::names_other_format(output.path()) => {
+            Some(output) if csv_format::has_extension(output.path(), &["csvol"]) => {
                 output.file(progress, |file| found.write(file, progress))?;
                 return Ok((None, table));
             }

@@ -1,7 +1,7 @@
 //! The colour files of FreeSurfer, 3D Slicer and MRIcron, whose columns are known by position.
 
 use super::layout::is_headed_without_channels;
-use csv_format::Result;
+use csv_format::{Result, has_extension};
 use std::path::Path;
 use tables::Table;
 
@@ -29,7 +29,7 @@ fn mricron_binary(path: &Path, bytes: &[u8]) -> Option<Table> {
     let (&[reds, greens, blues], []) = bytes.as_chunks::<256>() else { return None };
     let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
     let is_text = str::from_utf8(bytes).is_ok() && !bytes.iter().any(is_control);
-    if !has_extension(path, "lut") || is_text {
+    if !has_extension(path, &["lut"]) || is_text {
         return None;
     }
     let row = |label: usize| {
@@ -112,16 +112,12 @@ pub(super) fn is_transparency<'a>(
     let values: Vec<&str> = values.collect();
     let count = |value: &str| values.iter().filter(|other| **other == value).count();
     // Nobody writes a file to hide every label.
-    if has_extension(path, "ctbl") || count("255") == values.len() {
+    if has_extension(path, &["ctbl"]) || count("255") == values.len() {
         return false;
     }
     if mentions("color table file") && count("0") < values.len() {
         return false;
     }
-    let is_freesurfer = has_extension(path, "ctab") || mentions("#no.") || mentions("# no.");
+    let is_freesurfer = has_extension(path, &["ctab"]) || mentions("#no.") || mentions("# no.");
     is_freesurfer || 2 * count("0") > values.len()
-}
-
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }

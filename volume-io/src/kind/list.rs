@@ -109,21 +109,17 @@ pub(crate) const KINDS: &[Kind] = &[
         Folder(|path, options| with_feature!("zarr", format::hierarchy::open(path, true, options))),
     )
     .with_datasets()
-    .written(&[".zarr", ".ome.zarr"], |to| {
-        with_feature!(
-            "zarr",
-            format::zarr::write(to.path, to.source, to.options, to.is_ome(), to.progress)
-        )
-    }),
+    .written(&[".zarr", ".ome.zarr"], |to| with_feature!("zarr", format::zarr::write(to))),
     Kind::new(
-        &[],
+        &["precomputed"],
         Marker(&["info"]),
         Folder(|path, options| match crate::file::starts_as_json(&path.join("info")) {
             true => with_feature!("zarr", format::precomputed::open(path, options)).map(Some),
             false => Ok(None),
         }),
     )
-    .with_datasets(),
+    .with_datasets()
+    .written(&[".precomputed"], |to| with_feature!("zarr", format::precomputed::write(to))),
     Kind::new(
         &[],
         Marker(&["header.wkw", "1/header.wkw", "1-1-1/header.wkw", "datasource-properties.json"]),

@@ -1,8 +1,9 @@
 //! What a file's name says about its format.
 
 use super::Reader::Unread;
-use super::Signature::Extension;
+use super::Signature::{self, Extension};
 use super::{KINDS, Kind};
+use csv_format::has_extension;
 use std::path::{Path, PathBuf};
 
 /// Whether the name ends like a volume in a format other than `.csvol`, packed or not.
@@ -27,9 +28,14 @@ pub fn written_endings() -> impl Iterator<Item = &'static str> {
     writers.flat_map(|writer| writer.endings.iter().copied())
 }
 
-pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let found = path.extension().unwrap_or_default();
-    extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension))
+/// Whether the name asks for a format that is written, and that opens again unaided.
+pub fn names_reopenable_format(path: &Path) -> bool {
+    Kind::written_as(path).is_some_and(|kind| !matches!(kind.signature, Signature::None))
+}
+
+/// Whether the name asks for a format that is written.
+pub fn names_written_format(path: &Path) -> bool {
+    Kind::written_as(path).is_some()
 }
 
 #[cfg(test)]
@@ -44,6 +50,16 @@ mod tests {
         }
         for name in ["a.csvol", "a.nii.csvol", "a", "npy", ".npy", "a.v2", "a.obj"] {
             assert!(!names_foreign_format(name.as_ref()), "{name}");
+        }
+    }
+
+    #[test]
+    fn raw_voxels_are_written_but_do_not_open_unaided() {
+        for (name, is_written, opens) in
+            [("a.NII.gz", true, true), ("a.dat.gz", true, false), ("a.vti", false, false)]
+        {
+            assert_eq!(names_written_format(name.as_ref()), is_written, "{name}");
+            assert_eq!(names_reopenable_format(name.as_ref()), opens, "{name}");
         }
     }
 

@@ -6,6 +6,7 @@ mod damage;
 mod forged;
 mod holes;
 mod kept;
+mod levels;
 mod moved;
 mod round_trip;
 mod samples;

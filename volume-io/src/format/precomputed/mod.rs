@@ -2,18 +2,22 @@
 
 mod encoding;
 pub mod publish;
+mod record;
 mod segmentation;
 mod shards;
+mod write;
+
+pub(crate) use write::write;
 
 use super::hierarchy::read_json;
-use crate::array::{Array, Axis, Block, Blocks, Element, Grid, Place};
+use crate::array::{Array, Axis, Block, Blocks, Element, Grid, Number, Place};
 use crate::attributes::{integers, numbers};
 use crate::codec::Codec;
 use crate::dataset::{self, Dataset};
 use crate::error::Within;
 use crate::file::Input;
 use crate::{OpenOptions, geometry};
-use csv_format::{MemoryOrder, Result};
+use csv_format::{LabelType, MemoryOrder, Result};
 use encoding::Encoding;
 use serde_json::Value;
 use shards::Shards;
@@ -62,8 +66,8 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let shards = sharding.map(|sharding| Shards::new(&folder, sharding, grid)).transpose()?;
     let offset = geometry::three(&numbers(&given["voxel_offset"]).unwrap_or_default(), 0.0);
     let resolution = geometry::three(&numbers(&given["resolution"]).unwrap_or_default(), 1.0);
-    let mut axes = Axis::space(shape);
-    if !given["resolution"].is_null() {
+    let (mut axes, record) = (Axis::space(shape), record::read(&info, given));
+    if record.is_none() && !given["resolution"].is_null() {
         for (at, axis) in axes.iter_mut().enumerate() {
             let corner = offset[at] * resolution[at];
             axis.place = Some(Place::corner(resolution[at], corner).in_unit("nm"));
@@ -75,7 +79,14 @@ pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Array> {
     let files = vec![root.to_owned(), folder.clone()];
     let offset = offset.map(|first| first as i64);
     let scale = Scale { folder, shape, offset, chunk, channels, element, encoding, shards };
-    let array = Grid::array(axes, element, [&chunk[..], &[channels]].concat(), scale)?;
+    let mut array = Grid::array(axes, element, [&chunk[..], &[channels]].concat(), scale)?;
+    if let Some(record) = record {
+        if record.label_type.is_signed() {
+            array.element.number = Number::Integer(LabelType::I64);
+        }
+        array.label_type = Some(record.label_type);
+        (array.geometry, array.segments) = (record.geometry, record.segments);
+    }
     Ok(Array { order: MemoryOrder::Fortran, files, ..array })
 }
 

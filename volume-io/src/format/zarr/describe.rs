@@ -28,15 +28,21 @@ impl<'a> Described<'a> {
         Self { info, as_ome, metadata, layout: kept.unwrap_or(Layout::plain()), is_source_layout }
     }
 
-    /// The group of an OME label image.
-    pub fn group(&self) -> Value {
+    /// A coarser level. It has the same axes, and none of the source's attributes.
+    pub fn coarser(&self, info: &'a VolumeInfo) -> Self {
+        Self { info, metadata: None, layout: self.layout.clone(), ..*self }
+    }
+
+    /// The group of an OME label image with so many levels.
+    pub fn group(&self, levels: u32) -> Value {
         let attributes =
-            ome::describe(self.info, &self.layout, self.metadata, self.is_source_layout);
+            ome::describe(self.info, &self.layout, self.metadata, self.is_source_layout, levels);
         json!({"zarr_format": 3, "node_type": "group", "attributes": attributes})
     }
 
-    pub fn array(&self, chunk: [u64; 3]) -> Value {
+    pub fn array(&self) -> Value {
         let (info, layout) = (self.info, &self.layout);
+        let chunk = crate::pull::chunk_shape(info.shape);
         let label_type = match info.label_type {
             // The labels of an OME image are integers.
             LabelType::Bool if self.as_ome => LabelType::U8,

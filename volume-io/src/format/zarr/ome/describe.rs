@@ -1,7 +1,7 @@
 //! The attributes of a label image that is written, with what was kept of its source's.
 
 use super::{FIELD, Transform, axes, labels, ome};
-use crate::array::{Axis, Fate, Layout, Role};
+use crate::array::{Axis, Fate, Layout, Place, Role};
 use crate::attributes::{Attributes, Change};
 use crate::geometry;
 use csv_format::{Geometry, Metadata, VolumeInfo};
@@ -29,13 +29,14 @@ pub(in crate::format::zarr) fn can_hold(layout: &Layout, metadata: &Metadata) ->
     is_sound && spare <= 2 && spare_lead && (is_ome || spare == 0 && layout.is_c_order())
 }
 
-/// The attributes of a label image whose only level is the array `0`, with the axes of `layout`.
-/// `is_source_layout` says that those are the ones that `metadata` speaks of.
+/// The attributes of a label image whose levels are the arrays `0`, `1` and so on, with the axes
+/// of `layout`. `is_source_layout` says that those are the ones that `metadata` speaks of.
 pub(in crate::format::zarr) fn describe(
     info: &VolumeInfo,
     layout: &Layout,
     metadata: Option<&Metadata>,
     is_source_layout: bool,
+    levels: u32,
 ) -> Value {
     let field = metadata.and_then(|it| it.get(FIELD));
     let kept: Value = field.and_then(|it| serde_json::from_slice(it).ok()).unwrap_or_default();
@@ -44,11 +45,9 @@ pub(in crate::format::zarr) fn describe(
     let same_unit = history.is_some_and(|it| it.geometry.unit == info.geometry.unit);
     let placed = if is_source_layout && same_unit { source } else { &Value::Null };
 
-    let mut pyramid = pyramid(&info.geometry, layout, placed);
-    for key in ["name", "type", "metadata"] {
-        if let Some(value) = source.get(key) {
-            pyramid[key] = value.clone();
-        }
+    let mut pyramid = pyramid(&info.geometry, layout, placed, levels);
+    if let Some(name) = source.get("name") {
+        pyramid["name"] = name.clone();
     }
     let mut described = json!({
         "version": "0.5",
@@ -84,11 +83,11 @@ fn rendering(mut omero: Value, layout: &Layout, is_whole: bool) -> Value {
     omero
 }
 
-/// The axes and the one level. Units, and all about spare axes, are those of `source` if it has them.
-fn pyramid(geometry: &Geometry, layout: &Layout, source: &Value) -> Value {
+/// The axes and the levels. Units, and all about spare axes, are those of `source` if it has them.
+fn pyramid(geometry: &Geometry, layout: &Layout, source: &Value, levels: u32) -> Value {
     let before = Transform::of(source, &source["datasets"][0], layout.axes.len());
     let signs = geometry::mirrors(geometry).unwrap_or([1.0; 3]);
-    let (mut described, mut scale, mut shift) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut described, mut places) = (Vec::new(), Vec::new());
     let written = layout.fates().enumerate().filter(|(_, fate)| fate.is_written());
     for ((index, fate), name) in written.zip(layout.names()) {
         let own = Some(&axes(source)[index]).filter(|axis| axis["name"] == name);
@@ -113,15 +112,37 @@ fn pyramid(geometry: &Geometry, layout: &Layout, source: &Value) -> Value {
             axis["type"] = json!(if named.role == Role::Other { other } else { "other" });
         }
         described.push(axis);
-        scale.push(place[0]);
-        shift.push(place[1]);
+        places.push(Place::centre(place[0], place[1]));
     }
-    json!({
+    let mut pyramid = json!({
         "name": "labels",
+        "type": "majority",
+        "metadata": {"description": "Each voxel has the most frequent label of the 2x2x2 it covers"},
         "axes": described,
-        "datasets": [{"path": "0", "coordinateTransformations": [
-            {"type": "scale", "scale": scale},
-            {"type": "translation", "translation": shift},
-        ]}],
-    })
+        "datasets": (0..levels).map(|level| dataset(&places, layout, level)).collect::<Value>(),
+    });
+    // Validators want scales to rise from level to level, so the image as a whole is mirrored,
+    // about its first voxel.
+    if places.iter().any(|place| place.step < 0.0) {
+        let mirror = |place: &Place| match place.step < 0.0 {
+            true => Place::centre(-1.0, 2.0 * place.first),
+            false => Place::centre(1.0, 0.0),
+        };
+        pyramid["coordinateTransformations"] = transformations(places.iter().map(mirror));
+    }
+    pyramid
+}
+
+/// One level before any mirror, from the place of the finest along each written axis.
+fn dataset(finest: &[Place], layout: &Layout, level: u32) -> Value {
+    let places = finest.iter().zip(layout.written()).map(|(place, fate)| {
+        let factor = if fate.along().is_some() { f64::from(1 << level) } else { 1.0 };
+        Place::centre(place.step.abs(), place.first).coarser(factor)
+    });
+    json!({"path": level.to_string(), "coordinateTransformations": transformations(places)})
+}
+
+fn transformations(places: impl Iterator<Item = Place>) -> Value {
+    let (scale, shift): (Vec<f64>, Vec<f64>) = places.map(|it| (it.step, it.first)).unzip();
+    json!([{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}])
 }

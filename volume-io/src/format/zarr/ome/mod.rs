@@ -8,6 +8,7 @@ pub(super) use describe::{can_hold, describe};
 use crate::array::{Array, Place, Role};
 use crate::attributes::{self, numbers};
 use crate::error::listed;
+use crate::geometry;
 use csv_format::Metadata;
 use serde_json::{Value, json};
 use std::path::Path;
@@ -66,8 +67,15 @@ pub(crate) fn apply(
         let kinds = listed(&transform.ignored);
         array.warn(format!("its coordinate transformations of the type {kinds} are ignored"));
     }
+    // Our record can turn a volume. A coarser level is then shifted along the turned axes, which
+    // only the record says.
+    let is_turned_level =
+        geometry::mirrors(&array.geometry).is_none() && *dataset != pyramid["datasets"][0];
     if transform.is_given {
         for (at, axis) in array.axes.iter_mut().rev().enumerate() {
+            if is_turned_level && axis.role == Role::Space {
+                continue;
+            }
             let unit = axes[at]["unit"].as_str().unwrap_or("");
             axis.place =
                 Some(Place::centre(transform.scale[at], transform.shift[at]).in_unit(unit));
