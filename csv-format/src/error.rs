@@ -72,6 +72,21 @@ impl Error {
         Self::Fixable { cause: cause.into(), remedy }
     }
 
+    /// Says which frame of a series it is about, if it is about that frame's bytes or voxels.
+    #[doc(hidden)]
+    pub fn in_frame(self, series: &crate::SeriesInfo, index: u64) -> Self {
+        if series.axes.is_empty() {
+            return self;
+        }
+        let located = |cause| format!("{cause}, in frame {}", series.frame_name(index));
+        match self {
+            Self::Damaged(cause) => Self::Damaged(located(cause)),
+            Self::DamagedSource(cause) => Self::DamagedSource(located(cause)),
+            Self::Fixable { cause, remedy } => Self::Fixable { cause: located(cause), remedy },
+            other => other,
+        }
+    }
+
     /// Says which voxels the damage affects.
     pub(crate) fn at(self, region: crate::Region) -> Self {
         match self {

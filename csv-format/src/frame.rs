@@ -43,8 +43,27 @@ pub(crate) struct Directory {
 /// Also covers the header and the chunk's number, so that a chunk fits nowhere else. That makes a
 /// checksum of the index needless, and opening a file independent of its size.
 fn directory_checksum(header: &Header, index: u64, directory: &[u8]) -> u32 {
-    let prefix = [&header.checksum().to_le_bytes()[..], &index.to_le_bytes()].concat();
-    crc32c::crc32c_append(crc32c::crc32c(&prefix), directory)
+    checksum_in_place(header.checksum(), index, directory)
+}
+
+/// The checksum of `bytes` as the part with this number under a header or a preface.
+pub(crate) fn checksum_in_place(owner_checksum: u32, number: u64, bytes: &[u8]) -> u32 {
+    let prefix = [&owner_checksum.to_le_bytes()[..], &number.to_le_bytes()].concat();
+    crc32c::crc32c_append(crc32c::crc32c(&prefix), bytes)
+}
+
+/// Makes a sound chunk fit another place.
+pub(crate) fn rebind_chunk(chunk: &mut [u8], owner_checksum: u32, index: u64) -> Result<()> {
+    let mut cursor = Cursor::new(chunk, Directory::NAME);
+    for _ in Section::ALL {
+        if cursor.varint()? > 0 {
+            cursor.array::<4>()?;
+        }
+    }
+    let len = chunk.len() - cursor.rest.len();
+    let checksum = checksum_in_place(owner_checksum, index, &chunk[..len]);
+    chunk[len..][..4].copy_from_slice(&checksum.to_le_bytes());
+    Ok(())
 }
 
 /// A whole chunk from its sections.

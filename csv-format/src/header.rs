@@ -2,15 +2,19 @@
 
 use crate::bytes::{Cursor, Put};
 use crate::error::damaged;
+use crate::series::{frame_count, read_axes, write_axes};
 use crate::{
     BrickSize, Coding, Error, Geometry, LabelType, MemoryOrder, Metadata, Region, Result, Segment,
-    VolumeInfo,
+    SeriesAxis, SeriesInfo, VolumeInfo,
 };
 use brick_codec::Codec;
 use std::collections::{BTreeMap, HashMap};
 
 pub(crate) const MAGIC: &[u8; 8] = b"\x89CSVOL\r\n";
-pub(crate) const VERSION: u32 = 1;
+
+/// Only a series takes the later version, so that a volume opens in every release.
+const VOLUME_VERSION: u32 = 1;
+const SERIES_VERSION: u32 = 2;
 
 /// The side of the chunks that this crate writes.
 pub(crate) const CHUNK_SIDE: u64 = 256;
@@ -19,13 +23,17 @@ pub(crate) const CHUNK_SIDE: u64 = 256;
 const CODINGS: [Coding; 4] = [Coding::Nibble, Coding::Rans1, Coding::Rans2, Coding::Context];
 
 /// A reader has to know every section with an even tag, and may skip those with an odd one.
-mod tag {
+pub(crate) mod tag {
     pub const VOLUME: u64 = 0;
     pub const GEOMETRY: u64 = 1;
     pub const CODEC: u64 = 2;
     pub const SEGMENTS: u64 = 3;
+    pub const AXES: u64 = 4;
     pub const METADATA: u64 = 5;
 }
+
+/// Contents by tag.
+pub(crate) type Sections = BTreeMap<u64, Vec<u8>>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Header {
@@ -33,15 +41,19 @@ pub(crate) struct Header {
     pub codec: Codec,
     pub chunk_shape: [u64; 3],
     /// Sections of a later version, kept so that a remap does not lose them.
-    unknown: BTreeMap<u64, Vec<u8>>,
-    /// The header as it stands in the file.
+    unknown: Sections,
+    /// The further axes, in the header of a series.
+    pub axes: Vec<SeriesAxis>,
+    /// Which frame of a series it describes, if any.
+    pub frame: Option<u64>,
+    /// The header as it stands in the file. For a frame, its preface.
     pub bytes: Vec<u8>,
 }
 
 impl Header {
     pub fn new(info: VolumeInfo, codec: Codec) -> Self {
-        let (unknown, bytes) = Default::default();
-        Self { info, codec, chunk_shape: [CHUNK_SIDE; 3], unknown, bytes }.sealed()
+        let (unknown, axes, frame, bytes) = Default::default();
+        Self { info, codec, chunk_shape: [CHUNK_SIDE; 3], unknown, axes, frame, bytes }.sealed()
     }
 
     /// The same with chunks of another shape.
@@ -62,6 +74,16 @@ impl Header {
     /// Its checksum. That of each chunk's directory starts from it, which ties chunks to a header.
     pub fn checksum(&self) -> u32 {
         self.bytes.last_chunk().map_or(0, |&last| u32::from_le_bytes(last))
+    }
+
+    pub fn version(&self) -> u32 {
+        if self.axes.is_empty() && self.frame.is_none() { VOLUME_VERSION } else { SERIES_VERSION }
+    }
+
+    /// How many parts the file's index lists: chunks, and in a series each frame's preface.
+    pub fn part_count(&self) -> u64 {
+        let chunks = self.chunk_grid().voxels();
+        if self.axes.is_empty() { chunks } else { frame_count(&self.axes) * (chunks + 1) }
     }
 
     pub fn brick_shape(&self) -> [u64; 3] {
@@ -91,50 +113,104 @@ impl Header {
         }
     }
 
-    fn sealed(mut self) -> Self {
+    /// The header of a series whose first frame this is.
+    pub fn of_series(&self, series: &SeriesInfo) -> Self {
+        let mut header = Self { axes: series.axes.clone(), ..self.clone() };
+        header.info.order = series.frame.order;
+        header.info.axes.clone_from(&series.frame.axes);
+        header.sealed()
+    }
+
+    /// The header of one of this series' frames, whose `preface` names these sections and tables.
+    pub fn of_frame(
+        &self,
+        frame: u64,
+        preface: &[u8],
+        own: BTreeMap<u64, &[u8]>,
+        codec: &Codec,
+    ) -> Result<Self> {
+        if own.contains_key(&tag::VOLUME) || own.contains_key(&tag::AXES) {
+            return damaged("a frame's preface is malformed");
+        }
+        let mut sections = split_sections(body_of(&self.bytes)?)?;
+        sections.remove(&tag::AXES);
+        for (tag, section) in own {
+            match section {
+                [] => sections.remove(&tag),
+                _ => sections.insert(tag, section),
+            };
+        }
+        let known = Some((codec.clone(), self.chunk_shape));
+        let header = Self::from_sections(sections, known, preface)?;
+        Ok(Self { frame: Some(frame), ..header })
+    }
+
+    /// All in which the frames of a series may differ.
+    pub fn frame_sections(&self) -> Sections {
         let mut sections = self.unknown.clone();
+        sections.extend(frame_sections(&self.info, self.codec.to_bytes()));
+        sections
+    }
+
+    /// As the start of a file, and so no longer that of a frame.
+    pub fn sealed(mut self) -> Self {
+        self.frame = None;
+        let mut sections = self.unknown.clone();
+        sections.extend(description(&self.info));
         sections.insert(tag::VOLUME, write_volume(&self.info));
         sections.insert(tag::CODEC, write_codec(&self.codec, self.chunk_shape));
-        if self.info.geometry != Geometry::default() {
-            sections.insert(tag::GEOMETRY, write_geometry(&self.info.geometry));
-        }
-        if !self.info.segments.is_empty() {
-            sections.insert(tag::SEGMENTS, write_segments(&self.info.segments));
-        }
-        if let Some(metadata) = &self.info.metadata {
-            sections.insert(tag::METADATA, metadata.to_section(&self.info));
+        if !self.axes.is_empty() {
+            sections.insert(tag::AXES, write_axes(&self.axes));
         }
         let mut body = Vec::new();
         for (tag, section) in sections {
             body.put_varint(tag);
             body.put_blob(&section);
         }
-        self.bytes = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
+        self.bytes = [&MAGIC[..], &self.version().to_le_bytes()].concat();
         self.bytes.put_blob(&body);
         self.bytes.extend(crc32c::crc32c(&self.bytes).to_le_bytes());
         self
     }
 
-    /// Reads the header at the start of `file`.
+    /// Reads the header at the start of `file`, which has to hold one volume.
     pub fn parse(file: &[u8]) -> Result<Self> {
-        let (bytes, body) = unwrap(file)?;
-        let (mut body, mut sections) = (Cursor::new(body, "the header"), BTreeMap::new());
-        while !body.rest.is_empty() {
-            let tag = body.varint()?;
-            if sections.last_key_value().is_some_and(|(&last, _)| last >= tag) {
-                return body.malformed();
-            }
-            sections.insert(tag, body.blob()?);
+        let header = Self::parse_any(file)?;
+        match header.axes.is_empty() {
+            true => Ok(header),
+            false => Err(SeriesInfo::new(header.info, header.axes).needs_selection()),
         }
+    }
+
+    /// Reads the header of a volume or a series.
+    pub fn parse_any(file: &[u8]) -> Result<Self> {
+        let (version, bytes, body) = unwrap(file)?;
+        let mut sections = split_sections(body)?;
+        if version == VOLUME_VERSION {
+            return Self::from_sections(sections, None, bytes);
+        }
+        let axes = sections.remove(&tag::AXES).unwrap_or_default();
+        let header = Self::from_sections(sections, None, bytes)?;
+        let series = SeriesInfo::new(header.info, read_axes(Cursor::new(axes, "the header"))?);
+        series.check().or_else(|error| damaged(format!("in its header, {error}")))?;
+        Ok(Self { info: series.frame, axes: series.axes, ..header })
+    }
+
+    /// `codec`, with the shape of a chunk, takes the place of that section if it is given.
+    fn from_sections(
+        mut sections: BTreeMap<u64, &[u8]>,
+        codec: Option<(Codec, [u64; 3])>,
+        bytes: &[u8],
+    ) -> Result<Self> {
         if let Some(tag) = sections.keys().find(|&&tag| tag > tag::SEGMENTS && tag % 2 == 0) {
             return Err(Error::Newer(format!("header section {tag}")));
         }
         let mut section = |tag| sections.remove(&tag).map(|bytes| Cursor::new(bytes, "the header"));
-        let (Some(volume), Some(codec)) = (section(tag::VOLUME), section(tag::CODEC)) else {
-            return body.malformed();
+        let (Some(volume), Some(stored_codec)) = (section(tag::VOLUME), section(tag::CODEC)) else {
+            return damaged("the header is malformed");
         };
         let mut info = read_volume(volume)?;
-        let (codec, chunk_shape) = read_codec(codec)?;
+        let (codec, chunk_shape) = codec.map_or_else(|| read_codec(stored_codec), Ok)?;
         info.geometry = section(tag::GEOMETRY).map(read_geometry).transpose()?.unwrap_or_default();
         info.segments = section(tag::SEGMENTS).map(read_segments).transpose()?.unwrap_or_default();
         info.check().or_else(|error| damaged(format!("in its header, {error}")))?;
@@ -145,12 +221,53 @@ impl Header {
             sections.remove(&tag::METADATA);
         }
         let unknown = sections.into_iter().map(|(tag, bytes)| (tag, bytes.to_vec())).collect();
-        Ok(Self { info, codec, chunk_shape, unknown, bytes: bytes.to_vec() })
+        let (axes, frame) = Default::default();
+        Ok(Self { info, codec, chunk_shape, unknown, axes, frame, bytes: bytes.to_vec() })
     }
 }
 
-/// Checks the magic number, version and checksum. Returns the whole header and its sections.
-fn unwrap(file: &[u8]) -> Result<(&[u8], &[u8])> {
+/// The sections of a frame that is coded with these `tables`.
+pub(crate) fn frame_sections(info: &VolumeInfo, tables: Vec<u8>) -> Sections {
+    let mut sections = description(info);
+    sections.insert(tag::CODEC, tables);
+    sections
+}
+
+/// The sections that the voxels do not depend on.
+fn description(info: &VolumeInfo) -> Sections {
+    let mut sections = Sections::new();
+    if info.geometry != Geometry::default() {
+        sections.insert(tag::GEOMETRY, write_geometry(&info.geometry));
+    }
+    if !info.segments.is_empty() {
+        sections.insert(tag::SEGMENTS, write_segments(&info.segments));
+    }
+    if let Some(metadata) = &info.metadata {
+        sections.insert(tag::METADATA, metadata.to_section(info));
+    }
+    sections
+}
+
+fn split_sections(body: &[u8]) -> Result<BTreeMap<u64, &[u8]>> {
+    let (mut body, mut sections) = (Cursor::new(body, "the header"), BTreeMap::new());
+    while !body.rest.is_empty() {
+        let tag = body.varint()?;
+        if sections.last_key_value().is_some_and(|(&last, _)| last >= tag) {
+            return body.malformed();
+        }
+        sections.insert(tag, body.blob()?);
+    }
+    Ok(sections)
+}
+
+/// The sections of a header that has passed [`unwrap`].
+fn body_of(header: &[u8]) -> Result<&[u8]> {
+    Cursor::new(&header[MAGIC.len() + size_of::<u32>()..], "the header").blob()
+}
+
+/// Checks the magic number, version and checksum. Returns the version, the whole header and its
+/// sections.
+fn unwrap(file: &[u8]) -> Result<(u32, &[u8], &[u8])> {
     if file.is_empty() {
         return Err(Error::Foreign("it is empty".into()));
     }
@@ -165,13 +282,13 @@ fn unwrap(file: &[u8]) -> Result<(&[u8], &[u8])> {
     let sound =
         framed.as_ref().is_ok_and(|&(_, checksum)| checksum == crc32c::crc32c(&file[..len - 4]));
     match (version, framed) {
-        (Ok(version), _) if version > VERSION => {
+        (Ok(version), _) if version > SERIES_VERSION => {
             let doubt = if sound { "" } else { ", unless its header is damaged" };
             Err(Error::Newer(format!(
-                "format version {version}{doubt}; this one reads up to {VERSION}"
+                "format version {version}{doubt}; this one reads up to {SERIES_VERSION}"
             )))
         }
-        (Ok(VERSION), Ok((body, _))) if sound => Ok((&file[..len], body)),
+        (Ok(version @ 1..), Ok((body, _))) if sound => Ok((version, &file[..len], body)),
         (Ok(_), Ok(_)) => damaged("its header fails its checksum"),
         _ => damaged(format!("it is cut off within its header, after {} bytes", file.len())),
     }

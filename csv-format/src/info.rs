@@ -198,7 +198,7 @@ impl VolumeInfo {
     pub const MAX_SIDE: u64 = u32::MAX as u64;
     /// The most voxels that a volume may have.
     pub const MAX_VOXELS: u64 = 1 << 60;
-    const MAX_RANK: usize = 64;
+    pub(crate) const MAX_RANK: usize = 64;
 
     /// A C-order array of three axes with voxels of size one.
     pub fn new(shape: [u64; 3], label_type: LabelType) -> Self {

@@ -2,7 +2,8 @@
 //!
 //! [`compress`] and [`compress_to`] turn any [`Source`] into a file. A [`Reader`] maps one and
 //! decodes any region at any level, touching only the bricks it needs. A [`Plan`] lets many machines
-//! write the chunks of one file. All parallel work runs on the current rayon pool.
+//! write the chunks of one file. [`compress_series`] and [`SeriesReader`] do the same for volumes
+//! along further axes, such as time. All parallel work runs on the current rayon pool.
 //!
 //! ```
 //! use csv_format::{LabelType, MemorySource, Options, Reader, Source, VolumeInfo};
@@ -37,6 +38,7 @@ mod pool;
 mod read;
 mod region;
 mod remedy;
+mod series;
 mod source;
 mod write;
 
@@ -53,10 +55,12 @@ pub use metadata::History;
 pub use metadata::Metadata;
 #[doc(hidden)]
 pub use names::has_extension;
-pub use read::{Chunk, Damage, LabelStats, Reader, View, Voxels};
 pub use region::Region;
 pub use remedy::{Advice, Remedy, Setting, Spelling};
+#[doc(hidden)]
+pub use series::Selection;
+pub use series::{SeriesAxis, SeriesInfo, SeriesSource};
 pub use source::{MemorySource, Progress, Source};
 #[doc(hidden)]
-pub use write::EncodedBrick;
-pub use write::{Options, Plan, compress, compress_to};
+pub use write::{EncodedBrick, join_frames};
+pub use write::{Options, Plan, compress, compress_series, compress_series_to, compress_to};

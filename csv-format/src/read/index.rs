@@ -20,9 +20,14 @@ const ENTRY_BYTES: u64 = 8;
 /// While the index is rebuilt, mapped pages are handed back after this many chunks.
 const CHUNKS_BETWEEN_RELEASES: u64 = 512;
 
+/// The length of an index of `count` chunks, with the end marker.
+pub(super) fn stored_len(count: u64) -> u64 {
+    ENTRY_BYTES * (count + 1) + END_MAGIC.len() as u64
+}
+
 /// Where an index of `count` chunks would start.
 fn stored_start(file: &dyn ByteSource, count: u64) -> Option<u64> {
-    file.size().checked_sub(ENTRY_BYTES * (count + 1) + END_MAGIC.len() as u64)
+    file.size().checked_sub(stored_len(count))
 }
 
 /// `N` entries of the index at `start`, from the `first` on.
@@ -33,7 +38,7 @@ fn entries<const N: usize>(file: &dyn ByteSource, start: u64, first: u64) -> Res
 }
 
 /// The chunk with this number, if its directory is at `start`.
-fn chunk_at(
+pub(super) fn chunk_at(
     header: &Header,
     file: &dyn ByteSource,
     index: u64,
@@ -50,7 +55,7 @@ fn chunk_at(
 
 impl Index {
     pub fn find(header: &Header, file: &dyn ByteSource) -> Result<Self> {
-        let (count, len) = (header.chunk_grid().voxels(), file.size());
+        let (count, len) = (header.part_count(), file.size());
         let end = byte_source::read(file, len.saturating_sub(END_MAGIC.len() as u64)..len)?;
         if *end != *END_MAGIC {
             return damaged(format!("it is cut off: its {len} bytes lack the end marker"));
@@ -67,7 +72,16 @@ impl Index {
     /// Looks for each chunk where the one before it ends, and else where the stored index says.
     /// A directory's checksum covers its chunk's number, so no other can be taken for it.
     pub fn rebuild(header: &Header, file: &dyn ByteSource) -> Result<Self> {
-        let count = header.chunk_grid().voxels();
+        Self::rebuild_with(header, file, |index, start| chunk_at(header, file, index, start))
+    }
+
+    /// `part_at` is given a part's number and an offset, and says whether that part starts there.
+    pub fn rebuild_with(
+        header: &Header,
+        file: &dyn ByteSource,
+        mut part_at: impl FnMut(u64, u64) -> Result<Option<Range<u64>>>,
+    ) -> Result<Self> {
+        let count = header.part_count();
         // The list must not be far larger than the file, whatever its header promises.
         if count > (file.size() / 16).max(1 << 16) {
             return Self::find(header, file);
@@ -76,10 +90,10 @@ impl Index {
         let mut next = Some(header.bytes.len() as u64);
         let mut ranges = Vec::new();
         for index in 0..count {
-            let mut found = next.map_or(Ok(None), |at| chunk_at(header, file, index, at))?;
+            let mut found = next.map_or(Ok(None), |at| part_at(index, at))?;
             if let (None, Some(start)) = (&found, stored) {
                 let [listed] = entries(file, start, index)?;
-                found = chunk_at(header, file, index, listed)?;
+                found = part_at(index, listed)?;
             }
             next = found.as_ref().map(|range| range.end);
             ranges.push(found);
@@ -88,6 +102,16 @@ impl Index {
             }
         }
         Ok(Self::Rebuilt(ranges))
+    }
+
+    /// The index of `count` parts from the `first` on, such as the chunks of one frame.
+    pub fn part_of(&self, first: u64, count: u64) -> Self {
+        match self {
+            Self::Stored(at) => Self::Stored(at + ENTRY_BYTES * first),
+            Self::Rebuilt(ranges) => {
+                Self::Rebuilt(ranges[first as usize..][..count as usize].to_vec())
+            }
+        }
     }
 
     /// What is wrong with the file's own index, if this one was rebuilt.

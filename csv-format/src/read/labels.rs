@@ -2,6 +2,7 @@
 
 use super::Reader;
 use crate::frame::{FileWriter, Section, read_labels, write_chunk, write_labels};
+use crate::header::Header;
 use crate::{Error, Region, Result, Segment};
 use rayon::prelude::*;
 use std::collections::{HashMap, HashSet};
@@ -42,7 +43,16 @@ impl Reader {
     /// Coarser levels are relabelled too, not voted on again, so after a merge they may differ
     /// from those of the same voxels compressed afresh.
     pub fn remap(&self, map: &HashMap<u64, u64>, out: &mut dyn Write) -> Result<u64> {
-        let (storage, label_type) = (&self.0.storage, self.info().label_type);
+        let header = self.remapped_header(map)?;
+        let mut file = FileWriter::new(&header, out)?;
+        for index in 0..self.chunk_count() {
+            file.append(&self.remapped_chunk(&header, index, map)?)?;
+        }
+        file.finish()
+    }
+
+    pub(crate) fn remapped_header(&self, map: &HashMap<u64, u64>) -> Result<Header> {
+        let label_type = self.info().label_type;
         if let Some(&label) =
             map.values().find(|&&new| label_type.label(label_type.value(new)) != Some(new))
         {
@@ -51,22 +61,28 @@ impl Reader {
                 label_type.value(label)
             )));
         }
-        let header = storage.header.remapped(map, remap_segments(&self.info().segments, map));
-        let mut file = FileWriter::new(&header, out)?;
-        for index in 0..self.chunk_count() {
-            let rewritten = storage.locate(index).and_then(|chunk| {
-                let [labels, bricks, palettes, coarse, detail] =
-                    Section::ALL.map(|section| storage.section(&chunk, section));
-                let mut labels = read_labels(&labels?, label_type)?;
-                for label in &mut labels {
-                    *label = map.get(label).copied().unwrap_or(*label);
-                }
-                let labels = write_labels(&labels);
-                Ok(write_chunk(&header, index, [&labels, &bricks?, &palettes?, &coarse?, &detail?]))
-            });
-            file.append(&rewritten.map_err(|error| error.at(header.chunk_region(index)))?)?;
-        }
-        file.finish()
+        Ok(self.0.storage.header.remapped(map, remap_segments(&self.info().segments, map)))
+    }
+
+    /// A chunk of the file that starts with `header`.
+    pub(crate) fn remapped_chunk(
+        &self,
+        header: &Header,
+        index: u64,
+        map: &HashMap<u64, u64>,
+    ) -> Result<Vec<u8>> {
+        let storage = &self.0.storage;
+        let rewritten = storage.locate(index).and_then(|chunk| {
+            let [labels, bricks, palettes, coarse, detail] =
+                Section::ALL.map(|section| storage.section(&chunk, section));
+            let mut labels = read_labels(&labels?, self.info().label_type)?;
+            for label in &mut labels {
+                *label = map.get(label).copied().unwrap_or(*label);
+            }
+            let labels = write_labels(&labels);
+            Ok(write_chunk(header, index, [&labels, &bricks?, &palettes?, &coarse?, &detail?]))
+        });
+        rewritten.map_err(|error| error.at(header.chunk_region(index)))
     }
 
     fn label_table(&self, index: u64) -> Result<Vec<u64>> {

@@ -6,6 +6,7 @@ mod decode;
 mod index;
 mod labels;
 mod lookup;
+mod series;
 mod stats;
 mod storage;
 mod sums;
@@ -13,12 +14,13 @@ mod verify;
 mod view;
 
 pub use chunk::Chunk;
+pub use series::SeriesReader;
 pub use stats::LabelStats;
 pub use verify::Damage;
 pub use view::{View, Voxels};
 
 use crate::byte_source::{self, ByteSource, InMemory};
-use crate::header::{MAGIC, VERSION};
+use crate::header::MAGIC;
 use crate::pool::lock;
 use crate::{BrickSize, Coding, Error, Geometry, Region, Result, Source, VolumeInfo};
 use brick_codec::Codec;
@@ -26,10 +28,11 @@ use index::Index;
 use lookup::BrickCache;
 use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use storage::Storage;
 
-/// An open `.csvol` file. Cloning it is cheap, and any number of threads may use it at once.
+/// An open `.csvol` file that holds one volume, or a frame of a [`SeriesReader`]. Cloning it is cheap,
+/// and any number of threads may use it at once.
 ///
 /// Opening reads the header and the ends of the index. Every other section is checked against its
 /// checksum when it is first needed. Bricks that were read in part stay in a
@@ -41,6 +44,8 @@ struct Shared {
     storage: Arc<Storage>,
     recent: Mutex<Recent>,
     cache: Arc<BrickCache>,
+    /// A frame of a series as a file of its own.
+    extracted: OnceLock<Vec<u8>>,
 }
 
 /// The chunks parsed lately, so that neighbouring reads do not parse and check them again.
@@ -89,7 +94,8 @@ impl Reader {
     }
 
     fn with_cache(storage: Storage, cache: Arc<BrickCache>) -> Self {
-        Self(Arc::new(Shared { storage: Arc::new(storage), recent: Mutex::default(), cache }))
+        let (recent, extracted) = Default::default();
+        Self(Arc::new(Shared { storage: Arc::new(storage), recent, cache, extracted }))
     }
 
     /// Whether a file that starts with these bytes, at least eight, claims to be a `.csvol` file.
@@ -114,17 +120,26 @@ impl Reader {
 
     /// The version of the format that it is in.
     pub fn version(&self) -> u32 {
-        VERSION
+        self.0.storage.header.version()
     }
 
     /// The whole file. It is empty only for a [`ByteSource`] that is not in memory.
+    ///
+    /// For a frame of a series it is a file with that frame alone, which is made when it is first
+    /// asked for, and is empty if the frame is damaged.
     pub fn as_file_bytes(&self) -> &[u8] {
-        self.0.storage.source.as_slice().unwrap_or_default()
+        if self.0.storage.header.frame.is_none() {
+            return self.0.storage.source.as_slice().unwrap_or_default();
+        }
+        self.0.extracted.get_or_init(|| {
+            let mut file = Vec::new();
+            self.remap(&HashMap::new(), &mut file).map(|_| file).unwrap_or_default()
+        })
     }
 
-    /// The length of the file.
+    /// The length of the file. For a frame of a series, that of a file with that frame alone.
     pub fn file_len(&self) -> u64 {
-        self.0.storage.source.size()
+        self.0.storage.file_len()
     }
 
     /// A region of a level, or all of it. Level 0 is full resolution, and each level up to

@@ -1,6 +1,6 @@
 //! A file's bytes, wherever they come from, with its header and index.
 
-use super::index::Index;
+use super::index::{self, Index};
 use crate::byte_source::{self, ByteSource};
 use crate::bytes::Cursor;
 use crate::frame::{Directory, Section};
@@ -18,7 +18,7 @@ pub(super) struct Storage {
     touched: AtomicU64,
 }
 
-const MAX_TOUCHED: u64 = 64 << 20;
+pub(super) const MAX_TOUCHED: u64 = 64 << 20;
 
 /// A way to come by the index.
 type Finder = fn(&Header, &dyn ByteSource) -> Result<Index>;
@@ -31,9 +31,13 @@ pub(super) struct Located {
 
 impl Storage {
     pub fn new(source: Arc<dyn ByteSource>, find: Finder) -> Result<Self> {
-        let header = read_header(&*source)?;
+        let header = Header::parse(&header_bytes(&*source)?)?;
         let index = find(&header, &*source)?;
-        Ok(Self { source, header, index, touched: AtomicU64::new(0) })
+        Ok(Self::from_parts(source, header, index))
+    }
+
+    pub fn from_parts(source: Arc<dyn ByteSource>, header: Header, index: Index) -> Self {
+        Self { source, header, index, touched: AtomicU64::new(0) }
     }
 
     /// The header's bytes stay those of the file, since the chunks' checksums start from them.
@@ -45,8 +49,21 @@ impl Storage {
         Ok(Self { source, header, index: self.index.clone(), touched: AtomicU64::new(0) })
     }
 
+    /// The index of a frame is its series' matter.
     pub fn index_fault(&self) -> Option<String> {
-        self.index.fault(&self.header, &*self.source)
+        self.header.frame.is_none().then(|| self.index.fault(&self.header, &*self.source))?
+    }
+
+    /// The length of the file. For a frame, that of a file with this frame alone.
+    pub fn file_len(&self) -> u64 {
+        if self.header.frame.is_none() {
+            return self.source.size();
+        }
+        let count = self.header.chunk_grid().voxels();
+        let chunk = |index| self.index.chunk(&*self.source, index).ok();
+        let span = || chunk(count.checked_sub(1)?)?.end.checked_sub(chunk(0)?.start);
+        let header = self.header.clone().sealed().bytes.len() as u64;
+        header + span().unwrap_or(0) + index::stored_len(count)
     }
 
     /// Finds a chunk that the header provides for.
@@ -80,14 +97,15 @@ impl Storage {
     }
 }
 
-fn read_header(source: &dyn ByteSource) -> Result<Header> {
+/// The start of a file, with all of its header.
+pub(super) fn header_bytes(source: &dyn ByteSource) -> Result<Cow<'_, [u8]>> {
     /// Most headers are shorter, and so take one read.
     const FIRST_READ: u64 = 32 << 10;
     let first = |len: u64| byte_source::read(source, 0..len.min(source.size()));
     let start = first(FIRST_READ)?;
     match stated_header_len(&start) {
-        Some(len) if len > FIRST_READ => Header::parse(&first(len)?),
-        _ => Header::parse(&start),
+        Some(len) if len > FIRST_READ => first(len),
+        _ => Ok(start),
     }
 }
 

@@ -5,10 +5,14 @@ mod pass;
 mod plan;
 mod reuse;
 mod sample;
+mod series;
+mod series_file;
 mod tiles;
 
 pub use plan::Plan;
 pub use reuse::EncodedBrick;
+pub use series::{compress_series, compress_series_to};
+pub use series_file::join_frames;
 
 use crate::frame::FileWriter;
 use crate::{BrickSize, Coding, Error, Progress, Result, Source};

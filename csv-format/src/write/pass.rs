@@ -2,11 +2,12 @@
 
 use super::Options;
 use super::assemble::{Strip, StripEncoder, assemble};
-use super::sample::{Counter, Kept, Sample};
+use super::sample::{Counter, Kept, MAX_KEPT_BYTES, Sample};
 use super::tiles::Tiles;
 use crate::header::Header;
 use crate::source::report;
 use crate::{Progress, Region, Result, Source};
+use brick_codec::Statistics;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -31,6 +32,16 @@ impl<'a> Pass<'a> {
         options: &Options,
         progress: Progress<'_>,
     ) -> Result<Self> {
+        Ok(Self::train_within(source, options, MAX_KEPT_BYTES, progress)?.0)
+    }
+
+    /// Keeps at most `room` bytes of symbols, and also returns what the tables were trained on.
+    pub fn train_within(
+        source: &'a dyn Source,
+        options: &Options,
+        room: usize,
+        progress: Progress<'_>,
+    ) -> Result<(Self, Statistics)> {
         let (info, started) = (source.info(), std::time::Instant::now());
         info.check()?;
         let (whole, tiles) = (Region::whole(info.shape), Tiles::new(source, options.brick));
@@ -47,7 +58,7 @@ impl<'a> Pass<'a> {
             ),
             false => parts.iter().copied().reduce(|hull, part| hull.hull(part)),
         };
-        let counter = Counter::new(options);
+        let counter = Counter::within(options, room);
         tiles.map(&by_tile.into_values().collect::<Vec<_>>(), to_read, |parts, voxels| {
             report(progress, Region::whole([0; 3]))?;
             parts.par_iter().try_for_each(|&part| counter.add(voxels, part))?;
@@ -66,7 +77,7 @@ impl<'a> Pass<'a> {
         );
         // With no sample, allow a byte for each voxel.
         let bytes_per_brick = trained.bytes_per_brick.unwrap_or(options.brick.side().pow(3).into());
-        Ok(Self { header, tiles, kept: trained.kept, bytes_per_brick })
+        Ok((Self { header, tiles, kept: trained.kept, bytes_per_brick }, trained.statistics))
     }
 
     /// Hands every chunk to `emit`, in file order.

@@ -45,13 +45,15 @@ impl Sample {
 /// The symbols of bricks that the first pass saw, by position, so that the second pass need not find them again.
 pub(super) type Kept = HashMap<[u64; 3], Symbols>;
 
-const MAX_KEPT_BYTES: usize = 96 << 20;
+pub(super) const MAX_KEPT_BYTES: usize = 96 << 20;
 
 /// Gathers statistics from any number of threads.
 pub(super) struct Counter<'a> {
     options: &'a Options,
     statistics: Pool<Statistics>,
     tally: Mutex<Tally>,
+    /// How many bytes of symbols it may keep.
+    room: usize,
 }
 
 #[derive(Default)]
@@ -64,6 +66,7 @@ struct Tally {
 /// What a sample shows.
 pub(super) struct Trained {
     pub codec: Codec,
+    pub statistics: Statistics,
     pub kept: Kept,
     /// More than a typical brick takes in memory between being encoded and written.
     pub bytes_per_brick: Option<u64>,
@@ -71,7 +74,11 @@ pub(super) struct Trained {
 
 impl<'a> Counter<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, statistics: Pool::default(), tally: Mutex::default() }
+        Self::within(options, MAX_KEPT_BYTES)
+    }
+
+    pub fn within(options: &'a Options, room: usize) -> Self {
+        Self { options, statistics: Pool::default(), tally: Mutex::default(), room }
     }
 
     /// Counts the bricks of `region`, which `voxels` holds.
@@ -89,8 +96,7 @@ impl<'a> Counter<'a> {
         let new = || Statistics::new(brick, coding);
         let needless = |bricks: Region| {
             let tally = lock(&self.tally);
-            tally.bytes > MAX_KEPT_BYTES
-                || bricks.positions().all(|at| tally.kept.contains_key(&at))
+            tally.bytes > self.room || bricks.positions().all(|at| tally.kept.contains_key(&at))
         };
         let run = |worker: &mut RowEncoder, statistics: &mut Statistics| {
             for row in region.tiles(row_shape(brick)) {
@@ -115,7 +121,7 @@ impl<'a> Counter<'a> {
         let mut tally = lock(&self.tally);
         tally.bytes += symbols.memory() + size_of::<Symbols>();
         tally.bricks += 1;
-        if tally.bytes <= MAX_KEPT_BYTES {
+        if tally.bytes <= self.room {
             drop(tally);
             let copy = symbols.clone();
             lock(&self.tally).kept.insert(position, copy);
@@ -132,6 +138,11 @@ impl<'a> Counter<'a> {
             statistics.unwrap_or_else(|| Statistics::new(self.options.brick, self.options.coding));
         let Tally { kept, bytes, bricks } = std::mem::take(&mut *lock(&self.tally));
         let bytes_per_brick = bytes.checked_div(bricks).map(|bytes| bytes as u64);
-        Trained { codec: Codec::train(&statistics, sample.scale), kept, bytes_per_brick }
+        Trained {
+            codec: Codec::train(&statistics, sample.scale),
+            statistics,
+            kept,
+            bytes_per_brick,
+        }
     }
 }

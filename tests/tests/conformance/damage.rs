@@ -119,11 +119,11 @@ fn every_chunk_that_is_whole_can_be_salvaged() {
 fn a_newer_or_foreign_file_is_named() {
     let message = |file: &[u8]| decompress(file).unwrap_err().to_string();
     let mut file = small().compress(&Options::default());
-    file[8] = 2;
+    file[8] = 3;
     reseal(&mut file);
     assert_eq!(
         message(&file),
-        "written by a newer csvol (format version 2; this one reads up to 1); upgrade csvol to read it"
+        "written by a newer csvol (format version 3; this one reads up to 2); upgrade csvol to read it"
     );
     assert_eq!(message(b""), "not a .csvol file: it is empty");
     assert_eq!(

@@ -375,25 +375,95 @@ fn decode_brick(
 }
 
 /// The labels of all voxels, x fastest.
+/// The labels of all frames, one after the other.
 pub fn read(file: &[u8]) -> Vec<u64> {
     let mut input = Input::new(file);
-    assert_eq!((input.take(8).bytes, input.bits(32)), (&b"\x89CSVOL\r\n"[..], 1));
-    let (mut header, mut sections) = (input.blob(), HashMap::new());
+    assert_eq!(input.take(8).bytes, b"\x89CSVOL\r\n");
+    let (version, mut header, mut sections) = (input.bits(32), input.blob(), HashMap::new());
     while !header.is_done() {
         sections.insert(header.varint(), header.blob());
     }
     let [mut volume, mut codec] = [0, 2].map(|tag| sections.remove(&tag).unwrap());
     let shape = each(|_| volume.varint());
     let (side, coding, chunk_shape) = (codec.varint(), codec.varint(), each(|_| codec.varint()));
-    let unseen = if coding == 0 { 0 } else { codec.bits(8) };
+    let layout = Layout { shape, side, coding, chunk_shape };
+    let tables = &codec.bytes[codec.bit / 8..];
+    let chunks: usize = layout.grid().iter().product();
+    if version == 1 {
+        return read_frame(
+            file,
+            Input::new(&file[file.len() - 8 * (chunks + 2)..]),
+            &layout,
+            tables,
+        );
+    }
+    assert_eq!(version, 2);
+    let frames = frame_count(sections.remove(&4).unwrap());
+    let index = &file[file.len() - 8 * (frames * (chunks + 1) + 2)..];
+    let entries = |frame: usize| Input::new(&index[8 * frame * (chunks + 1)..]);
+    let preface = |frame: usize| Input::new(&file[entries(frame).bits(64)..]).blob();
+    let frame = |frame: usize| {
+        let mut index = entries(frame);
+        index.take(8);
+        read_frame(file, index, &layout, tables_of(frame, &preface).unwrap_or(tables))
+    };
+    (0..frames).flat_map(frame).collect()
+}
+
+fn frame_count(mut axes: Input) -> usize {
+    let mut frames = 1;
+    while !axes.is_done() {
+        let (_name, len, _place) = (axes.blob(), axes.varint(), axes.varint());
+        frames *= len;
+        for _step_and_origin in 0..2 {
+            let is_given = axes.varint();
+            axes.take(8 * is_given);
+        }
+        let _unit = axes.blob();
+        for _name in 0..axes.varint() {
+            axes.blob();
+        }
+    }
+    frames
+}
+
+/// The tables that a frame's preface names, if it names any.
+fn tables_of<'a>(frame: usize, preface: &dyn Fn(usize) -> Input<'a>) -> Option<&'a [u8]> {
+    let mut entries = preface(frame);
+    while !entries.is_done() {
+        let (tag, back) = (entries.varint(), entries.varint());
+        let content = (back == 0).then(|| entries.blob().bytes);
+        if tag == 2 {
+            return content.or_else(|| tables_of(frame - back, preface));
+        }
+    }
+    None
+}
+
+struct Layout {
+    shape: At,
+    side: usize,
+    coding: usize,
+    chunk_shape: At,
+}
+
+impl Layout {
+    fn grid(&self) -> At {
+        each(|a| self.shape[a].div_ceil(self.chunk_shape[a]))
+    }
+}
+
+/// `index` starts with the entry of the frame's first chunk.
+fn read_frame(file: &[u8], mut index: Input, layout: &Layout, tables: &[u8]) -> Vec<u64> {
+    let Layout { shape, side, coding, chunk_shape } = *layout;
+    let mut tables = Input::new(tables);
+    let unseen = if coding == 0 { 0 } else { tables.bits(8) };
     let alphabets = &[16, 16, 16, 16, 16, 16, 16, 16, 2, 6, 16][..[0, 1, 2, 11][coding]];
     let trees: Vec<Tree> =
-        alphabets.iter().map(|&alphabet| Tree::read(&mut codec, unseen, alphabet)).collect();
+        alphabets.iter().map(|&alphabet| Tree::read(&mut tables, unseen, alphabet)).collect();
 
-    let grid = each(|a| shape[a].div_ceil(chunk_shape[a]));
-    let mut index = Input::new(&file[file.len() - 8 * (grid.iter().product::<usize>() + 2)..]);
     let mut voxels = vec![0; shape.iter().product()];
-    for chunk_at in boxed(grid) {
+    for chunk_at in boxed(layout.grid()) {
         let mut chunk = Input::new(&file[index.bits(64)..]);
         let lengths = [0; 5].map(|_| {
             let length = chunk.varint();

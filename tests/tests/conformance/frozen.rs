@@ -2,6 +2,7 @@
 //! files that people have.
 
 use crate::from_spec;
+use crate::series::Frames;
 use crate::volumes::*;
 use csv_format::*;
 
@@ -55,5 +56,34 @@ fn files_of_version_1_open_whole() {
             );
             level = level.halved();
         }
+    }
+}
+
+/// The name and contents of each file of version 2. In `layers`, frames have their tables, names
+/// and geometry from the header, their own preface or an earlier one, and the last has no names.
+fn version_2() -> Vec<(String, Frames)> {
+    let mut files = Vec::new();
+    for (i, &coding) in (0..).zip(Coding::ALL) {
+        files.push((format!("{coding}-layers"), crate::series::layered()));
+        let frame = |time| {
+            let mut volume = Volume::blocks([13, 18, 11], TYPES[2 * i + 1], 7, 1, time);
+            volume.info.order = MemoryOrder::Fortran;
+            volume
+        };
+        let axes = vec![SeriesAxis::new("c", 1, 4), SeriesAxis::new("", 4, 3)];
+        files.push((format!("{coding}-time"), Frames::new(axes, (0..4).map(frame).collect())));
+    }
+    files
+}
+
+#[test]
+fn files_of_version_2_open_whole() {
+    for (name, series) in version_2() {
+        let path = format!("{}/frozen/v2/{name}.csvol", env!("CARGO_MANIFEST_DIR"));
+        assert_eq!(SeriesReader::open(&path).unwrap().version(), 2);
+        let file = std::fs::read(path).unwrap();
+        series.check(&file);
+        let labels = series.frames.iter().flat_map(|frame| frame.labels.clone());
+        assert!(from_spec::read(&file) == Vec::from_iter(labels), "{name}");
     }
 }

@@ -9,6 +9,7 @@ mod ranges;
 #[path = "../../../xtask/fuzz/src/reseal.rs"]
 mod reseal;
 mod round_trip;
+mod series;
 mod shared;
 mod volumes;
 mod writers;

@@ -1,7 +1,7 @@
 //! Damaged `.csvol` files.
 
 use crate::reseal::reseal;
-use csv_format::{Error, Plan, Reader, Region, Source, VolumeInfo};
+use csv_format::{Error, Plan, Reader, Region, SeriesReader, Source, VolumeInfo};
 use gpu_cache::{Gpu, GpuSource};
 use renderer::{Device, Renderer, Scene, Size};
 use std::collections::HashMap;
@@ -19,6 +19,12 @@ pub(crate) static FROZEN: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
 fn level(reader: Result<Reader, Error>, lod: u32) -> Result<(VolumeInfo, Vec<u8>), Error> {
     let view = reader?.view(lod, None)?;
     Ok((view.info().clone(), view.decompress()?.to_vec()))
+}
+
+/// The last frame of a series, which has the most to look up. That of a volume is the volume.
+fn last_frame(series: Result<SeriesReader, Error>) -> Result<Reader, Error> {
+    let series = series?;
+    series.frame(series.info().frame_count().saturating_sub(1))
 }
 
 /// The input picks a frozen file and edits it. The file is then refused, or reads as it did.
@@ -47,10 +53,13 @@ pub(crate) fn edited(input: &[u8]) {
     let folder = crate::files::scratch();
     let path = folder.path().join("a.csvol");
     std::fs::write(&path, &file).unwrap();
-    for found in [Reader::open(&path), Reader::open_damaged(&path)].map(|it| level(it, lod)) {
+    let volumes = [Reader::open(&path), Reader::open_damaged(&path)];
+    let frames = [SeriesReader::open(&path), SeriesReader::open_damaged(&path)].map(last_frame);
+    for found in volumes.into_iter().chain(frames).map(|it| level(it, lod)) {
         // Enough edits can turn one frozen file into another.
         let is = |file: &Vec<u8>| {
-            level(Reader::from_bytes(file.clone()), lod).ok().as_ref() == found.as_ref().ok()
+            let frame = last_frame(SeriesReader::from_bytes(file.clone()));
+            level(frame, lod).ok().as_ref() == found.as_ref().ok()
         };
         assert!(found.is_err() || is(sound) || FROZEN.iter().any(is));
     }
@@ -61,7 +70,7 @@ pub(crate) fn resealed(input: &[u8]) {
     let mut file = input.to_vec();
     reseal(&mut file);
     let _ = Plan::from_bytes(&file).map(|plan| plan.check_chunk(0, &file[plan.to_bytes().len()..]));
-    let Ok(reader) = Reader::from_bytes(file) else { return };
+    let Ok(reader) = last_frame(SeriesReader::from_bytes(file)) else { return };
     let (labels, whole) = (reader.labels(), Region::whole(reader.info().shape));
     if whole.voxels() > MAX_VOXELS {
         return;
@@ -90,7 +99,7 @@ pub(crate) fn on_gpu(input: &[u8]) {
     static GPU: LazyLock<Gpu> = LazyLock::new(|| Gpu::new().unwrap());
     let mut file = input.to_vec();
     reseal(&mut file);
-    let Ok(reader) = Reader::from_bytes(file) else { return };
+    let Ok(reader) = last_frame(SeriesReader::from_bytes(file)) else { return };
     let whole = Region::whole(reader.info().shape);
     if whole.voxels() > MAX_VOXELS {
         return;

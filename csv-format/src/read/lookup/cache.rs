@@ -11,8 +11,16 @@ use std::sync::{Arc, Mutex};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Key {
-    pub lod: u32,
-    pub brick: u64,
+    /// The frames of a series share a cache.
+    frame: u32,
+    lod: u32,
+    brick: u64,
+}
+
+impl Key {
+    pub fn new(reader: &Reader, lod: u32, brick: u64) -> Self {
+        Self { frame: reader.0.storage.header.frame.unwrap_or(0) as u32, lod, brick }
+    }
 }
 
 /// Bricks up to a number of bytes. The oldest goes first, but one that has been used since it was

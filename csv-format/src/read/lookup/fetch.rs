@@ -85,7 +85,7 @@ impl<'a> Fetcher<'a> {
     }
 
     fn cached(&self, brick: u64) -> Option<Arc<Packed>> {
-        let packed = self.reader.0.cache.get(Key { lod: self.level.lod, brick })?;
+        let packed = self.reader.0.cache.get(Key::new(self.reader, self.level.lod, brick))?;
         self.used.fetch_add(packed.memory(), Relaxed);
         Some(packed)
     }
@@ -126,7 +126,7 @@ impl<'a> Fetcher<'a> {
     fn keep(&self, brick: u64, packed: Packed) -> Arc<Packed> {
         let packed = Arc::new(packed);
         if self.used.fetch_add(packed.memory(), Relaxed) + packed.memory() <= self.allowance {
-            self.reader.0.cache.insert(Key { lod: self.level.lod, brick }, &packed);
+            self.reader.0.cache.insert(Key::new(self.reader, self.level.lod, brick), &packed);
         }
         packed
     }

@@ -38,7 +38,7 @@ impl Reader {
     #[doc(hidden)]
     pub fn cached_label_at(&self, lod: u32, voxel: [u64; 3]) -> Option<u64> {
         let (brick, within) = Level::new(self, lod).ok()?.locate(voxel).ok()?;
-        Some(self.0.cache.get(Key { lod, brick })?.label(within))
+        Some(self.0.cache.get(Key::new(self, lod, brick))?.label(within))
     }
 
     /// Fills `out` with the label at each of `points`, which are x, y and z in level `lod`. Labels
