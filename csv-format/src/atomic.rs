@@ -53,16 +53,18 @@ impl AtomicFile {
 
     /// Flushes the file to its disk and gives it its name.
     pub fn commit(self) -> Result<()> {
-        let Self { temporary, destination, overwrite } = self;
+        let Self { mut temporary, destination, overwrite } = self;
         temporary.as_file().sync_all().map_err(|cause| Error::io("write", &destination, cause))?;
         let renamed = if overwrite {
-            temporary.persist(&destination)
+            // Unlike `persist`, this also replaces a file that is open on Windows.
+            std::fs::rename(temporary.path(), &destination)
+                .map(|()| temporary.disable_cleanup(true))
         } else {
-            temporary.persist_noclobber(&destination)
+            temporary.persist_noclobber(&destination).map(drop).map_err(|failure| failure.error)
         };
-        renamed.map_err(|failure| match failure.error.kind() {
+        renamed.map_err(|cause| match cause.kind() {
             ErrorKind::AlreadyExists => Error::Exists(destination.clone()),
-            _ => Error::io("write", &destination, failure.error),
+            _ => Error::io("write", &destination, cause),
         })?;
         // The name has to outlast a power cut too. Some systems cannot flush a folder.
         let _ = File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());

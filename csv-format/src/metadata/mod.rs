@@ -39,6 +39,8 @@ pub struct History {
     pub step: u64,
     /// Whether any label has changed.
     pub relabelled: bool,
+    /// Whether voxels were edited. Labels keep their meaning then, but not their places or range.
+    pub painted: bool,
     /// Each label that the metadata speaks of, and what it is now.
     labels: Arc<Vec<(u64, u64)>>,
 }
@@ -114,6 +116,12 @@ impl Metadata {
         history.labels = Arc::new(survivors.map(|&(first, now)| (first, new(now))).collect());
     }
 
+    /// Notes that voxels were edited.
+    #[doc(hidden)]
+    pub fn note_painting(&mut self) {
+        self.history.painted = true;
+    }
+
     /// Notes that the labels have changed in a way that no table describes.
     #[doc(hidden)]
     pub fn note_new_labels(&mut self) {
@@ -146,8 +154,14 @@ impl History {
             start: [0; 3],
             step: 1,
             relabelled: false,
+            painted: false,
             labels: Arc::new(labels),
         }
+    }
+
+    /// Whether every voxel has the label that it had in the source.
+    pub fn has_same_labels(&self) -> bool {
+        !self.relabelled && !self.painted
     }
 
     /// Whether `info` has all of the source's voxels, at full resolution.

@@ -25,7 +25,7 @@ impl Metadata {
         }
         history.start.iter().for_each(|&at| out.put_varint(at));
         out.put_varint(history.step);
-        out.push(history.relabelled.into());
+        out.push(u8::from(history.relabelled) | u8::from(history.painted) << 1);
         out.extend(segments_checksum(info));
         out.put_varint(history.labels.len() as u64);
         for &(first, now) in history.labels.iter() {
@@ -57,7 +57,9 @@ impl Metadata {
         if history.step == 0 {
             return cursor.malformed();
         }
-        history.relabelled = cursor.flag()?;
+        let changes @ 0..=3 = cursor.varint()? else { return cursor.malformed() };
+        history.relabelled = changes & 1 != 0;
+        history.painted = changes & 2 != 0;
         let same_segments = cursor.array()? == segments_checksum(info);
         let labels = (0..cursor.count()?).map(|_| Ok((cursor.varint()?, cursor.varint()?)));
         history.labels = Arc::new(labels.collect::<Result<_>>()?);

@@ -9,6 +9,7 @@ mod lookup;
 mod series;
 mod stats;
 mod storage;
+mod successor;
 mod sums;
 mod verify;
 mod view;

@@ -4,6 +4,7 @@ mod assemble;
 mod pass;
 mod plan;
 mod reuse;
+mod revise;
 mod sample;
 mod series;
 mod series_file;

@@ -16,6 +16,8 @@ const REINTERPRETING: [&str; 6] =
 /// Parts of the names of attributes that speak of label values, such as `maxId` and `class_names`.
 const OF_LABELS: [&str; 9] =
     ["label", "class", "segment", "color", "lut", "maxid", "nextid", "drange", "fillvalue"];
+/// Those that speak of the labels' range, which an edit may widen.
+const OF_RANGE: [&str; 4] = ["maxid", "maxlabel", "nextid", "drange"];
 /// The `typeFlags` of an axis of space in `axistags`.
 const SPACE_FLAGS: u8 = 2;
 
@@ -89,9 +91,13 @@ impl Change<'_> {
     pub fn drop_stale(&self, attributes: &mut Attributes) {
         attributes.retain(|key, _| {
             let plain = plain_name(key);
-            let is_stale = self.history.relabelled
-                && !NAME_KEYS.contains(&key.as_str())
-                && OF_LABELS.iter().any(|part| plain.contains(part));
+            let stale_parts: &[&str] = match self.history {
+                history if history.relabelled => &OF_LABELS,
+                history if history.painted => &OF_RANGE,
+                _ => &[],
+            };
+            let is_stale = !NAME_KEYS.contains(&key.as_str())
+                && stale_parts.iter().any(|part| plain.contains(part));
             if is_stale {
                 tracing::warn!(
                     "the attribute {key:.80?} is left out, since the labels have changed"

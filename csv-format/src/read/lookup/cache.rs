@@ -66,6 +66,26 @@ impl BrickCache {
         held.queue.shrink_to_fit();
     }
 
+    /// Moves all of `earlier` here, but for the `changed` bricks on levels 0 to `last_lod`.
+    pub(in crate::read) fn take_from(&self, earlier: &Self, changed: &[u64], last_lod: u32) {
+        let mut held = std::mem::take(&mut *lock(&earlier.held));
+        let keys = changed
+            .iter()
+            .flat_map(|&brick| (0..=last_lod).map(move |lod| Key { frame: 0, lod, brick }));
+        let mut removed = foldhash::HashSet::default();
+        for key in keys {
+            if let Some(slot) = held.slots.remove(&key) {
+                held.bytes -= slot.brick.memory();
+                removed.insert(key);
+            }
+        }
+        if !removed.is_empty() {
+            held.queue.retain(|key| !removed.contains(key));
+        }
+        self.capacity.store(earlier.capacity(), Relaxed);
+        *lock(&self.held) = held;
+    }
+
     pub(super) fn get(&self, key: Key) -> Option<Arc<Packed>> {
         let mut held = lock(&self.held);
         let slot = held.slots.get_mut(&key)?;

@@ -90,7 +90,7 @@ impl Extensions {
         let (history, mut restored) = (kept.history(), Self::default());
         let labels = history.labels();
         let is_unchanged = history.is_in_place(info)
-            && !history.relabelled
+            && history.has_same_labels()
             && history.label_type == info.label_type;
         let current = |code: u32, content: &[u8]| match code {
             // These repeat the volume's shape, type, place and range of values.

@@ -106,8 +106,9 @@ fn follow_reference(pairs: &mut [Pair], history: &History, info: &VolumeInfo) {
 /// A box that holds all of a segment's voxels, which Slicer crops it to.
 fn moved_extent(extent: &str, history: Option<&History>, info: &VolumeInfo) -> String {
     let last = info.shape.map(|len| i128::from(len) - 1);
-    // After a merge, a segment may reach anywhere.
-    let bounds: [[i128; 2]; 3] = match (numbers::<6>(extent), history.filter(|it| !it.relabelled)) {
+    // After a merge or an edit, a segment may reach anywhere.
+    let history = history.filter(|it| it.has_same_labels());
+    let bounds: [[i128; 2]; 3] = match (numbers::<6>(extent), history) {
         (Some(_), Some(history)) if history.is_whole(info) => return extent.to_owned(),
         (Some(old), Some(history)) => from_fn(|axis| {
             let moved =

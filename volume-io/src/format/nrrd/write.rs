@@ -109,7 +109,7 @@ fn restore(
         let is_sound = |value: &&str| match name {
             "sample units" => true,
             // A part need not reach the extremes of the whole.
-            "min" | "max" if !history.is_whole(info) => false,
+            "min" | "max" if !history.is_whole(info) || history.painted => false,
             _ => value.parse::<f64>().is_ok(),
         };
         fields.extend(kept.text(name).filter(is_sound).map(|value| (name, value.into())));

@@ -134,7 +134,7 @@ fn move_plane(mut plane: Node, z: u64, info: &VolumeInfo, history: &History) -> 
                 .set(&name, position + geometry::convert(shift, &now.unit, &unit).unwrap_or(shift));
         }
     }
-    if !history.is_whole(info) || history.relabelled {
+    if !history.is_whole(info) || !history.has_same_labels() {
         plane.prune(&|node| node.name() == "HashSHA1");
     }
     numbered(plane, z)
