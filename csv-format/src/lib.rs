@@ -55,6 +55,7 @@ pub use metadata::History;
 pub use metadata::Metadata;
 #[doc(hidden)]
 pub use names::has_extension;
+pub use read::{Chunk, Damage, LabelStats, Reader, SeriesReader, View, Voxels};
 pub use region::Region;
 pub use remedy::{Advice, Remedy, Setting, Spelling};
 #[doc(hidden)]
