@@ -6,8 +6,9 @@ use crate::scan::{
 };
 use crate::space::face_areas;
 use crate::sums::Sums;
+use brick_codec::simd_level;
 use csv_format::{Progress, Reader, Region, Result, VolumeInfo};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 use std::array::from_fn;
 
@@ -144,7 +145,7 @@ impl Counter {
                         let sides = block.narrow_words(step);
                         self.packed.count(sides, faces.words(), table);
                     } else {
-                        dispatch!(Level::new(), _simd => faces.count(cells, table.adder()));
+                        dispatch!(simd_level(), _simd => faces.count(cells, table.adder()));
                     }
                 }
                 add_tables(&self.tables, labels.len(), add);

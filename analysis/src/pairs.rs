@@ -1,7 +1,8 @@
 //! Counts of pairs of indices within one brick, before they reach a map of labels.
 
 use crate::scan::{Cell, WORD, compare, set_bits};
-use fearless_simd::{Level, dispatch, mask8x64, prelude::*, u8x64};
+use brick_codec::simd_level;
+use fearless_simd::{dispatch, mask8x64, prelude::*, u8x64};
 
 /// A table for up to this many pairs for each voxel is quicker to clear than a map is to fill.
 const MAX_PAIRS_PER_VOXEL: usize = 4;
@@ -57,7 +58,7 @@ impl Packed {
     /// Whether this CPU packs a word's bytes in one instruction.
     pub fn is_quick() -> bool {
         #[cfg(target_arch = "x86_64")]
-        return Level::new().as_avx512().is_some();
+        return simd_level().as_avx512().is_some();
         #[cfg(not(target_arch = "x86_64"))]
         false
     }
@@ -72,7 +73,7 @@ impl Packed {
         for packed in &mut self.sides {
             packed.resize(packed.len().max((chosen.len() + 1) * WORD), 0);
         }
-        let len = dispatch!(Level::new(), simd => pack(simd, sides, chosen, &mut self.sides));
+        let len = dispatch!(simd_level(), simd => pack(simd, sides, chosen, &mut self.sides));
         if len == 0 {
             return;
         }
@@ -85,7 +86,7 @@ impl Packed {
         }
         let [rows, columns] = self.sides.each_ref().map(Vec::as_slice);
         let same = self.same.each_ref().map(Vec::as_slice);
-        dispatch!(Level::new(), _simd => count_runs([rows, columns], same, table.adder()));
+        dispatch!(simd_level(), _simd => count_runs([rows, columns], same, table.adder()));
     }
 }
 

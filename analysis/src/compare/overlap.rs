@@ -5,8 +5,9 @@ use crate::pairs::{PairTable, count_runs};
 use crate::raw::{Raw, for_each_run};
 use crate::scan::{Brick, Bricks, Cell, WORD, compare, grid_of, positions, report};
 use crate::sums::Sums;
+use brick_codec::simd_level;
 use csv_format::{Progress, Reader, Region, Result, Source};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 
 /// The voxels that a task compares: a layer of a chunk that is whole bricks of any size.
@@ -118,7 +119,7 @@ impl Counter {
         {
             self.table.reset(truth.len(), test.len());
             let pair = Pair::new(bricks, &mut self.narrow, &mut self.same);
-            dispatch!(Level::new(), _simd => pair.count(self.table.adder()));
+            dispatch!(simd_level(), _simd => pair.count(self.table.adder()));
             self.table.entries().for_each(|(a, b, count)| add(a, b, count));
         } else {
             Pair::new(bricks, &mut self.wide, &mut self.same).count(add);

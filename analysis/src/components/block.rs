@@ -5,7 +5,8 @@ use super::forest::Forest;
 use super::links::{LEFT, Runs, Same, UP_AND_BACK, link_diagonally, link_rows, link_slices, slot};
 use crate::measure::DIRECTIONS;
 use crate::scan::{Block, Cell, Cells, ShapeCache, Step, WORD, box_mask, set_bits};
-use fearless_simd::{Level, dispatch};
+use brick_codec::simd_level;
+use fearless_simd::dispatch;
 use std::array::from_fn;
 
 /// From this voxel of a brick on, x fastest, the voxel's label is in this piece or component.
@@ -113,7 +114,7 @@ impl PieceFinder {
         if connectivity == Connectivity::Faces {
             block.same_as(UP_AND_BACK, &mut self.same[slot(UP_AND_BACK)]);
         }
-        dispatch!(Level::new(), _simd => self.link_and_list(block, cells, directions));
+        dispatch!(simd_level(), _simd => self.link_and_list(block, cells, directions));
     }
 
     #[inline(always)]

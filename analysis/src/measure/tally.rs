@@ -4,7 +4,8 @@ use super::ShapeSums;
 use super::moments::BrickMoments;
 use super::surface::DIRECTIONS;
 use crate::scan::{Block, Cell, Cells, ShapeCache, WORD, box_mask, set_bits};
-use fearless_simd::{Level, Simd, dispatch};
+use brick_codec::simd_level;
+use fearless_simd::{Simd, dispatch};
 
 #[derive(Default)]
 pub(super) struct Tally {
@@ -43,10 +44,10 @@ impl Tally {
         self.moments.resize(block.outside() + 1, BrickMoments::NONE);
         match block.cells() {
             Cells::Narrow(cells) => {
-                dispatch!(Level::new(), simd => self.add_cells(simd, block, cells))
+                dispatch!(simd_level(), simd => self.add_cells(simd, block, cells))
             }
             Cells::Wide(cells) => {
-                dispatch!(Level::new(), simd => self.add_cells(simd, block, cells))
+                dispatch!(simd_level(), simd => self.add_cells(simd, block, cells))
             }
         }
         for (&label, moments) in block.labels().iter().zip(&self.moments) {

@@ -1,7 +1,8 @@
 //! One bit for each cell of a block, so that 64 cells are handled at once.
 
 use super::Cell;
-use fearless_simd::{Level, Simd, dispatch};
+use brick_codec::simd_level;
+use fearless_simd::{Simd, dispatch};
 use std::ops::Range;
 
 /// The cells in a word of bits.
@@ -49,5 +50,5 @@ pub(crate) fn compare<T: Cell>(a: &[T], b: &[T], bits: &mut [u64]) {
             *word = T::equal(simd, a, b);
         }
     }
-    dispatch!(Level::new(), simd => kernel(simd, a, b, bits));
+    dispatch!(simd_level(), simd => kernel(simd, a, b, bits));
 }

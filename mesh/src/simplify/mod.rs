@@ -18,7 +18,8 @@ mod topology;
 use crate::mesh::Mesh;
 use collapse::Fan;
 use csv_format::Result;
-use fearless_simd::{Level, dispatch};
+use csv_format::brick_codec::simd_level;
+use fearless_simd::dispatch;
 use glam::Vec3A;
 use ring::Ring;
 use samples::{Sample, Samples};
@@ -98,7 +99,7 @@ impl Simplifier {
                 let end = self.vertices.len().min((stretch + 1) * stretch_len);
                 let (number, stretch) = ((lead - stretch) as u8, stretch * stretch_len..end);
                 // The same arithmetic takes fewer instructions on newer CPUs.
-                dispatch!(Level::new(), _simd => self.sweep(&mut sweeps, number, stretch));
+                dispatch!(simd_level(), _simd => self.sweep(&mut sweeps, number, stretch));
             }
             self.samples.tidy();
             go_on()?;
