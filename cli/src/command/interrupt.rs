@@ -23,18 +23,7 @@ pub fn guard(folder: &Path) -> Result<()> {
     if folders.len() > 1 {
         return Ok(());
     }
-    let mut signals = vec![SIGINT, SIGTERM];
-    #[cfg(unix)]
-    // SAFETY: ignoring a signal installs no code of ours, and these two have no handler to lose.
-    unsafe {
-        // A limit on file sizes then fails the write, as a full disk does.
-        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
-        // Under `nohup` a hang-up stays ignored.
-        if libc::signal(libc::SIGHUP, libc::SIG_IGN) != libc::SIG_IGN {
-            signals.push(libc::SIGHUP);
-        }
-    }
-    for signal in signals {
+    for signal in [SIGINT, SIGTERM].into_iter().chain(take_unix_signals()) {
         signal_hook::flag::register_usize(signal, SIGNAL.clone(), signal as usize)
             .context("cannot watch for Ctrl-C")?;
     }
@@ -46,6 +35,21 @@ pub fn guard(folder: &Path) -> Result<()> {
         exit_if_signalled();
     };
     thread::Builder::new().spawn(watch).map(drop).context("cannot watch for Ctrl-C")
+}
+
+/// Ignores the signal of a file that grows too large, and gives that of a hang-up to be watched.
+fn take_unix_signals() -> Option<i32> {
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal installs no code of ours, and these two have no handler to lose.
+    unsafe {
+        // A limit on file sizes then fails the write, as a full disk does.
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+        // Under `nohup` a hang-up stays ignored.
+        if libc::signal(libc::SIGHUP, libc::SIG_IGN) != libc::SIG_IGN {
+            return Some(libc::SIGHUP);
+        }
+    }
+    None
 }
 
 pub fn signalled() -> bool {
