@@ -4,6 +4,7 @@ mod args;
 #[cfg(feature = "render")]
 mod colors;
 mod compare;
+mod completions;
 mod components;
 mod compress;
 mod console;
@@ -85,6 +86,8 @@ enum Command {
     /// Explore a volume in a window, in 3D and in slices
     #[cfg(feature = "viewer")]
     View(Box<view::Args>),
+    /// Print a script that completes commands and flags in a shell
+    Completions(completions::Args),
 }
 
 impl Cli {
@@ -115,6 +118,7 @@ impl Cli {
             Command::Render(args) => render::run(*args),
             #[cfg(feature = "viewer")]
             Command::View(args) => view::run(*args),
+            Command::Completions(args) => completions::run(args),
         }
     }
 }
