@@ -1,10 +1,10 @@
 //! The paper's block allocator, which lives on the GPU: the host side of `shaders/allocate.wgsl`.
 
 use crate::Gpu;
-use crate::bricks::{BRICKS, Bricks};
+use crate::bricks::{BRICKS, BrickBindings, Bricks};
 use crate::decoder::job_words;
-use crate::kernel::Kernel;
-use crate::layout::{CLASSES, Control, MAX_JOBS, Orders, Stack, THREADS, WIDTHS, shader};
+use crate::kernel::{Binding, Kernel};
+use crate::layout::{CLASSES, Control, Orders, Stack, THREADS, WIDTHS, shader};
 use bytemuck::Zeroable;
 use std::mem::offset_of;
 use wgpu::BufferUsages;
@@ -48,30 +48,41 @@ impl Allocator {
         let free_blocks = gpu.storage("free stacks", u64::from(start.max(1)) * 4);
         let usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
         let groups = gpu.buffer("groups after assignment", 32, usage);
-        let unmapped = gpu.storage("unmapped bricks", u64::from(MAX_JOBS) * 4);
+        let unmapped = gpu.storage("unmapped bricks", u64::from(volume.max_jobs) * 4);
         let orders = gpu.uniform(&Orders::default());
 
-        let own = [&control, &free_blocks, &orders, jobs, &groups, &unmapped];
-        let own = own.map(wgpu::Buffer::as_entire_binding);
+        let stages = Vec::new();
+        let mut allocator =
+            Self { control, free_blocks, unmapped, groups, orders, empty_stacks, stages };
+        allocator.stages = allocator.compile(gpu, bricks, jobs);
+        allocator
+    }
+
+    fn compile(&self, gpu: &Gpu, bricks: &Bricks, jobs: &wgpu::Buffer) -> Vec<(Kernel, u32)> {
+        let BrickBindings { volume, stored, residency, entries, requests } = bricks.bindings();
+        let control = Binding::Buffer(5, &self.control);
+        let free_blocks = Binding::Buffer(6, &self.free_blocks);
+        let orders = Binding::Buffer(7, &self.orders);
+        let jobs = Binding::Buffer(8, jobs);
+        let groups = Binding::Buffer(9, &self.groups);
+        let unmapped = Binding::Buffer(10, &self.unmapped);
+
         let source = shader(&[BRICKS, include_str!("shaders/allocate.wgsl")]);
-        // A CPU pays for idle threads; a GPU needs many. Either way no loop nears 65,535 passes.
-        let most = if gpu.is_software() { 64 } else { 1024 };
-        let striding = volume.bricks.div_ceil(16 * THREADS).clamp(1, most);
-        let stage = |entry, used: &[u32], workgroups| {
-            let (shared, later) = used.split_at(used.partition_point(|&index| index < 5));
-            let own: Vec<_> = later.iter().map(|&i| (i, own[i as usize - 5].clone())).collect();
-            (bricks.kernel(gpu, &source, entry, shared, &own), workgroups)
+        let single = |entry, bindings: &[Binding]| (Kernel::new(gpu, &source, entry, bindings), 1);
+        let striding = |entry, bindings: &[&[Binding]]| {
+            (Kernel::new(gpu, &source, entry, &bindings.concat()), bricks.layout.stride / THREADS)
         };
-        let stages = vec![
-            stage("classify", &[0, 1, 2, 3, 4, 5, 6, 7], striding),
-            stage("weigh", &[0, 4, 5], 1),
-            stage("evict", &[0, 1, 2, 3, 4, 5, 6], striding),
-            stage("provide", &[0, 5, 7], 1),
-            stage("rebuild", &[0, 1, 2, 3, 4, 5], striding),
-            stage("assign", &[0, 1, 2, 3, 4, 5, 6, 7, 8, 10], striding),
-            stage("retire", &[0, 1, 4, 5, 6, 8, 9], striding),
-        ];
-        Self { control, free_blocks, unmapped, groups, orders, empty_stacks, stages }
+        // What every stage needs that gives or takes a brick's block.
+        let blocks = [volume, stored, residency, entries, requests, control];
+        vec![
+            striding("classify", &[&blocks, &[free_blocks, orders]]),
+            single("weigh", &[volume, requests, control]),
+            striding("evict", &[&blocks, &[free_blocks]]),
+            single("provide", &[volume, control, orders]),
+            striding("rebuild", &[&blocks]),
+            striding("assign", &[&blocks, &[free_blocks, orders, jobs, unmapped]]),
+            striding("retire", &[&[volume, stored, requests, control, free_blocks, jobs, groups]]),
+        ]
     }
 
     /// Empties the pool and the stacks. The bricks must forget their blocks too.

@@ -1,10 +1,9 @@
 //! The per-brick state that the stages of the cache share: the host side of `shaders/bricks.wgsl`.
 
-use crate::kernel::Kernel;
+use crate::kernel::Binding;
 use crate::layout::{RequestHeader, Residency, THREADS, VolumeLayout};
 use crate::table::Table;
 use crate::{Gpu, Result};
-use wgpu::BindingResource;
 
 pub(crate) const BRICKS: &str = include_str!("shaders/bricks.wgsl");
 
@@ -16,6 +15,15 @@ pub(crate) struct Bricks {
     /// What rays read: two texels for each brick.
     pub entries: Table,
     pub requests: wgpu::Buffer,
+}
+
+/// The bindings that `shaders/bricks.wgsl` declares.
+pub(crate) struct BrickBindings<'a> {
+    pub volume: Binding<'a>,
+    pub stored: Binding<'a>,
+    pub residency: Binding<'a>,
+    pub entries: Binding<'a>,
+    pub requests: Binding<'a>,
 }
 
 impl Bricks {
@@ -31,25 +39,14 @@ impl Bricks {
         })
     }
 
-    /// A stage that uses some of these buffers, which are bindings 0 to 4, and its `own`.
-    pub fn kernel(
-        &self,
-        gpu: &Gpu,
-        source: &str,
-        entry: &'static str,
-        used: &[u32],
-        own: &[(u32, BindingResource)],
-    ) -> Kernel {
-        let shared = [
-            self.uniform.as_entire_binding(),
-            self.stored.as_entire_binding(),
-            self.residency.as_entire_binding(),
-            self.entries.binding(),
-            self.requests.as_entire_binding(),
-        ];
-        let used = used.iter().map(|&index| (index, shared[index as usize].clone()));
-        let resources: Vec<_> = used.chain(own.iter().cloned()).collect();
-        Kernel::new(gpu, source, entry, &resources)
+    pub fn bindings(&self) -> BrickBindings<'_> {
+        BrickBindings {
+            volume: Binding::Buffer(0, &self.uniform),
+            stored: Binding::Buffer(1, &self.stored),
+            residency: Binding::Buffer(2, &self.residency),
+            entries: Binding::Table(3, &self.entries),
+            requests: Binding::Buffer(4, &self.requests),
+        }
     }
 
     /// The workgroups that give each brick a thread.

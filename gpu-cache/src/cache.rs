@@ -1,28 +1,30 @@
 //! The cache: puts the stages of an update together.
 
 use crate::allocator::{Allocator, EACH_JOB, EACH_UNMAPPED};
-use crate::bricks::{BRICKS, Bricks};
+use crate::bricks::{BRICKS, BrickBindings, Bricks};
 use crate::decoder::{Decoder, job_words, work_area};
 use crate::detail::Streamer;
+use crate::faults::{check_faults, unknown_brick};
 use crate::grid::Grid;
-use crate::kernel::Kernel;
+use crate::kernel::{Binding, Kernel};
 use crate::layout::{
     ABSENT, ELEMENT_WORDS, JobHeader, Orders, Residency, Stored, THREADS, VolumeLayout, class_of,
     element_bytes, shader, width_of,
 };
-use crate::report::{Reports, check_faults};
+use crate::prelude::{self, RayBindings};
+use crate::report::Reports;
 use crate::ring::Batch;
+use crate::self_test::check_decoder;
 use crate::table::Table;
+use crate::tuning::Tuning;
 use crate::visibility::Visibility;
 use crate::volume::{Labels, Survey, Volume, stream_words};
-use crate::{CacheOptions, Error, Frame, Gpu, Memory, Report, Result, Streaming, prelude};
+use crate::{CacheOptions, Error, Frame, Gpu, Memory, Report, Result, Streaming};
 use csv_format::Reader;
 use rayon::prelude::*;
 use std::fmt;
 use std::sync::Arc;
 
-/// The most words of streams, scratch and output that the jobs of one update share.
-const WORK_WORDS: u64 = 16 << 20;
 /// Pages stay well below what drivers give to one allocation.
 const MAX_PAGE_BYTES: u64 = 1 << 30;
 /// An update blocks only if the GPU is this many updates behind.
@@ -34,6 +36,7 @@ const MAX_LAG: usize = 16;
 /// [`update`](Self::update), which decodes what the march missed.
 pub struct Cache {
     gpu: Gpu,
+    reader: Reader,
     grid: Grid,
     labels: Arc<Labels>,
     pub(crate) bricks: Bricks,
@@ -48,7 +51,7 @@ pub struct Cache {
     map_cells: Kernel,
     /// The worker and its upload buffer.
     streaming: Option<(Streamer, wgpu::Buffer)>,
-    bindings: (wgpu::BindGroupLayout, wgpu::BindGroup),
+    bindings: RayBindings,
     memory: Memory,
     reports: Reports,
     frame: u64,
@@ -61,11 +64,15 @@ pub struct Cache {
 impl Cache {
     /// Checks the file's sections and uploads them. All labels are hidden until
     /// [`set_colors`](Self::set_colors) is called.
+    ///
+    /// The first use of a decoder on a device is a short test against the CPU.
     pub fn new(gpu: &Gpu, reader: &Reader, options: &CacheOptions) -> Result<Self> {
         gpu.check()?;
         let survey = Survey::new(gpu, reader)?;
         let labels = Arc::new(Labels::new(reader)?);
-        let build = |streamed| Self::build(gpu, reader, options, &survey, &labels, streamed);
+        let build = |streamed| {
+            gpu.watching(|| Self::build(gpu, reader, options, &survey, &labels, streamed))
+        };
         match options.streaming {
             Streaming::On => build(true),
             Streaming::Off => build(false),
@@ -88,7 +95,7 @@ impl Cache {
     ) -> Result<Self> {
         let page_limit = gpu.binding_limit().min(MAX_PAGE_BYTES);
         let page_bytes = options.page_bytes.map_or(page_limit, |bytes| bytes.min(page_limit));
-        let Volume { palettes, mut pages, stored, residency } =
+        let Volume { palettes, mut pages, stored, residency: cold } =
             Volume::upload(gpu, reader, survey, labels, page_bytes, !streamed)?;
         let streams = pages.iter().map(wgpu::Buffer::size).sum();
 
@@ -101,7 +108,10 @@ impl Cache {
         let visibility = Visibility::new(gpu, &bricks, &palettes, labels.values.len(), longest)?;
         let widths = survey.widths();
         let mut decoder = Decoder::new(gpu, reader.codec(), layout.work_words)?;
-        (0..).zip(widths).filter(|&(_, count)| count > 0).for_each(|(w, _)| decoder.allow(gpu, w));
+        for (width, _) in (0..).zip(widths).filter(|&(_, count)| count > 0) {
+            check_decoder(gpu, reader.codec(), width)?;
+            decoder.allow(gpu, width);
+        }
         let allocator = Allocator::new(gpu, &bricks, widths, &decoder.jobs);
 
         let mut streaming = None;
@@ -111,27 +121,27 @@ impl Cache {
             pages.push(buffer.clone());
             streaming = Some((Streamer::start(reader, labels.clone(), words)?, buffer));
         }
+        let BrickBindings { volume, stored, residency, entries, requests } = bricks.bindings();
+        let source = pages_source();
+        let jobs = Binding::Buffer(7, &decoder.jobs);
+        let work = Binding::Buffer(8, &decoder.work);
         let gather = |(index, page): (u32, &wgpu::Buffer)| {
             let index = gpu.uniform(&index);
-            let own = [page, &index, &decoder.jobs, &decoder.work].map(|b| b.as_entire_binding());
-            let own: Vec<_> = (5..).zip(own).collect();
-            bricks.kernel(gpu, &pages_source(), "gather", &[0, 1, 2, 4], &own)
+            let (page, index) = (Binding::Buffer(5, page), Binding::Buffer(6, &index));
+            let bindings = [volume, stored, residency, requests, page, index, jobs, work];
+            Kernel::new(gpu, &source, "gather", &bindings)
         };
         let gathers = (0..).zip(&pages).map(gather).collect();
-        let [jobs, work] = [&decoder.jobs, &decoder.work].map(|b| b.as_entire_binding());
-        let deliver = bricks.kernel(
-            gpu,
-            &pages_source(),
-            "deliver",
-            &[0, 2, 4],
-            &[(7, jobs), (8, work), (10, pool.binding())],
-        );
-        let source = shader(&[BRICKS, include_str!("shaders/cells.wgsl")]);
-        let own = [(5, allocator.unmapped.as_entire_binding()), (6, pool.binding())];
-        let map_cells = bricks.kernel(gpu, &source, "map_cells", &[0, 1, 2, 3, 4], &own);
+        let bindings = [volume, residency, requests, jobs, work, Binding::Table(10, &pool)];
+        let deliver = Kernel::new(gpu, &source, "deliver", &bindings);
 
-        let tables = [&bricks.entries, &pool, &palettes, &visibility.colors];
-        let bindings = prelude::bindings(gpu, tables, &bricks.requests);
+        let source = shader(&[BRICKS, include_str!("shaders/cells.wgsl")]);
+        let unmapped = Binding::Buffer(5, &allocator.unmapped);
+        let bindings =
+            [volume, stored, residency, entries, requests, unmapped, Binding::Table(6, &pool)];
+        let map_cells = Kernel::new(gpu, &source, "map_cells", &bindings);
+
+        let bindings = RayBindings::new(gpu, &bricks, &pool, &palettes, &visibility.colors);
         let memory = Memory {
             pool: pool.bytes(),
             streams,
@@ -143,10 +153,11 @@ impl Cache {
         tracing::debug!(?memory, streamed, pages = pages.len(), "uploaded the volume");
         let mut cache = Self {
             gpu: gpu.clone(),
+            reader: reader.clone(),
             grid: survey.grid,
             labels: labels.clone(),
             bricks,
-            cold: residency,
+            cold,
             visibility,
             allocator,
             gathers,
@@ -189,18 +200,25 @@ impl Cache {
     /// The WGSL to put before a raymarcher's own. Its names start with `csv_`, `Csv` or `CSV_`,
     /// and it takes bind group 1.
     pub fn prelude(&self) -> String {
-        prelude::source(&self.bricks.layout)
+        prelude::for_volume(&self.gpu, &self.bricks.layout)
+    }
+
+    /// Like [`prelude`](Self::prelude), but the same text for all volumes with this size of brick.
+    /// It is for compute shaders of 64 threads that call `csv_begin(local_invocation_index)` first.
+    #[doc(hidden)]
+    pub fn prelude_for_any_shape(&self) -> String {
+        prelude::for_any_shape(&self.gpu, self.grid.levels)
     }
 
     /// The layout of group 1: a uniform, four storage textures and a storage buffer, for compute
     /// and fragment shaders.
     pub fn bind_group_layout(&self) -> &wgpu::BindGroupLayout {
-        &self.bindings.0
+        &self.bindings.layout
     }
 
     /// Group 1. It is the same for the cache's whole life.
     pub fn bind_group(&self) -> &wgpu::BindGroup {
-        &self.bindings.1
+        &self.bindings.group
     }
 
     /// Serves the requests of the marches that were submitted since the last update: frees,
@@ -302,7 +320,12 @@ impl Cache {
     fn receive(&mut self, patience: usize) -> Result<()> {
         self.gpu.check()?;
         while let Some(arrival) = self.reports.next(&self.gpu, patience)? {
-            check_faults(arrival.faults, |brick| self.grid.describe(self.grid.cell(brick.into())))?;
+            let exists = |brick: u32| brick < self.bricks.layout.bricks;
+            let cell_of = |brick| exists(brick).then(|| self.grid.cell(brick.into()));
+            check_faults(arrival.faults, &self.reader, cell_of)?;
+            if !arrival.detail_requests.iter().copied().all(exists) {
+                return Err(unknown_brick());
+            }
             self.latest = arrival.report;
             if let Some((streamer, _)) = &mut self.streaming {
                 streamer.request(arrival.detail_requests);
@@ -323,8 +346,7 @@ impl Cache {
         let moves: Vec<[u32; 2]> = batch.moves.iter().map(|(&brick, &to)| [brick, to]).collect();
         let list = self.gpu.storage("detail moves", size_of_val(&moves[..]) as u64);
         queue.write_buffer(&list, 0, bytemuck::cast_slice(&moves));
-        let resources =
-            [(2, self.bricks.residency.as_entire_binding()), (9, list.as_entire_binding())];
+        let resources = [self.bricks.bindings().residency, Binding::Buffer(9, &list)];
         let kernel = Kernel::new(&self.gpu, &pages_source(), "move_detail", &resources);
         kernel.run(pass, (moves.len() as u32).div_ceil(THREADS));
     }
@@ -347,7 +369,10 @@ fn plan(gpu: &Gpu, survey: &Survey, cache_bytes: u64, upload_page: u32) -> Resul
     let work = |brick: &Stored| {
         u64::from(stream_words(brick, true) + job_words(levels, width_of(brick.palette_len)))
     };
-    let work_words = survey.coded().map(work).sum::<u64>().min(WORK_WORDS);
+    let tuning = gpu.tuning();
+    // Whoever asks for a small pool is short of memory.
+    let work_bytes = tuning.work_bytes.min(cache_bytes.max(Tuning::LEAST_WORK_BYTES));
+    let work_words = survey.coded().map(work).sum::<u64>().min(work_bytes / 4);
     let work_words = work_area(gpu, work_words, survey.coded().map(work).max().unwrap_or(0))?;
     let every_level = |brick| (1..=levels).map(|depth| block(brick, depth)).sum::<u64>();
     let useful: u64 = survey.coded().map(every_level).sum();
@@ -356,8 +381,11 @@ fn plan(gpu: &Gpu, survey: &Survey, cache_bytes: u64, upload_page: u32) -> Resul
     // The margin keeps a view of the whole volume below three quarters of the pool.
     let useful = useful + useful / 4;
     let pool_elements = (cache_bytes / element_bytes(1)).min(useful).min(possible).max(largest);
-    let ([shape_x, shape_y, shape_z], [grid_x, grid_y, grid_z]) =
-        (shape.map(|n| n as u32), cells.map(|n| n as u32));
+    let [shape_x, shape_y, shape_z] = shape.map(|length| length as u32);
+    let [grid_x, grid_y, grid_z] = cells.map(|count| count as u32);
+    let bricks = survey.stored.len() as u32;
+    // With this many threads no loop over the bricks nears the 65,535 passes that lavapipe allows.
+    let workgroups = bricks.div_ceil(16 * THREADS).clamp(1, tuning.striding_workgroups);
     Ok(VolumeLayout {
         shape_x,
         shape_y,
@@ -366,9 +394,11 @@ fn plan(gpu: &Gpu, survey: &Survey, cache_bytes: u64, upload_page: u32) -> Resul
         grid_y,
         grid_z,
         levels,
-        bricks: survey.stored.len() as u32,
+        bricks,
         pool_elements: pool_elements as u32,
         work_words,
+        max_jobs: tuning.max_jobs,
+        stride: workgroups * THREADS,
         upload_page,
         two: 2,
     })
@@ -377,6 +407,6 @@ fn plan(gpu: &Gpu, survey: &Survey, cache_bytes: u64, upload_page: u32) -> Resul
 /// Sizes the upload buffer: no more than twice all detail, no less than the longest stream.
 fn upload_words(survey: &Survey, upload_bytes: u64) -> u32 {
     let lengths = || survey.coded().map(|brick| u64::from(brick.detail_bytes.div_ceil(4)));
-    (upload_bytes / 4).min(2 * lengths().sum::<u64>()).max(lengths().max().unwrap_or(0)).max(1)
-        as u32
+    let (all, longest) = (lengths().sum::<u64>(), lengths().max().unwrap_or(0));
+    (upload_bytes / 4).min(2 * all).max(longest).max(1) as u32
 }

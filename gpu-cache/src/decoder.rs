@@ -1,9 +1,10 @@
 //! Decodes a list of jobs within a work buffer: the host side of `shaders/decode.wgsl`.
 
-use crate::kernel::Kernel;
+use crate::kernel::{Binding, Kernel};
 use crate::layout::{
-    CLASSES, ELEMENT_WORDS, Job, JobHeader, MAX_JOBS, STATE_WORDS, Step, WIDTHS, class_of, shader,
+    CLASSES, ELEMENT_WORDS, Job, JobHeader, STATE_WORDS, Step, WIDTHS, class_of, shader,
 };
+use crate::shaders::Shader;
 use crate::table::Table;
 use crate::{Error, Gpu, Result};
 use brick_codec::{Codec, Coding};
@@ -40,7 +41,7 @@ pub(crate) fn work_area(gpu: &Gpu, wanted: u64, needed: u64) -> Result<u32> {
 }
 
 pub(crate) struct Decoder {
-    /// A [`JobHeader`] and up to [`MAX_JOBS`] jobs.
+    /// A [`JobHeader`] and the jobs.
     pub jobs: wgpu::Buffer,
     /// What the jobs' addresses point into.
     pub work: wgpu::Buffer,
@@ -66,18 +67,22 @@ impl Decoder {
         let context_maps = Table::words(gpu, "contexts", maps.len() as u64)?;
         context_maps.write(gpu, 0, &maps);
 
-        let list = size_of::<JobHeader>() + MAX_JOBS as usize * size_of::<Job>();
+        let max_jobs = gpu.tuning().max_jobs;
+        let list = size_of::<JobHeader>() + max_jobs as usize * size_of::<Job>();
         let jobs = gpu.storage("jobs", list as u64);
         let work = gpu.storage("work area", u64::from(work_words.max(1)) * 4);
-        let order = gpu.storage("job order", u64::from(2 * CLASSES + MAX_JOBS) * 4);
+        let order = gpu.storage("job order", u64::from(2 * CLASSES + max_jobs) * 4);
         let usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
         let groups = gpu.buffer("decoder groups", u64::from(2 * CLASSES) * 16, usage);
-        // As many threads as run in lockstep: fewer bricks then wait for each other.
-        let lanes = if gpu.is_software() { 8 } else { 32 };
+        let lanes = gpu.tuning().lanes;
         let base = Step { levels: codec.brick_size().levels(), lanes, two: 2, ..Step::default() };
         let uniform = gpu.uniform(&base);
-        let resources = [&jobs, &order, &groups, &uniform].map(wgpu::Buffer::as_entire_binding);
-        let resources: Vec<_> = (0..).zip(resources).collect();
+        let resources = [
+            Binding::Buffer(0, &jobs),
+            Binding::Buffer(1, &order),
+            Binding::Buffer(2, &groups),
+            Binding::Buffer(3, &uniform),
+        ];
         let sort =
             Kernel::new(gpu, &shader(&[include_str!("shaders/sort.wgsl")]), "sort", &resources);
         gpu.check()?;
@@ -91,35 +96,30 @@ impl Decoder {
             return;
         }
         let context = self.coding == Coding::Context;
-        let constants = format!(
-            "const WIDTH = {width}u;\nconst LANES = {}u;\nconst RANS = {};\n",
-            self.base.lanes,
-            self.coding != Coding::Nibble
-        );
-        let coding = if context {
-            include_str!("shaders/context.wgsl")
-        } else {
-            include_str!("shaders/paper.wgsl")
-        };
-        let source = shader(&[&constants, include_str!("shaders/decode.wgsl"), coding]);
-        let kernel = |entry, step: Step, bindings: usize| {
+        let source = decoder_source(self.coding, width, self.base.lanes);
+        let kernel = |entry, step: Step, own: &[Binding]| {
             let step = gpu.uniform(&step);
-            let buffers = [&self.jobs, &self.order, &self.work, &step];
-            let buffers = buffers.map(wgpu::Buffer::as_entire_binding).into_iter();
-            let all = buffers.chain([self.tables.binding(), self.context_maps.binding()]);
-            Kernel::new(gpu, &source, entry, &(0..).zip(all).take(bindings).collect::<Vec<_>>())
+            let shared = [
+                Binding::Buffer(0, &self.jobs),
+                Binding::Buffer(1, &self.order),
+                Binding::Buffer(2, &self.work),
+                Binding::Buffer(3, &step),
+            ];
+            Kernel::new(gpu, &source, entry, &[&shared, own].concat())
         };
+        let mut tables = vec![Binding::Table(4, &self.tables)];
+        tables.extend(context.then_some(Binding::Table(5, &self.context_maps)));
         let mut dispatches = Vec::new();
         for depth in 1..=self.base.levels {
             let (step, groups) = (Step { depth, ..self.base }, 2 * class_of(depth, width));
             // The root is never constant, so `refine` writes all of the first depth.
             if depth > 1 {
-                dispatches.push((kernel("inherit", step, 4), groups));
+                dispatches.push((kernel("inherit", step, &[]), groups));
             }
             let slices = if context { plane_slices(depth, width) } else { node_slices(depth) };
             for (index, &Range { start, end }) in slices.iter().enumerate() {
                 let step = Step { start, end, closes: (index + 1 == slices.len()).into(), ..step };
-                dispatches.push((kernel("refine", step, 5 + usize::from(context)), groups + 1));
+                dispatches.push((kernel("refine", step, &tables), groups + 1));
             }
         }
         self.dispatches[width as usize] = dispatches;
@@ -140,6 +140,31 @@ impl Decoder {
             + self.tables.bytes()
             + self.context_maps.bytes()
     }
+}
+
+fn decoder_source(coding: Coding, width: u32, lanes: u32) -> String {
+    let rans = coding != Coding::Nibble;
+    let constants =
+        format!("const WIDTH = {width}u;\nconst LANES = {lanes}u;\nconst RANS = {rans};\n");
+    let refine = match coding {
+        Coding::Context => include_str!("shaders/context.wgsl"),
+        _ => include_str!("shaders/paper.wgsl"),
+    };
+    shader(&[&constants, include_str!("shaders/decode.wgsl"), refine])
+}
+
+/// The decoders of every coding and width as this device would get them, of which a volume needs few.
+pub fn every_decoder_shader(gpu: &Gpu) -> Vec<Shader> {
+    let mut shaders = Vec::new();
+    for &coding in Coding::ALL {
+        for width in 0..WIDTHS {
+            let source = decoder_source(coding, width, gpu.tuning().lanes);
+            shaders.extend(
+                ["inherit", "refine"].map(|entry| Shader { source: source.clone(), entry }),
+            );
+        }
+    }
+    shaders
 }
 
 /// The starts of each table's symbols, and the context maps. The paper's codings get a table for
@@ -183,7 +208,8 @@ fn plane_slices(depth: u32, width: u32) -> Vec<Range<u32>> {
         let cost = (0..side * side).filter(on_plane).count() as u32 * node_passes + 32;
         match slices.last_mut() {
             Some(slice) if passes + cost <= PASS_BUDGET => {
-                (slice.end, passes) = (sum + 1, passes + cost)
+                slice.end = sum + 1;
+                passes += cost;
             }
             _ => {
                 slices.push(sum..sum + 1);

@@ -34,6 +34,9 @@ pub enum Error {
     /// The file cannot be read or is damaged.
     #[error(transparent)]
     Format(#[from] csv_format::Error),
+    /// The GPU computed something other than the CPU does, in a self-test or from a sound file.
+    #[error("the GPU gave a wrong result ({0}); {advice}", advice = self.advice())]
+    WrongResult(String),
 }
 
 impl Error {
@@ -52,10 +55,17 @@ impl Error {
             }
             Self::LoopCut => "update the driver or use {}",
             Self::TooLarge(_) => "the CPU has no such limit, so use {}",
-            Self::Device(_) => "use {}, and please report this",
+            Self::Device(_) | Self::WrongResult(_) => "use {}, and please report this",
             Self::Invalid(_) | Self::Format(_) => return None,
         };
         Some(Remedy::change(template, &[CPU]))
+    }
+
+    /// The message without its remedy.
+    #[doc(hidden)]
+    pub fn without_remedy(&self) -> String {
+        let message = self.to_string();
+        message.strip_suffix(&format!("; {}", self.advice())).unwrap_or(&message).to_owned()
     }
 
     fn advice(&self) -> String {

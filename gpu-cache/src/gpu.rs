@@ -1,11 +1,15 @@
-//! Choosing a device, and turning its failures into errors.
+//! A device, and its failures as errors.
 
+use crate::adapters::Simulation;
+use crate::shaders::Compiled;
+use crate::tuning::Tuning;
 use crate::{Error, Result};
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use wgpu::{BufferUsages, DeviceType};
+use std::time::Instant;
+use wgpu::{Backend, BufferUsages, DeviceType, ErrorFilter};
 
 /// A device and its queue. Clones share them.
 ///
@@ -17,9 +21,12 @@ struct Shared {
     device: wgpu::Device,
     queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
-    failures: Arc<Mutex<Failures>>,
-    /// By source and entry point: compiling takes far longer than opening a small volume.
-    pipelines: Mutex<HashMap<(String, &'static str), wgpu::ComputePipeline>>,
+    tuning: Tuning,
+    /// What the device's handlers have recorded; `None` if they are its owner's.
+    failures: Option<Arc<Mutex<Failures>>>,
+    compiled: Compiled,
+    /// The names of the self-tests that it has passed.
+    passed: Mutex<HashSet<String>>,
 }
 
 #[derive(Default)]
@@ -30,74 +37,60 @@ struct Failures {
 }
 
 impl Gpu {
-    /// Opens the best adapter: a real GPU if there is one, else one that runs on the CPU.
-    ///
-    /// `WGPU_ADAPTER_NAME` narrows the choice to adapters whose name contains it, and
-    /// `WGPU_BACKEND` to `vulkan`, `metal` or `dx12`.
-    pub fn new() -> Result<Self> {
-        Self::open(true)
-    }
-
-    /// Like [`new`](Self::new), but fails rather than take an adapter that runs on the CPU.
-    pub fn hardware() -> Result<Self> {
-        Self::open(false)
-    }
-
-    fn open(allow_software: bool) -> Result<Self> {
-        let mut cause = String::from("no adapter was found");
-        let name = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default();
-        for adapter in adapters() {
-            let info = adapter.get_info();
-            if !info.name.to_lowercase().contains(&name.to_lowercase()) {
-                cause = format!("{} does not match WGPU_ADAPTER_NAME={name}", info.name);
-            } else if info.device_type == DeviceType::Cpu && !allow_software {
-                cause = format!("{} runs on the CPU", info.name);
-            } else {
-                let descriptor = Self::device_descriptor(&adapter);
-                match pollster::block_on(adapter.request_device(&descriptor)) {
-                    Ok((device, queue)) => return Ok(Self::adopt(&adapter, device, queue)),
-                    Err(error) => cause = format!("{}: {error}", info.name),
-                }
-            }
-        }
-        Err(Error::NoAdapter(cause))
-    }
-
-    /// What [`new`](Self::new) asks of an adapter: WebGPU's default limits with the adapter's own
-    /// buffer and texture sizes, and timestamps if it has them.
-    pub fn device_descriptor(adapter: &wgpu::Adapter) -> wgpu::DeviceDescriptor<'static> {
-        let offered = adapter.limits();
-        wgpu::DeviceDescriptor {
-            label: Some("csvol"),
-            required_features: adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
-            required_limits: wgpu::Limits {
-                max_buffer_size: offered.max_buffer_size,
-                max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
-                ..wgpu::Limits::default().or_worse_values_from(&offered).using_resolution(offered)
-            },
-            memory_hints: wgpu::MemoryHints::MemoryUsage,
-            ..Default::default()
-        }
-    }
-
     /// Uses a device that was made elsewhere, such as a window's. This replaces the device's
     /// handlers for errors and for its loss.
     pub fn adopt(adapter: &wgpu::Adapter, device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        Self::own(adapter.get_info(), device, queue, None)
+    }
+
+    /// Uses a device whose handlers stay its owner's. Work on it has to be
+    /// [watched](Self::watching).
+    #[doc(hidden)]
+    pub fn borrow(device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
+        Self::assemble(device.adapter_info(), device.clone(), queue.clone(), None, None)
+    }
+
+    pub(crate) fn own(
+        info: wgpu::AdapterInfo,
+        device: wgpu::Device,
+        queue: wgpu::Queue,
+        simulation: Option<Simulation>,
+    ) -> Self {
         let failures = Arc::<Mutex<Failures>>::default();
         let (on_error, on_loss) = (failures.clone(), failures.clone());
         device.on_uncaptured_error(Arc::new(move |error| {
-            lock(&on_error).first.get_or_insert_with(|| match error {
-                wgpu::Error::OutOfMemory { source } => Error::OutOfMemory(source.to_string()),
-                other => Error::Device(other.to_string()),
-            });
+            lock(&on_error).first.get_or_insert_with(|| refusal(error));
         }));
         device.set_device_lost_callback(move |reason, message| {
             let cause = if message.is_empty() { format!("{reason:?}") } else { message };
             lock(&on_loss).lost = Some(cause);
         });
-        let info = adapter.get_info();
+        Self::assemble(info, device, queue, Some(failures), simulation)
+    }
+
+    fn assemble(
+        info: wgpu::AdapterInfo,
+        device: wgpu::Device,
+        queue: wgpu::Queue,
+        failures: Option<Arc<Mutex<Failures>>>,
+        simulation: Option<Simulation>,
+    ) -> Self {
         tracing::debug!(name = info.name, backend = ?info.backend, "using adapter");
-        Self(Arc::new(Shared { device, queue, info, failures, pipelines: Mutex::default() }))
+        let (kind, backend) = match simulation {
+            Some(_) => (DeviceType::DiscreteGpu, Backend::Dx12),
+            None => (info.device_type, info.backend),
+        };
+        let tuning = Tuning::new(kind, backend, binding_limit(&device));
+        let compiled = Compiled::new(simulation.and_then(|simulation| simulation.fault));
+        Self(Arc::new(Shared {
+            device,
+            queue,
+            info,
+            tuning,
+            failures,
+            compiled,
+            passed: Mutex::default(),
+        }))
     }
 
     /// The device.
@@ -117,12 +110,58 @@ impl Gpu {
 
     /// Whether the adapter runs on the CPU, as lavapipe does.
     pub fn is_software(&self) -> bool {
-        self.0.info.device_type == DeviceType::Cpu
+        self.0.tuning.software
+    }
+
+    /// The sizes that suit the adapter.
+    #[doc(hidden)]
+    pub fn tuning(&self) -> &Tuning {
+        &self.0.tuning
+    }
+
+    pub(crate) fn info(&self) -> &wgpu::AdapterInfo {
+        &self.0.info
+    }
+
+    pub(crate) fn compiled(&self) -> &Compiled {
+        &self.0.compiled
+    }
+
+    /// Runs a self-test, unless the device has passed the one of this name.
+    #[doc(hidden)]
+    pub fn test_once<E>(
+        &self,
+        name: String,
+        test: impl FnOnce() -> Result<(), E>,
+    ) -> Result<(), E> {
+        if !lock(&self.0.passed).contains(&name) {
+            let started = Instant::now();
+            test()?;
+            tracing::debug!(name, time = ?started.elapsed(), "passed a self-test");
+            lock(&self.0.passed).insert(name);
+        }
+        Ok(())
+    }
+
+    /// Runs `work`. On a [borrowed](Self::borrow) device, a command of this thread that is refused
+    /// meanwhile becomes the error, and does not reach the owner's handler.
+    #[doc(hidden)]
+    pub fn watching<T, E: From<Error>>(&self, work: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+        if self.0.failures.is_some() {
+            return work();
+        }
+        let validation = self.device().push_error_scope(ErrorFilter::Validation);
+        let internal = self.device().push_error_scope(ErrorFilter::Internal);
+        let memory = self.device().push_error_scope(ErrorFilter::OutOfMemory);
+        let outcome = work();
+        // A buffer that could not be made also fails validation, so the lack of memory goes first.
+        let errors = [memory, internal, validation].map(|scope| pollster::block_on(scope.pop()));
+        errors.into_iter().flatten().next().map_or(outcome, |error| Err(refusal(error).into()))
     }
 
     /// Fails if the device is lost, or if a command has failed since the last check.
     pub fn check(&self) -> Result<()> {
-        let mut failures = lock(&self.0.failures);
+        let Some(mut failures) = self.0.failures.as_deref().map(lock) else { return Ok(()) };
         match &failures.lost {
             Some(cause) => Err(Error::DeviceLost(cause.clone())),
             None => failures.first.take().map_or(Ok(()), Err),
@@ -158,12 +197,15 @@ impl Gpu {
         }
     }
 
-    pub(crate) fn encoder(&self) -> wgpu::CommandEncoder {
+    /// An empty list of commands.
+    #[doc(hidden)]
+    pub fn encoder(&self) -> wgpu::CommandEncoder {
         self.device().create_command_encoder(&Default::default())
     }
 
     /// A zeroed buffer that can also be copied to.
-    pub(crate) fn buffer(&self, label: &str, size: u64, usage: BufferUsages) -> wgpu::Buffer {
+    #[doc(hidden)]
+    pub fn buffer(&self, label: &str, size: u64, usage: BufferUsages) -> wgpu::Buffer {
         self.device().create_buffer(&wgpu::BufferDescriptor {
             label: Some(label),
             size,
@@ -172,7 +214,9 @@ impl Gpu {
         })
     }
 
-    pub(crate) fn storage(&self, label: &str, size: u64) -> wgpu::Buffer {
+    /// A zeroed storage buffer that can be copied to and from.
+    #[doc(hidden)]
+    pub fn storage(&self, label: &str, size: u64) -> wgpu::Buffer {
         self.buffer(label, size, BufferUsages::STORAGE | BufferUsages::COPY_SRC)
     }
 
@@ -184,32 +228,14 @@ impl Gpu {
     }
 
     /// The most bytes that one storage buffer can have.
-    pub(crate) fn binding_limit(&self) -> u64 {
-        let limits = self.device().limits();
-        limits.max_storage_buffer_binding_size.min(limits.max_buffer_size)
-    }
-
-    /// A compute pipeline whose layout has the bindings that the entry point uses.
-    pub(crate) fn pipeline(&self, source: &str, entry: &'static str) -> wgpu::ComputePipeline {
-        let compile = || {
-            let module = self.device().create_shader_module(wgpu::ShaderModuleDescriptor {
-                label: Some(entry),
-                source: wgpu::ShaderSource::Wgsl(source.into()),
-            });
-            self.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(entry),
-                layout: None,
-                module: &module,
-                entry_point: Some(entry),
-                compilation_options: Default::default(),
-                cache: None,
-            })
-        };
-        lock(&self.0.pipelines).entry((source.to_owned(), entry)).or_insert_with(compile).clone()
+    #[doc(hidden)]
+    pub fn binding_limit(&self) -> u64 {
+        binding_limit(self.device())
     }
 
     /// Submits commands that fill `buffer`, and starts to map it.
-    pub(crate) fn submit_and_map(
+    #[doc(hidden)]
+    pub fn submit_and_map(
         &self,
         encoder: wgpu::CommandEncoder,
         buffer: wgpu::Buffer,
@@ -229,22 +255,29 @@ impl fmt::Debug for Gpu {
 }
 
 /// A buffer on its way back from the GPU.
-pub(crate) struct Mapping {
+#[derive(Debug)]
+pub struct Mapping {
+    /// It can be used again after [`wait`](Self::wait).
     pub buffer: wgpu::Buffer,
     submission: wgpu::SubmissionIndex,
     done: crossbeam_channel::Receiver<Result<(), wgpu::BufferAsyncError>>,
 }
 
 impl Mapping {
-    pub fn has_arrived(&self, gpu: &Gpu) -> Result<bool> {
+    /// Whether an earlier poll of the device has brought the bytes.
+    pub fn is_here(&self) -> bool {
+        !self.done.is_empty()
+    }
+
+    pub(crate) fn has_arrived(&self, gpu: &Gpu) -> Result<bool> {
         gpu.poll(wgpu::PollType::Poll)?;
-        Ok(!self.done.is_empty())
+        Ok(self.is_here())
     }
 
     /// Blocks until the bytes are here, shows them to `read`, and unmaps the buffer.
     pub fn wait<T>(&self, gpu: &Gpu, read: impl FnOnce(&[u8]) -> T) -> Result<T> {
         // Another thread's poll may be the one that runs the callback.
-        while self.done.is_empty() {
+        while !self.is_here() {
             let submission_index = Some(self.submission.clone());
             gpu.poll(wgpu::PollType::Wait { submission_index, timeout: None })?;
             std::thread::yield_now();
@@ -261,23 +294,18 @@ impl Mapping {
     }
 }
 
-/// Every adapter with compute shaders, the likely fastest first.
-pub(crate) fn adapters() -> Vec<wgpu::Adapter> {
-    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
-    // Our own shaders write the indirect arguments, so checking them again would only cost time.
-    descriptor.flags = wgpu::InstanceFlags::empty();
-    let descriptor = descriptor.with_env();
-    let backends = descriptor.backends;
-    let mut all = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
-    let needed = wgpu::DownlevelFlags::COMPUTE_SHADERS | wgpu::DownlevelFlags::INDIRECT_EXECUTION;
-    all.retain(|adapter| adapter.get_downlevel_capabilities().flags.contains(needed));
-    all.sort_by_key(|adapter| match adapter.get_info().device_type {
-        DeviceType::DiscreteGpu => 0,
-        DeviceType::IntegratedGpu => 1,
-        DeviceType::VirtualGpu | DeviceType::Other => 2,
-        DeviceType::Cpu => 3,
-    });
-    all
+fn binding_limit(device: &wgpu::Device) -> u64 {
+    let limits = device.limits();
+    limits.max_storage_buffer_binding_size.min(limits.max_buffer_size)
+}
+
+/// wgpu spreads a message over several lines, and ours have one.
+fn refusal(error: wgpu::Error) -> Error {
+    let one_line = |text: String| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    match error {
+        wgpu::Error::OutOfMemory { source } => Error::OutOfMemory(one_line(source.to_string())),
+        other => Error::Device(one_line(other.to_string())),
+    }
 }
 
 /// No state behind these locks is left half changed by a panic.

@@ -1,7 +1,16 @@
 //! One compute stage with its resources bound.
 
 use crate::Gpu;
-use wgpu::BindingResource;
+use crate::layout::ROW_WORKGROUPS;
+use crate::shaders::Shader;
+use crate::table::Table;
+
+/// A resource with its number in a bind group.
+#[derive(Clone, Copy)]
+pub(crate) enum Binding<'a> {
+    Buffer(u32, &'a wgpu::Buffer),
+    Table(u32, &'a Table),
+}
 
 pub(crate) struct Kernel {
     pipeline: wgpu::ComputePipeline,
@@ -9,23 +18,18 @@ pub(crate) struct Kernel {
 }
 
 impl Kernel {
-    /// `resources` are the bindings of group 0 that the entry point uses, no more and no fewer.
-    pub fn new(
-        gpu: &Gpu,
-        source: &str,
-        entry: &'static str,
-        resources: &[(u32, BindingResource)],
-    ) -> Self {
-        let pipeline = gpu.pipeline(source, entry);
-        let bindings = bind_group(gpu, &pipeline.get_bind_group_layout(0), resources);
+    /// `bindings` are those of group 0 that the entry point uses, no more and no fewer.
+    pub fn new(gpu: &Gpu, source: &str, entry: &'static str, bindings: &[Binding]) -> Self {
+        let pipeline = gpu.pipeline(Shader { source: source.to_owned(), entry }, None);
+        let bindings = bind_group(gpu, &pipeline.get_bind_group_layout(0), bindings);
         Self { pipeline, bindings }
     }
 
-    /// Runs at least `workgroups` workgroups, in rows if one dimension cannot count them.
+    /// Runs at least `workgroups` workgroups, in the rows that `thread_index` counts on.
     pub fn run(&self, pass: &mut wgpu::ComputePass, workgroups: u32) {
-        const ROW: u32 = 1 << 15;
         self.select(pass);
-        pass.dispatch_workgroups(workgroups.min(ROW), workgroups.div_ceil(ROW), 1);
+        let rows = workgroups.div_ceil(ROW_WORKGROUPS);
+        pass.dispatch_workgroups(workgroups.min(ROW_WORKGROUPS), rows, 1);
     }
 
     /// Runs as many workgroups as the `index`th `vec4<u32>` of `counts` says.
@@ -43,16 +47,18 @@ impl Kernel {
 pub(crate) fn bind_group(
     gpu: &Gpu,
     layout: &wgpu::BindGroupLayout,
-    resources: &[(u32, BindingResource)],
+    bindings: &[Binding],
 ) -> wgpu::BindGroup {
-    let entries: Vec<_> = resources
-        .iter()
-        .cloned()
-        .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
-        .collect();
+    let entries = bindings.iter().map(|&binding| {
+        let (binding, resource) = match binding {
+            Binding::Buffer(number, buffer) => (number, buffer.as_entire_binding()),
+            Binding::Table(number, table) => (number, table.binding()),
+        };
+        wgpu::BindGroupEntry { binding, resource }
+    });
     gpu.device().create_bind_group(&wgpu::BindGroupDescriptor {
         label: None,
         layout,
-        entries: &entries,
+        entries: &entries.collect::<Vec<_>>(),
     })
 }

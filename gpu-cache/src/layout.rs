@@ -40,8 +40,8 @@ shared_constants! {
     CLASSES = 18;
     /// A base element is 2³ positions of one byte.
     ELEMENT_WORDS = 2;
-    /// The most bricks that are decoded at once.
-    MAX_JOBS = 8192;
+    /// A dispatch of more workgroups than this comes in rows of this many.
+    ROW_WORKGROUPS = 1024;
     /// Threads in a workgroup of the stages that go over bricks or jobs.
     THREADS = 64;
     /// Where the context decoder keeps its eight rANS states between dispatches, in words from the
@@ -85,6 +85,10 @@ shared_structs! {
         pool_elements,
         /// The size of the decoders' work area.
         work_words,
+        /// The most bricks that one update decodes.
+        max_jobs,
+        /// The threads of a stage that strides through a list.
+        stride,
         /// The page that streamed detail arrives in; `ABSENT` if detail is kept beside the rest.
         upload_page,
         /// 2, for `loops_were_cut`.

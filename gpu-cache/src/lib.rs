@@ -20,12 +20,15 @@
 
 #![forbid(unsafe_code)]
 
+mod adapters;
 mod allocator;
 mod bricks;
 mod cache;
+mod clock;
 mod decoder;
 mod detail;
 mod error;
+mod faults;
 mod gpu;
 mod grid;
 mod kernel;
@@ -34,10 +37,13 @@ mod options;
 mod prelude;
 mod report;
 mod ring;
+mod self_test;
+mod shaders;
 mod source;
 mod table;
 #[cfg(test)]
 mod tests;
+mod tuning;
 mod visibility;
 mod volume;
 
@@ -49,3 +55,14 @@ pub use options::{CacheOptions, Frame, Streaming};
 pub use report::{Memory, Report, StageTimes};
 pub use source::GpuSource;
 pub use wgpu;
+
+/// What csvol's renderer and tests share with this crate. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::adapters::Simulation;
+    pub use crate::clock::{Clock, Ticks};
+    pub use crate::decoder::every_decoder_shader;
+    pub use crate::gpu::Mapping;
+    pub use crate::shaders::{Alteration, Shader, ZERO_WORKGROUP_MEMORY};
+    pub use crate::tuning::Tuning;
+}

@@ -1,10 +1,9 @@
 //! What comes back from an update, and how it gets here without a stall.
 
+use crate::clock::{Clock, Ticks};
 use crate::gpu::Mapping;
-use crate::layout::{
-    Control, FAULT_DAMAGE, FAULT_LOOP_CUT, JobHeader, RequestHeader, element_bytes,
-};
-use crate::{Error, Gpu, Result};
+use crate::layout::{Control, JobHeader, RequestHeader, element_bytes};
+use crate::{Gpu, Result};
 use bytemuck::{Pod, Zeroable};
 use std::collections::VecDeque;
 use std::mem::offset_of;
@@ -81,26 +80,11 @@ impl Memory {
     }
 }
 
-/// Fails if a shader reported a fault. `describe` names a brick.
-pub(crate) fn check_faults(header: JobHeader, describe: impl Fn(u32) -> String) -> Result<()> {
-    // A cut decoder also finds its streams damaged.
-    if header.faults & FAULT_LOOP_CUT != 0 {
-        return Err(Error::LoopCut);
-    }
-    if header.faults & FAULT_DAMAGE != 0 {
-        let brick = describe(header.damaged_brick);
-        let cause = format!("the streams of the brick at {brick} do not decode");
-        return Err(csv_format::Error::Damaged(cause).into());
-    }
-    Ok(())
-}
-
 /// What is copied back after an update.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Results {
-    /// The start and end of each of the two passes, as pairs of words.
-    timestamps: [[u32; 2]; 4],
+    ticks: Ticks,
     jobs: JobHeader,
     requests: RequestHeader,
     control: Control,
@@ -115,24 +99,14 @@ pub(crate) struct Arrival {
 
 /// The reports that are under way, oldest first.
 pub(crate) struct Reports {
-    /// The queries, and the buffer that they resolve to.
-    clock: Option<(wgpu::QuerySet, wgpu::Buffer)>,
+    clock: Option<Clock>,
     pending: VecDeque<(Mapping, Report)>,
     spare: Vec<wgpu::Buffer>,
 }
 
 impl Reports {
     pub fn new(gpu: &Gpu) -> Self {
-        let clock = gpu.device().features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| {
-            let queries = gpu.device().create_query_set(&wgpu::QuerySetDescriptor {
-                label: Some("stage times"),
-                ty: wgpu::QueryType::Timestamp,
-                count: 4,
-            });
-            let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
-            (queries, gpu.buffer("stage times", 32, usage))
-        });
-        Self { clock, pending: VecDeque::new(), spare: Vec::new() }
+        Self { clock: Clock::new(gpu), pending: VecDeque::new(), spare: Vec::new() }
     }
 
     /// Begins the first or second pass of an update.
@@ -141,13 +115,7 @@ impl Reports {
         encoder: &'a mut wgpu::CommandEncoder,
         index: u32,
     ) -> wgpu::ComputePass<'a> {
-        let timestamp_writes =
-            self.clock.as_ref().map(|(query_set, _)| wgpu::ComputePassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: Some(2 * index),
-                end_of_pass_write_index: Some(2 * index + 1),
-            });
-        encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes })
+        encoder.begin_compute_pass(&Clock::pass(self.clock.as_ref(), index, 0, 1))
     }
 
     /// Submits an update. `known` has the parts of its report that the CPU knows.
@@ -160,9 +128,8 @@ impl Reports {
     ) -> Result<()> {
         let new = || gpu.buffer("report", size_of::<Results>() as u64, BufferUsages::MAP_READ);
         let buffer = self.spare.pop().unwrap_or_else(new);
-        if let Some((queries, resolved)) = &self.clock {
-            encoder.resolve_query_set(queries, 0..4, resolved, 0);
-            encoder.copy_buffer_to_buffer(resolved, 0, &buffer, 0, 32);
+        if let Some(clock) = &self.clock {
+            clock.copy_to(&mut encoder, &buffer);
         }
         for (source, offset, size) in [
             (jobs, offset_of!(Results, jobs), size_of::<JobHeader>()),
@@ -187,11 +154,7 @@ impl Reports {
 
         let Control { tally, demand, pool, detail_requests, .. } = &results.control;
         let wanted = demand.iter().enumerate().map(|(class, d)| u64::from(d.wanted) << class);
-        let ticks: [u64; 4] = bytemuck::cast(results.timestamps);
-        let time = |pass: usize| {
-            let ticks = ticks[2 * pass + 1].saturating_sub(ticks[2 * pass]) as f64;
-            Duration::from_nanos((ticks * f64::from(gpu.queue().get_timestamp_period())) as u64)
-        };
+        let durations = self.clock.as_ref().map(|clock| clock.durations(results.ticks));
         let report = Report {
             requested: tally.requested,
             missing: tally.missing,
@@ -203,7 +166,7 @@ impl Reports {
             wanted_bytes: element_bytes(wanted.sum()),
             used_bytes: element_bytes(pool.used.into()),
             decoded_voxels: u64::from(tally.decoded_elements) * 8,
-            times: self.clock.as_ref().map(|_| StageTimes { assign: time(0), decode: time(1) }),
+            times: durations.map(|[assign, decode]| StageTimes { assign, decode }),
             ..known
         };
         let faults = results.jobs.faults | results.requests.faults;

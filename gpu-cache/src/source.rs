@@ -2,13 +2,13 @@
 //! labels in their place.
 
 use crate::decoder::{Decoder, job_words, scratch_words, work_area};
+use crate::faults::check_faults;
 use crate::gpu::{Mapping, lock};
 use crate::grid::Grid;
 use crate::layout::{
-    ELEMENT_WORDS, Job, JobHeader, MAX_JOBS, Stored, WIDTHS, class_of, pack_extent, push_bytes,
-    width_of,
+    ELEMENT_WORDS, Job, JobHeader, Stored, WIDTHS, class_of, pack_extent, push_bytes, width_of,
 };
-use crate::report::check_faults;
+use crate::self_test::check_decoder;
 use crate::volume::{check_sizes, max_stream_bytes, saturate};
 use crate::{Gpu, Result};
 use bytemuck::Pod;
@@ -19,9 +19,6 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::fmt;
 use std::sync::Mutex;
-
-/// The words of positions, streams and scratch that one batch may take.
-const WORK_WORDS: u64 = 12 << 20;
 
 /// A level of a `.csvol` file, or a box of it, as a [`Source`] that decodes on the GPU. It yields
 /// the same voxels as [`Reader::view`].
@@ -38,6 +35,8 @@ pub struct GpuSource {
     /// Locked while a batch is submitted; the queue then keeps batches apart.
     decoder: Mutex<Decoder>,
     spare: Mutex<Vec<wgpu::Buffer>>,
+    /// Whether each decoder has to pass its self-test; false within that test.
+    tests_decoders: bool,
 }
 
 /// Bricks that are decoded together, x fastest.
@@ -60,13 +59,28 @@ struct Brick {
 
 impl GpuSource {
     /// `region` is in the voxels of level `lod`; `None` is all of it.
+    ///
+    /// The first use of a decoder on a device is a short test against the CPU.
     pub fn new(gpu: &Gpu, reader: &Reader, lod: u32, region: Option<Region>) -> Result<Self> {
+        Ok(Self { tests_decoders: true, ..Self::untested(gpu, reader, lod, region)? })
+    }
+
+    pub(crate) fn untested(
+        gpu: &Gpu,
+        reader: &Reader,
+        lod: u32,
+        region: Option<Region>,
+    ) -> Result<Self> {
         let view = reader.view(lod, region)?;
         let grid = Grid::new(reader);
         let worst_brick =
             u64::from(job_words(grid.levels, WIDTHS - 1)) + max_stream_bytes(&grid) / 4 + 2;
-        let nodes = Region::whole(view.info().shape).voxels().min(WORK_WORDS);
-        let words = work_area(gpu, nodes + worst_brick, worst_brick)?;
+        // A brick takes its whole room however little of it lies in the view.
+        let depth = (grid.levels - lod).max(1);
+        let bricks = view.info().shape.map(|length| length.div_ceil(1 << depth) + 1);
+        let all_bricks = bricks.into_iter().fold(job_words(depth, 0).into(), u64::saturating_mul);
+        let words = all_bricks.min(gpu.tuning().work_bytes / 4) + worst_brick;
+        let words = work_area(gpu, words, worst_brick)?;
         Ok(Self {
             gpu: gpu.clone(),
             reader: reader.clone(),
@@ -77,12 +91,13 @@ impl GpuSource {
             decoder: Mutex::new(Decoder::new(gpu, reader.codec(), words)?),
             room: words - worst_brick as u32,
             spare: Mutex::default(),
+            tests_decoders: false,
         })
     }
 
     /// `region` is in the level's own coordinates. While the GPU decodes one batch, the CPU writes
     /// out the one before.
-    fn decode(&self, region: Region, out: &mut [u8]) -> Result<()> {
+    pub(crate) fn decode(&self, region: Region, out: &mut [u8]) -> Result<()> {
         let depth = self.grid.levels - self.lod;
         let mut chunks = HashMap::new();
         let mut layer = 0;
@@ -103,7 +118,7 @@ impl GpuSource {
             self.add(&mut batch, chunk, within, cell)?;
             let words = batch.output_words + batch.streams.len() as u32 + batch.scratch_words;
             if words > self.room
-                || batch.bricks.len() == MAX_JOBS as usize
+                || batch.bricks.len() == self.gpu.tuning().max_jobs as usize
                 || parts.peek().is_none()
             {
                 let mapping = self.submit(&batch)?;
@@ -167,8 +182,14 @@ impl GpuSource {
         let buffer =
             spare.unwrap_or_else(|| gpu.buffer("positions", size, wgpu::BufferUsages::MAP_READ));
 
-        let mut decoder = lock(&self.decoder);
-        jobs.iter().for_each(|job| decoder.allow(gpu, width_of(job.palette_len)));
+        let is_used = |&width: &u32| jobs.iter().any(|job| width_of(job.palette_len) == width);
+        for width in (0..WIDTHS).filter(is_used) {
+            if self.tests_decoders {
+                check_decoder(gpu, self.reader.codec(), width)?;
+            }
+            lock(&self.decoder).allow(gpu, width);
+        }
+        let decoder = lock(&self.decoder);
         let count = JobHeader { count: jobs.len() as u32, ..JobHeader::default() };
         gpu.queue().write_buffer(&decoder.jobs, 0, bytemuck::bytes_of(&count));
         gpu.queue().write_buffer(&decoder.jobs, header, bytemuck::cast_slice(&jobs));
@@ -200,8 +221,9 @@ impl GpuSource {
         };
         let outcome = mapping.wait(&self.gpu, |bytes| {
             let (positions, header) = bytes.split_at(bytes.len() - size_of::<JobHeader>());
-            let describe = |brick| self.grid.describe(batch.bricks[brick as usize].cell);
-            check_faults(bytemuck::pod_read_unaligned(header), describe).map(|()| write(positions))
+            let cell_of = |brick| batch.bricks.get(brick as usize).map(|brick| brick.cell);
+            check_faults(bytemuck::pod_read_unaligned(header), &self.reader, cell_of)
+                .map(|()| write(positions))
         })?;
         lock(&self.spare).push(mapping.buffer);
         outcome

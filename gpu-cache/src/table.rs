@@ -20,7 +20,7 @@ impl Table {
     /// The most 32-bit words that a table holds: whole layers, within what drivers give to one
     /// allocation.
     pub fn max_words(gpu: &Gpu) -> u64 {
-        let layers = if gpu.is_software() { 127 } else { 255 };
+        let layers = if gpu.info().device_type == wgpu::DeviceType::Cpu { 127 } else { 255 };
         u64::from(gpu.device().limits().max_texture_array_layers.min(layers) * LAYER)
     }
 
@@ -104,7 +104,7 @@ impl Table {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::Kernel;
+    use crate::kernel::{Binding, Kernel};
     use crate::layout::shader;
 
     #[test]
@@ -121,7 +121,7 @@ mod tests {
             }}"
         );
         let out = gpu.storage("out", size_of_val(&words[..]) as u64);
-        let resources = [(0, table.binding()), (1, out.as_entire_binding())];
+        let resources = [Binding::Table(0, &table), Binding::Buffer(1, &out)];
         let kernel = Kernel::new(&gpu, &shader(&[&copy]), "copy", &resources);
         let mut encoder = gpu.encoder();
         kernel.run(&mut encoder.begin_compute_pass(&Default::default()), 6 * ROW / 64);

@@ -1,7 +1,7 @@
 //! Colours, and which bricks they hide: the host side of `shaders/visibility.wgsl`.
 
-use crate::bricks::{BRICKS, Bricks};
-use crate::kernel::Kernel;
+use crate::bricks::{BRICKS, BrickBindings, Bricks};
+use crate::kernel::{Binding, Kernel};
 use crate::layout::shader;
 use crate::table::Table;
 use crate::{Gpu, Result};
@@ -26,18 +26,21 @@ impl Visibility {
     ) -> Result<Self> {
         let colors = Table::words(gpu, "labels", labels as u64)?;
         let source = shader(&[BRICKS, include_str!("shaders/visibility.wgsl")]);
+        let stage = |entry, bindings: &[Binding]| Kernel::new(gpu, &source, entry, bindings);
+        let BrickBindings { volume, stored, residency, entries, requests } = bricks.bindings();
         let scan = |start: u32| {
             let span = gpu.uniform(&[start, start + SPAN]);
-            let own =
-                [(5, palettes.binding()), (6, colors.binding()), (7, span.as_entire_binding())];
-            bricks.kernel(gpu, &source, "scan_palettes", &[0, 1, 2, 4], &own)
+            let palettes = Binding::Table(5, palettes);
+            let colors = Binding::Table(6, &colors);
+            let span = Binding::Buffer(7, &span);
+            stage("scan_palettes", &[volume, stored, residency, requests, palettes, colors, span])
         };
         let mut stages: Vec<_> = (0..longest_palette).step_by(SPAN as usize).map(scan).collect();
         stages.extend([
-            bricks.kernel(gpu, &source, "skip_along_x", &[0, 2, 4], &[]),
-            bricks.kernel(gpu, &source, "skip_along_y", &[0, 2, 4], &[]),
-            bricks.kernel(gpu, &source, "skip_along_z", &[0, 2, 4], &[]),
-            bricks.kernel(gpu, &source, "publish_all", &[0, 1, 2, 3], &[]),
+            stage("skip_along_x", &[volume, residency, requests]),
+            stage("skip_along_y", &[volume, residency, requests]),
+            stage("skip_along_z", &[volume, residency, requests]),
+            stage("publish_all", &[volume, stored, residency, entries]),
         ]);
         Ok(Self { colors, stages, workgroups: bricks.workgroups() })
     }

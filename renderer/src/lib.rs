@@ -22,6 +22,9 @@
 //! assert!(png.starts_with(b"\x89PNG"));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! A program with a `wgpu` device of its own opens the renderer with [`Renderer::on_device`], and
+//! has [`Renderer::draw_into`] fill its textures. `examples/embed.rs` does that.
 
 #![forbid(unsafe_code)]
 
@@ -52,6 +55,7 @@ pub use error::{Error, Result};
 #[cfg(feature = "baseline")]
 #[doc(hidden)]
 pub use gpu::baseline::Baseline;
+pub use gpu_cache::wgpu;
 pub use labels::LabelSet;
 pub use options::{Device, Options, Stats};
 pub use picture::{Picture, Size};
@@ -59,3 +63,12 @@ pub use projection::Projection;
 pub use renderer::{Pick, Renderer};
 pub use scene::{Background, Light, Normals, Scene};
 pub use transfer::{Palette, Style, Transfer};
+
+/// What csvol's other crates and tests share with this one. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::gpu::present_shaders;
+    pub use crate::picture::to_png;
+    pub use crate::renderer::self_test;
+    pub use gpu_cache::internal::Simulation;
+}

@@ -7,7 +7,8 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Device {
-    /// A hardware GPU if there is one. Else the CPU, which is faster than an adapter that runs on it.
+    /// A hardware GPU if there is one, for as long as it works. Else the CPU, which is faster than
+    /// an adapter that runs on it.
     #[default]
     Auto,
     /// Any wgpu adapter, lavapipe included.

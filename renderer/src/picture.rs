@@ -105,21 +105,26 @@ impl Picture {
 
     /// The bytes of a PNG file, which has an alpha channel only if some pixel needs one.
     pub fn to_png(&self) -> Vec<u8> {
-        let (pixels, _) = self.rgba.as_chunks::<4>();
-        let opaque = pixels.iter().all(|pixel| pixel[3] == 255);
-        let rgb: Option<Vec<u8>> =
-            opaque.then(|| pixels.iter().flat_map(|&[r, g, b, _]| [r, g, b]).collect());
-        let mut file = Vec::new();
-        let mut encoder = png::Encoder::new(&mut file, self.size.width, self.size.height);
-        encoder.set_color(if opaque { png::ColorType::Rgb } else { png::ColorType::Rgba });
-        encoder.set_source_srgb(png::SrgbRenderingIntent::Perceptual);
-        encoder.set_deflate_compression(png::DeflateCompression::Level(3));
-        encoder
-            .write_header()
-            .and_then(|mut writer| writer.write_image_data(rgb.as_deref().unwrap_or(&self.rgba)))
-            .expect("the pixels fit the header, and a vector takes every write");
-        file
+        to_png([self.size.width, self.size.height], &self.rgba)
     }
+}
+
+/// [`Picture::to_png`] for any pixels, which must be as many as the size says.
+pub fn to_png([width, height]: [u32; 2], rgba: &[u8]) -> Vec<u8> {
+    let (pixels, _) = rgba.as_chunks::<4>();
+    let opaque = pixels.iter().all(|pixel| pixel[3] == 255);
+    let rgb: Option<Vec<u8>> =
+        opaque.then(|| pixels.iter().flat_map(|&[r, g, b, _]| [r, g, b]).collect());
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, width, height);
+    encoder.set_color(if opaque { png::ColorType::Rgb } else { png::ColorType::Rgba });
+    encoder.set_source_srgb(png::SrgbRenderingIntent::Perceptual);
+    encoder.set_deflate_compression(png::DeflateCompression::Level(3));
+    encoder
+        .write_header()
+        .and_then(|mut writer| writer.write_image_data(rgb.as_deref().unwrap_or(rgba)))
+        .expect("the pixels fit the header, and a vector takes every write");
+    file
 }
 
 impl fmt::Debug for Picture {

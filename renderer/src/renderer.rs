@@ -1,23 +1,30 @@
+//! The renderer: scenes, stills and picking. Its other parts are in `renderer/`.
+
+mod devices;
+mod frames;
+mod self_test;
+
+pub use self_test::self_test;
+
 use crate::backoff::Backoff;
 use crate::cpu::Store;
 use crate::error::filled;
 use crate::film::{Film, Tile};
+use crate::gpu::{Backend, Kind, Presenter};
 use crate::projection::box_support;
 use crate::shot::{Shot, clip_box};
 use crate::{
-    Camera, Device, Error, Options, Picture, Projection, Result, Scene, Size, Stats, Transfer, gpu,
+    Camera, Error, Normals, Options, Picture, Projection, Result, Scene, Size, Stats, Transfer,
 };
 use csv_format::{Progress, Reader, Region, VolumeInfo};
 use glam::DVec3;
-use gpu_cache::Gpu;
 use rayon::prelude::*;
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 /// A still is made in bands of about this many pixels, which bounds its memory.
 const BAND_PIXELS: u32 = 1 << 21;
-/// Beside a GPU, the CPU decodes only to pick and to frame.
-const PICKING_CACHE: u64 = 64 << 20;
 
 /// The first visible voxel under a point of the picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,83 +55,32 @@ impl Prepared {
 /// from call to call. Work on the CPU runs on the current rayon pool.
 pub struct Renderer {
     reader: Reader,
+    options: Options,
     store: Store,
-    gpu: Option<gpu::Backend>,
-    /// The transfer functions that the store and the GPU hold.
-    transfers: [Option<Transfer>; 2],
+    gpu: Option<Backend>,
+    gpu_failure: Option<String>,
+    /// Whether each shader has to pass its self-test; false within that test.
+    tests_gpu: bool,
+    /// Only on an embedder's device.
+    presenter: Option<Presenter>,
+    /// The transfer function that the store holds, and whether the GPU holds the same.
+    transfer: Option<Transfer>,
+    gpu_has_transfer: bool,
     /// The last scene that any call was given, and the one that the window shows.
     prepared: Option<Prepared>,
     drawn: Option<Prepared>,
     /// The window's film on the CPU, and its number of samples.
     film: Option<(Film, u32)>,
+    /// Whether the window's next frame has been submitted before it was asked for.
+    drawn_ahead: bool,
     backoff: Backoff,
     stats: Stats,
 }
 
 impl Renderer {
-    /// Opens the device that the options ask for, and on a GPU uploads the compressed volume.
-    pub fn new(reader: &Reader, options: &Options) -> Result<Self> {
-        let gpu = match options.device {
-            Device::Auto => Gpu::hardware().inspect_err(|cause| tracing::debug!(%cause)).ok(),
-            Device::Gpu => Some(Gpu::new()?),
-            Device::Cpu => None,
-        };
-        Self::open(reader, gpu.as_ref(), options)
-    }
-
-    /// Like [`new`](Self::new), with a device that is open already.
-    #[doc(hidden)]
-    pub fn with_gpu(reader: &Reader, gpu: &Gpu, options: &Options) -> Result<Self> {
-        let wanted = match options.device {
-            Device::Auto => !gpu.is_software(),
-            device => device == Device::Gpu,
-        };
-        Self::open(reader, wanted.then_some(gpu), options)
-    }
-
-    fn open(reader: &Reader, gpu: Option<&Gpu>, options: &Options) -> Result<Self> {
-        let palette = Transfer::default().palette(reader.info());
-        let mut store = Store::new(reader, palette, options.cache_bytes)?;
-        let gpu = match gpu.map(|gpu| gpu::Backend::new(gpu, reader, options)).transpose() {
-            Err(Error::Gpu(cause)) if options.device == Device::Auto => {
-                tracing::warn!("rendering on the CPU: {cause}");
-                None
-            }
-            gpu => gpu?,
-        };
-        if gpu.is_some() {
-            store.budget = PICKING_CACHE;
-        }
-        Ok(Self {
-            reader: reader.clone(),
-            store,
-            gpu,
-            transfers: [None, None],
-            prepared: None,
-            drawn: None,
-            film: None,
-            backoff: Backoff::default(),
-            stats: Stats::default(),
-        })
-    }
-
     /// The volume's shape, type and geometry.
     pub fn info(&self) -> &VolumeInfo {
         self.reader.info()
-    }
-
-    /// What renders: [`Device::Gpu`] or [`Device::Cpu`].
-    pub fn device(&self) -> Device {
-        if self.gpu.is_some() { Device::Gpu } else { Device::Cpu }
-    }
-
-    /// What renders, for people.
-    pub fn device_name(&self) -> String {
-        match (&self.gpu, rayon::current_num_threads()) {
-            (Some(backend), _) => format!("the GPU ({})", backend.gpu().name()),
-            (None, 1) => "the CPU (1 thread)".into(),
-            (None, threads) => format!("the CPU ({threads} threads)"),
-        }
     }
 
     /// Checks a scene against the volume, and gives the store its transfer function.
@@ -137,9 +93,10 @@ impl Renderer {
                 self.reader.brick_size()
             )));
         }
-        if self.transfers[0].as_ref() != Some(&scene.transfer) {
+        if self.transfer.as_ref() != Some(&scene.transfer) {
             self.store.set_palette(scene.transfer.palette(self.reader.info()));
-            self.transfers[0] = Some(scene.transfer.clone());
+            self.transfer = Some(scene.transfer.clone());
+            self.gpu_has_transfer = false;
         }
         Ok(clip_box(self.info(), scene)?.intersect(Region::whole(self.info().shape)))
     }
@@ -164,15 +121,17 @@ impl Renderer {
         Ok(self.prepared.insert(prepared))
     }
 
-    /// Prepares a scene and gives the GPU its transfer function.
-    fn shot(&mut self, scene: &Scene, size: Size) -> Result<Shot> {
+    /// Prepares a scene, and readies the GPU for this kind of picture of it.
+    fn shot(&mut self, scene: &Scene, size: Size, kind: Kind) -> Result<Shot> {
         let shot = self.prepare(scene, size)?.shot;
-        if let Some(backend) = &mut self.gpu
-            && self.transfers[1] != self.transfers[0]
-        {
-            self.transfers[1] = None;
+        let Some(backend) = &mut self.gpu else { return Ok(shot) };
+        if self.tests_gpu {
+            let normals = if kind == Kind::Labels { Normals::Voxel } else { scene.normals };
+            self_test::check_marcher(backend.gpu(), &self.reader, kind, normals)?;
+        }
+        if !self.gpu_has_transfer {
             backend.set_palette(self.store.palette())?;
-            self.transfers[1] = self.transfers[0].clone();
+            self.gpu_has_transfer = true;
         }
         Ok(shot)
     }
@@ -204,9 +163,21 @@ impl Renderer {
 
     /// Renders a picture that is the same for every size of cache. `progress` counts pixels.
     pub fn still(&mut self, scene: &Scene, size: Size, progress: Progress) -> Result<Picture> {
-        let shot = self.shot(scene, size)?;
-        let (started, mut stats) =
-            (Instant::now(), Stats { samples: shot.samples, ..Stats::default() });
+        // If the CPU has to start again, the pixels that the GPU counted are not counted twice.
+        let counted = AtomicU64::new(0);
+        self.with_fallback(|renderer| {
+            let done = AtomicU64::new(0);
+            renderer.render_still(scene, size, &|pixels| {
+                let done = done.fetch_add(pixels, Relaxed) + pixels;
+                progress(done.saturating_sub(counted.fetch_max(done, Relaxed)))
+            })
+        })
+    }
+
+    fn render_still(&mut self, scene: &Scene, size: Size, progress: Progress) -> Result<Picture> {
+        let shot = self.shot(scene, size, Kind::Still)?;
+        let started = Instant::now();
+        let mut stats = Stats { samples: shot.samples, ..Stats::default() };
         let mut rgba = filled(0, size.pixels() * 4)?;
         self.store.begin_frame();
         for (band, rgba) in bands(size, &mut rgba, 4) {
@@ -230,8 +201,13 @@ impl Renderer {
     /// The first visible label at the centre of each pixel, row by row, and 0 where there is none.
     /// It is at full resolution unless the scene sets a level.
     pub fn ids(&mut self, scene: &Scene, size: Size) -> Result<Vec<u64>> {
-        let shot = self.shot(scene, size)?.for_labels(scene);
-        let (started, mut stats) = (Instant::now(), Stats { samples: 1, ..Stats::default() });
+        self.with_fallback(|renderer| renderer.render_ids(scene, size))
+    }
+
+    fn render_ids(&mut self, scene: &Scene, size: Size) -> Result<Vec<u64>> {
+        let shot = self.shot(scene, size, Kind::Labels)?.for_labels(scene);
+        let started = Instant::now();
+        let mut stats = Stats { samples: 1, ..Stats::default() };
         let mut ids = filled(0, size.pixels())?;
         self.store.begin_frame();
         for (band, ids) in bands(size, &mut ids, 1) {
@@ -262,77 +238,6 @@ impl Renderer {
         self.store.pick(&shot, position.into())
     }
 
-    /// Whether the window shows this scene with all its samples, so that drawing would add nothing.
-    pub fn is_settled(&self, scene: &Scene, size: Size) -> bool {
-        let finished = match &self.gpu {
-            Some(backend) => backend.finished,
-            None => self.film.as_ref().is_some_and(|(_, samples)| *samples >= scene.samples),
-        };
-        finished && self.drawn.as_ref().is_some_and(|drawn| drawn.is(scene, size))
-    }
-
-    /// Draws one frame of the window: one more sample of each pixel, or the first of a new picture
-    /// if the scene or size has changed.
-    ///
-    /// The CPU blocks until the frame is done. A GPU does not: it shows the level that it has of each
-    /// brick and decodes the right one for the next frame. A view that outgrows the cache is drawn
-    /// coarser, by [`Stats::backoff`] levels; any other settles on the picture of [`still`](Self::still).
-    pub fn draw(&mut self, scene: &Scene, size: Size) -> Result<()> {
-        let shot = self.shot(scene, size)?;
-        if !self.drawn.as_ref().is_some_and(|drawn| drawn.is(scene, size)) {
-            let projection = self.projection(scene, size)?;
-            self.restart();
-            self.drawn = Some(Prepared { scene: scene.clone(), projection, shot });
-        }
-        self.collect(false)?;
-        if self.is_settled(scene, size) {
-            return Ok(());
-        }
-        let shot = shot.coarser(self.backoff.levels());
-        match &mut self.gpu {
-            Some(backend) => backend.draw(&shot, size),
-            None => self.draw_on_cpu(&shot, size),
-        }
-    }
-
-    fn draw_on_cpu(&mut self, shot: &Shot, size: Size) -> Result<()> {
-        let started = Instant::now();
-        let (mut film, taken) =
-            match self.film.take().filter(|(film, _)| film.tile == Tile::whole(size)) {
-                Some(kept) => kept,
-                None => (Film::new(Tile::whole(size))?, 0),
-            };
-        self.store.begin_frame();
-        self.store.expose(shot, taken..taken + 1, &mut film, &|_| true)?;
-        let samples = taken + 1;
-        let wanted = self.finish(Stats { samples, ..Stats::default() }, started);
-        let changed = self.backoff.observe(wanted, samples == shot.samples);
-        self.film = Some((film, if changed { 0 } else { samples }));
-        Ok(())
-    }
-
-    fn collect(&mut self, block: bool) -> Result<()> {
-        match (&mut self.gpu, &self.drawn) {
-            (Some(backend), Some(drawn)) => {
-                backend.collect(block, drawn.shot.samples, &mut self.backoff, &mut self.stats)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Blocks until the frames that were drawn are done and counted in [`stats`](Self::stats).
-    pub fn wait(&mut self) -> Result<()> {
-        self.collect(true)
-    }
-
-    /// Makes the next [`draw`](Self::draw) begin a new picture, as if the scene had changed.
-    #[doc(hidden)]
-    pub fn restart(&mut self) {
-        self.backoff.view_changed();
-        self.film.iter_mut().for_each(|(_, samples)| *samples = 0);
-        self.gpu.iter_mut().for_each(gpu::Backend::restart);
-    }
-
     /// Forgets all decoded bricks, as if the volume had just been opened.
     #[doc(hidden)]
     pub fn clear_cache(&mut self) -> Result<()> {
@@ -347,24 +252,6 @@ impl Renderer {
     #[doc(hidden)]
     pub fn rebuild_cache(&mut self) {
         self.gpu.iter_mut().for_each(|backend| backend.cache().rebuild());
-    }
-
-    /// The window's picture so far. On a GPU this blocks for the last frame, but not for the bricks
-    /// that it asked for.
-    pub fn picture(&mut self) -> Result<Picture> {
-        let picture = match (&self.gpu, &self.film, &self.drawn) {
-            (Some(backend), ..) => backend.picture()?,
-            (None, Some((film, _)), Some(drawn)) => {
-                let (started, size) =
-                    (Instant::now(), Size::new(film.tile.width, film.tile.height)?);
-                let mut rgba = filled(0, size.pixels() * 4)?;
-                film.resolve(&drawn.shot, 0..size.height(), &mut rgba);
-                self.stats.resolve = started.elapsed();
-                Some(Picture { size, rgba })
-            }
-            _ => None,
-        };
-        picture.ok_or_else(|| Error::Invalid("nothing has been drawn yet".into()))
     }
 
     /// What the last finished frame or still took.

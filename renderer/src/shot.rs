@@ -119,8 +119,10 @@ impl Shot {
             solid: ((light.shadow_opacity * 255.0).round() as u32).max(1) << 24,
             blur: if light.occlusion { 2 } else { 0 },
         };
-        let lengths = [shot.origin, shot.across, shot.down, to_voxel.col(0).as_vec3()];
-        if !lengths.iter().all(|length| length.abs().cmplt(Vec3::splat(1e9)).all()) {
+        let steps = [0, 1, 2].map(|axis| to_voxel.col(axis).as_vec3());
+        // Within these bounds no product in a ray overflows, and so none becomes NaN.
+        let is_bounded = |length: Vec3| length.abs().cmplt(Vec3::splat(1e9)).all();
+        if ![shot.origin, shot.across, shot.down].into_iter().chain(steps).all(is_bounded) {
             return Err(Error::Invalid(format!(
                 "the camera is too far away for voxels of size {:?}; check its height and zoom",
                 info.geometry.voxel_size

@@ -5,10 +5,12 @@ use crate::egui::{self, ColorImage, ViewportCommand};
 use crate::{Error, Options};
 use eframe::egui_wgpu::WgpuSetup;
 use eframe::wgpu;
+use renderer::internal::Simulation;
 use renderer::{Color, Device};
 use std::sync::{Arc, OnceLock};
 
-type Shot = Arc<OnceLock<Result<Arc<ColorImage>, String>>>;
+/// Where the window leaves its picture, or the reason why there is none.
+type Screenshot = Arc<OnceLock<Result<Arc<ColorImage>, String>>>;
 
 /// Opens a window, and returns when it is closed. Call it from the main thread.
 pub fn run(options: Options) -> Result<(), Error> {
@@ -17,16 +19,16 @@ pub fn run(options: Options) -> Result<(), Error> {
 
 /// Opens a window, waits until all in it has settled, and returns it as the bytes of a PNG file.
 pub fn screenshot(options: Options) -> Result<Vec<u8>, Error> {
-    let shot = Shot::default();
-    open(options, Some(shot.clone()))?;
-    match shot.get() {
+    let screenshot = Screenshot::default();
+    open(options, Some(screenshot.clone()))?;
+    match screenshot.get() {
         Some(Ok(image)) => Ok(crate::app::to_png(image)),
         Some(Err(message)) => Err(Error::Failed(message.clone())),
         None => Err(Error::Failed("the window was closed before its picture had settled".into())),
     }
 }
 
-fn open(mut options: Options, shot: Option<Shot>) -> Result<(), Error> {
+fn open(mut options: Options, screenshot: Option<Screenshot>) -> Result<(), Error> {
     check_display().map_err(|cause| Error::NoDisplay(cause.into()))?;
     let size = options.size.map(|size| [size.width() as f32, size.height() as f32]);
     if size.is_some_and(|[width, height]| width.max(height) > 8192.0) {
@@ -45,13 +47,14 @@ fn open(mut options: Options, shot: Option<Shot>) -> Result<(), Error> {
     let create = Box::new(|creation: &eframe::CreationContext| {
         let adapters = creation.wgpu_render_state.iter().flat_map(|s| &s.available_adapters);
         let mut kinds = adapters.map(|adapter| adapter.get_info().device_type);
-        if options.render.device == Device::Auto && kinds.all(|kind| kind == wgpu::DeviceType::Cpu)
-        {
+        let no_gpu = kinds.all(|kind| kind == wgpu::DeviceType::Cpu)
+            && Simulation::from_environment().is_none();
+        if options.render.device == Device::Auto && no_gpu {
             // That saves looking for a GPU a second time.
             options.render.device = Device::Cpu;
         }
         let app = App::new(&creation.egui_ctx, options);
-        Ok(Box::new(Window { app, shot, idle_frames: 0 }) as Box<dyn eframe::App>)
+        Ok(Box::new(Window { app, screenshot, idle_frames: 0 }) as Box<dyn eframe::App>)
     });
     eframe::run_native("csvol", native, create).map_err(|error| match error {
         eframe::Error::Wgpu(cause) => {
@@ -103,24 +106,24 @@ fn icon() -> egui::IconData {
 struct Window {
     app: App,
     /// Where the screenshot goes, if that is all that the window is for.
-    shot: Option<Shot>,
+    screenshot: Option<Screenshot>,
     idle_frames: u32,
 }
 
 impl eframe::App for Window {
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
         self.app.ui(ui);
-        let Some(shot) = &self.shot else { return };
+        let Some(screenshot) = &self.screenshot else { return };
         if let Some(message) = self.app.messages.first_error() {
-            shot.get_or_init(|| Err(message.to_owned()));
+            screenshot.get_or_init(|| Err(message.to_owned()));
         }
         self.idle_frames = if self.app.is_idle() { self.idle_frames + 1 } else { 0 };
-        if shot.get().is_some() {
+        if screenshot.get().is_some() {
             ui.ctx().send_viewport_cmd(ViewportCommand::Close);
         } else if self.idle_frames == 2 {
             // The frame after the last answer is the first to have it in every panel.
-            let shot = shot.clone();
-            ui.ctx().request_screenshot(move |image| drop(shot.set(Ok(image))));
+            let screenshot = screenshot.clone();
+            ui.ctx().request_screenshot(move |image| drop(screenshot.set(Ok(image))));
         }
         if self.idle_frames > 0 {
             ui.ctx().request_repaint();
@@ -128,7 +131,7 @@ impl eframe::App for Window {
     }
 
     fn raw_input_hook(&mut self, _: &egui::Context, input: &mut egui::RawInput) {
-        if self.shot.is_some() {
+        if self.screenshot.is_some() {
             // A pointer that happens to rest on the window stays out of the picture.
             input.events.retain(|event| !matches!(event, egui::Event::PointerMoved(_)));
         }

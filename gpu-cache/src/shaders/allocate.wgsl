@@ -21,10 +21,6 @@ struct Control {
 // Set in a brick's request word by `classify`: the march found the level that it asked for.
 const WAS_EXACT = 0x100u;
 
-fn stride(invocation: Invocation) -> u32 {
-    return invocation.groups.x * THREADS;
-}
-
 fn class_of(brick: u32, depth: u32) -> u32 {
     return 3u * (depth - 1u) + width_of(stored[brick].palette_len);
 }
@@ -75,9 +71,9 @@ fn release(brick: u32) {
 
 // Counts what the requested bricks need, class by class, and asks for missing detail.
 @compute @workgroup_size(THREADS)
-fn classify(invocation: Invocation) {
+fn classify(@builtin(global_invocation_id) id: vec3<u32>) {
     let count = atomicLoad(&requests.header.count);
-    for (var index = invocation.id.x; index < count; index += stride(invocation)) {
+    for (var index = id.x; index < count; index += volume.stride) {
         let brick = requested_brick(index);
         let state = residency[brick];
         let wanted = wanted_depth(atomicLoad(&requests.words[brick]));
@@ -151,9 +147,9 @@ fn weigh() {
 
 // When room is short, frees the block of every brick that no ray asked for.
 @compute @workgroup_size(THREADS)
-fn evict(invocation: Invocation) {
+fn evict(@builtin(global_invocation_id) id: vec3<u32>) {
     let count = volume.bricks * atomicLoad(&control.tally.evict);
-    for (var brick = invocation.id.x; brick < count; brick += stride(invocation)) {
+    for (var brick = id.x; brick < count; brick += volume.stride) {
         if residency[brick].depth > 0u && atomicLoad(&requests.words[brick]) == 0u {
             release(brick);
             atomicAdd(&control.tally.evicted, 1u);
@@ -184,9 +180,9 @@ fn provide() {
 
 // In a rebuild, every brick forgets its block.
 @compute @workgroup_size(THREADS)
-fn rebuild(invocation: Invocation) {
+fn rebuild(@builtin(global_invocation_id) id: vec3<u32>) {
     let count = volume.bricks * atomicLoad(&control.tally.rebuild);
-    for (var brick = invocation.id.x; brick < count; brick += stride(invocation)) {
+    for (var brick = id.x; brick < count; brick += volume.stride) {
         if residency[brick].depth > 0u {
             set_block(brick, 0u, 0u);
         }
@@ -203,7 +199,7 @@ fn packed_extent(brick: u32) -> u32 {
 // Gives a brick a block and a job, unless this update has no job or work area left.
 fn start_job(brick: u32, state: Residency, depth: u32, size_class: u32) -> bool {
     // Counting jobs first bounds the sum of their work areas, which therefore cannot wrap.
-    if atomicAdd(&control.tally.job_tickets, 1u) >= MAX_JOBS {
+    if atomicAdd(&control.tally.job_tickets, 1u) >= volume.max_jobs {
         return false;
     }
     let data = stored[brick];
@@ -236,10 +232,10 @@ fn start_job(brick: u32, state: Residency, depth: u32, size_class: u32) -> bool 
 // Hands the granted blocks to bricks, lists those that lack a map of their cells, and clears the
 // requests.
 @compute @workgroup_size(THREADS)
-fn assign(invocation: Invocation) {
+fn assign(@builtin(global_invocation_id) id: vec3<u32>) {
     let count = atomicLoad(&requests.header.count);
     let reload = atomicLoad(&control.tally.reload) != 0u;
-    for (var index = invocation.id.x; index < count; index += stride(invocation)) {
+    for (var index = id.x; index < count; index += volume.stride) {
         let brick = requested_brick(index);
         let request = atomicExchange(&requests.words[brick], 0u);
         let state = residency[brick];
@@ -256,7 +252,7 @@ fn assign(invocation: Invocation) {
         }
         if residency[brick].depth >= MAPPED_DEPTH && residency[brick].mapped == 0u {
             let place = atomicAdd(&control.tally.unmapped, 1u);
-            if place < MAX_JOBS {
+            if place < volume.max_jobs {
                 unmapped[place] = brick;
             }
         }
@@ -266,17 +262,18 @@ fn assign(invocation: Invocation) {
 
 // Frees the blocks that bricks left for another level. Until now they served as the fallback.
 @compute @workgroup_size(THREADS)
-fn retire(invocation: Invocation) {
+fn retire(@builtin(global_invocation_id) id: vec3<u32>) {
     let count = atomicLoad(&jobs.header.count);
-    for (var index = invocation.id.x; index < count; index += stride(invocation)) {
+    for (var index = id.x; index < count; index += volume.stride) {
         let job = jobs.list[index];
         if job.old_depth > 0u {
             push_free(class_of(job.brick, job.old_depth), job.old_block);
         }
     }
-    if invocation.id.x == 0u {
+    if id.x == 0u {
         groups_after[0] = vec4(count, 1u, 1u, 0u);
-        groups_after[1] = vec4(min(atomicLoad(&control.tally.unmapped), MAX_JOBS), 1u, 1u, 0u);
+        let to_map = min(atomicLoad(&control.tally.unmapped), volume.max_jobs);
+        groups_after[1] = vec4(to_map, 1u, 1u, 0u);
         atomicStore(&control.tally.decoded, count);
         atomicStore(&requests.header.count, 0u);
     }

@@ -29,14 +29,10 @@ fn loops_were_cut(two: u32) -> bool {
     return passes != two;
 }
 
-struct Invocation {
-    @builtin(global_invocation_id) id: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-}
-
-// A large dispatch comes in rows of workgroups.
-fn thread_index(invocation: Invocation, workgroup_size: u32) -> u32 {
-    return invocation.id.y * invocation.groups.x * workgroup_size + invocation.id.x;
+// A large dispatch comes in rows of a fixed length. No shader reads `num_workgroups`, which is 0 in
+// an indirect dispatch on Direct3D.
+fn thread_index(id: vec3<u32>, workgroup_size: u32) -> u32 {
+    return id.y * ROW_WORKGROUPS * workgroup_size + id.x;
 }
 
 struct Jobs {

@@ -339,12 +339,8 @@ fn store_four(at: u32, words: vec4<u32>) {
 }
 
 @compute @workgroup_size(LANES)
-fn refine(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
-    @builtin(local_invocation_index) lane: u32,
-) {
-    if !begin(group.x, groups.x, lane) {
+fn refine(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    if !begin(group.x, lane) {
         return;
     }
     let saved = job.scratch;

@@ -238,14 +238,20 @@ fn closes_stream() -> bool {
     return step.closes != 0u && step.depth + 1u >= step.levels;
 }
 
-// The job in `slot` among those that reach this step's depth.
+// The first slot and the number of the jobs that reach this step's depth.
+fn step_span() -> vec2<u32> {
+    return order.spans[3u * (step.depth - 1u) + WIDTH];
+}
+
+// The job in `slot` among those.
 fn job_in(slot: u32) -> u32 {
-    let span = order.spans[3u * (step.depth - 1u) + WIDTH];
+    let span = step_span();
     return select(NO_JOB, order.jobs[span.x + min(slot, span.y - 1u)], slot < span.y);
 }
 
 // Picks this thread's job for `refine`, if there is one.
-fn begin(group: u32, groups: u32, lane: u32) -> bool {
+fn begin(group: u32, lane: u32) -> bool {
+    let groups = (step_span().y + LANES - 1u) / LANES;
     // The jobs are sorted, and lavapipe gives each core a run of workgroups: a prime mixes them.
     let index = job_in((group * 7919u) % groups * LANES + lane);
     if index == NO_JOB {
@@ -291,8 +297,8 @@ fn fill_layer(at: u32, parents: vec4<u32>) {
 
 // One thread for each group of the coarse level.
 @compute @workgroup_size(INHERIT_THREADS)
-fn inherit(invocation: Invocation) {
-    let thread = thread_index(invocation, INHERIT_THREADS);
+fn inherit(@builtin(global_invocation_id) id: vec3<u32>) {
+    let thread = thread_index(id, INHERIT_THREADS);
     let shift = step.depth - 2u;
     let index = job_in(thread >> (3u * shift));
     if index == NO_JOB {

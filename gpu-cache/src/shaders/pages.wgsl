@@ -42,8 +42,8 @@ fn deliver(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
 
 // Notes which detail has arrived in the upload buffer, and which was overwritten.
 @compute @workgroup_size(THREADS)
-fn move_detail(invocation: Invocation) {
-    let index = thread_index(invocation, THREADS);
+fn move_detail(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = thread_index(id, THREADS);
     if index < arrayLength(&moves) {
         residency[moves[index].x].detail = moves[index].y;
     }

@@ -1,5 +1,5 @@
-// What a raymarcher knows of the cache. `Cache::prelude` puts these constants before it:
-// CSV_SHAPE, CSV_GRID, CSV_LEVELS, CSV_ROW_SHIFT, CSV_LAYER_SHIFT and CSV_FAULT_LOOP_CUT.
+// What a raymarcher knows of the cache. `prelude.rs` puts before it CSV_GRID, CSV_LEVELS and other
+// constants, and one of the filters in `requests/`.
 
 const CSV_BRICK_SIDE: u32 = 1u << CSV_LEVELS;
 
@@ -9,7 +9,12 @@ struct CsvRequests {
     words: array<atomic<u32>>,
 }
 
-@group(1) @binding(0) var<uniform> csv_two: u32;
+struct CsvVolume {
+    grid: vec3<u32>,
+    two: u32,
+}
+
+@group(1) @binding(0) var<uniform> csv_volume: CsvVolume;
 // lavapipe reads a storage texture in half the time of a sampled one.
 @group(1) @binding(1) var csv_entries: texture_storage_2d_array<rgba32uint, read>;
 @group(1) @binding(2) var csv_pool: texture_storage_2d_array<r32uint, read>;
@@ -65,10 +70,7 @@ fn csv_brick(cell: vec3<u32>) -> CsvBrick {
 fn csv_request(brick: CsvBrick, lod: u32) -> bool {
     let settled = brick.constant || brick.skip != 0u;
     let level = min(lod, CSV_LEVELS);
-    // Reading first keeps all rays but the first few from writing. All rays read, because lavapipe
-    // is slow when only some do.
-    let asked = atomicLoad(&csv_requests.words[brick.index]);
-    if !settled & (asked != level + 1u) {
+    if csv_is_news(!settled, brick.index, level + 1u) {
         if atomicExchange(&csv_requests.words[brick.index], level + 1u) == 0u {
             let list = CSV_GRID.x * CSV_GRID.y * CSV_GRID.z;
             let place = atomicAdd(&csv_requests.count, 1u);
@@ -122,10 +124,10 @@ fn csv_color(label_id: u32) -> u32 {
 // report is an error.
 fn csv_check_loops() {
     var passes = 0u;
-    while passes < csv_two {
+    while passes < csv_volume.two {
         passes++;
     }
-    if passes != csv_two {
+    if passes != csv_volume.two {
         atomicOr(&csv_requests.faults, CSV_FAULT_LOOP_CUT);
     }
 }

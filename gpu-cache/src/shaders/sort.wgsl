@@ -41,8 +41,8 @@ fn lay_out() {
             order.spans[size_class] = vec2(first, count);
             let threads = count << (3u * (max(depth, 2u) - 2u));
             let inheriting = (threads + INHERIT_THREADS - 1u) / INHERIT_THREADS;
-            let rows = (inheriting >> 15u) + 1u;
-            groups[2u * size_class] = vec4((inheriting + rows - 1u) / rows, rows, 1u, 0u);
+            let rows = (inheriting + ROW_WORKGROUPS - 1u) / ROW_WORKGROUPS;
+            groups[2u * size_class] = vec4(min(inheriting, ROW_WORKGROUPS), rows, 1u, 0u);
             groups[2u * size_class + 1u] = vec4((count + step.lanes - 1u) / step.lanes, 1u, 1u, 0u);
         }
     }
@@ -50,6 +50,10 @@ fn lay_out() {
 
 @compute @workgroup_size(THREADS)
 fn sort(@builtin(local_invocation_index) thread: u32) {
+    for (var bucket = thread; bucket < CLASSES * COSTS; bucket += THREADS) {
+        atomicStore(&buckets[bucket], 0u);
+    }
+    workgroupBarrier();
     let count = atomicLoad(&jobs.header.count);
     for (var index = thread; index < count; index += THREADS) {
         atomicAdd(&buckets[bucket_of(index)], 1u);

@@ -13,8 +13,8 @@ struct Span {
 const MAX_SKIP = 64u;
 
 @compute @workgroup_size(THREADS)
-fn scan_palettes(invocation: Invocation) {
-    let brick = thread_index(invocation, THREADS);
+fn scan_palettes(@builtin(global_invocation_id) id: vec3<u32>) {
+    let brick = thread_index(id, THREADS);
     if brick >= volume.bricks {
         return;
     }
@@ -56,32 +56,32 @@ fn distance_along(brick: u32, axis: u32) -> u32 {
 }
 
 @compute @workgroup_size(THREADS)
-fn skip_along_x(invocation: Invocation) {
-    let brick = thread_index(invocation, THREADS);
+fn skip_along_x(@builtin(global_invocation_id) id: vec3<u32>) {
+    let brick = thread_index(id, THREADS);
     if brick < volume.bricks {
         residency[brick].skip = distance_along(brick, 0u);
     }
 }
 
 @compute @workgroup_size(THREADS)
-fn skip_along_y(invocation: Invocation) {
-    let brick = thread_index(invocation, THREADS);
+fn skip_along_y(@builtin(global_invocation_id) id: vec3<u32>) {
+    let brick = thread_index(id, THREADS);
     if brick < volume.bricks {
         residency[brick].mapped = distance_along(brick, 1u);
     }
 }
 
 @compute @workgroup_size(THREADS)
-fn skip_along_z(invocation: Invocation) {
-    let brick = thread_index(invocation, THREADS);
+fn skip_along_z(@builtin(global_invocation_id) id: vec3<u32>) {
+    let brick = thread_index(id, THREADS);
     if brick < volume.bricks {
         residency[brick].skip = distance_along(brick, 2u);
     }
 }
 
 @compute @workgroup_size(THREADS)
-fn publish_all(invocation: Invocation) {
-    let brick = thread_index(invocation, THREADS);
+fn publish_all(@builtin(global_invocation_id) id: vec3<u32>) {
+    let brick = thread_index(id, THREADS);
     if brick < volume.bricks {
         publish(brick);
     }

@@ -2,7 +2,7 @@
 
 use super::fixtures::{self, Random};
 use super::probe::{Probe, expected, labels};
-use crate::{Cache, CacheOptions, Frame, Gpu, Streaming};
+use crate::{Cache, CacheOptions, Frame, Gpu, Report, Streaming};
 use csv_format::{Coding, Reader, Region};
 use std::array::from_fn;
 
@@ -185,7 +185,9 @@ fn more_bricks_than_one_update_decodes_take_several() {
     let (region, truth) = expected(&reader, 2);
     let (samples, reports) = probe.settle(&mut cache, 2, region);
     assert_eq!(labels(&samples), truth);
-    assert!(reports[0].waiting > 0 && reports[0].denied == 0);
+    let Report { decoded, waiting, denied, missing, .. } = reports[0];
+    assert!(missing > 8192 && denied == 0 && decoded + waiting == missing);
+    assert_eq!(decoded, missing.min(fixtures::gpu().tuning().max_jobs));
 }
 
 #[test]

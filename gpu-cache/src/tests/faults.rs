@@ -9,7 +9,7 @@ use csv_format::{Coding, Reader, Region, Source};
 
 /// A device of its own, with these limits and no optional feature.
 fn adopted(required_limits: wgpu::Limits) -> Gpu {
-    let adapter = crate::gpu::adapters().into_iter().next().expect("an adapter");
+    let adapter = crate::adapters::adapters().into_iter().next().expect("an adapter");
     let descriptor = wgpu::DeviceDescriptor { required_limits, ..Default::default() };
     let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).unwrap();
     Gpu::adopt(&adapter, device, queue)

@@ -1,6 +1,6 @@
 //! A stand-in for a raymarcher, which reads every voxel of a box through the prelude.
 
-use crate::kernel::bind_group;
+use crate::kernel::{Binding, bind_group};
 use crate::{Cache, Frame, Gpu, Report};
 use csv_format::{Reader, Region, Source};
 
@@ -85,7 +85,7 @@ impl Probe {
             (region.start().map(|n| n as u32), region.shape().map(|n| n as u32));
         let uniform = self.gpu.uniform(&[x, y, z, lod, width, height, depth, self.idle_passes]);
         let samples = self.gpu.storage("samples", region.voxels() * 16);
-        let resources = [(0, uniform.as_entire_binding()), (1, samples.as_entire_binding())];
+        let resources = [Binding::Buffer(0, &uniform), Binding::Buffer(1, &samples)];
         let mut encoder = self.gpu.encoder();
         let mut pass = encoder.begin_compute_pass(&Default::default());
         pass.set_pipeline(&self.pipeline);

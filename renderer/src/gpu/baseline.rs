@@ -1,7 +1,7 @@
 //! The renderer that benchmarks compare with: the same window and lighting, over a volume that lies
 //! uncompressed in a texture.
 
-use super::march::{Marcher, Volume, bind, buffer_type, layout_entry, storage};
+use super::march::{Marcher, STORAGE, Volume, bind, layout_entry};
 use super::window::Window;
 use crate::error::filled;
 use crate::shot::Shot;
@@ -91,7 +91,7 @@ impl Baseline {
             gpu.wait()?;
         }
 
-        let checks = storage(gpu, "checks", 8);
+        let checks = gpu.storage("checks", 8);
         gpu.queue().write_buffer(&checks, 0, bytemuck::bytes_of(&2u32));
         let readable = |view_dimension| wgpu::BindingType::StorageTexture {
             access: wgpu::StorageTextureAccess::ReadOnly,
@@ -101,7 +101,7 @@ impl Baseline {
         let entries = [
             layout_entry(0, readable(wgpu::TextureViewDimension::D3)),
             layout_entry(1, readable(wgpu::TextureViewDimension::D2)),
-            layout_entry(2, buffer_type(false)),
+            layout_entry(2, STORAGE),
         ];
         let layout = gpu.device().create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
             label: None,
@@ -138,6 +138,7 @@ impl Baseline {
             &mut self.marcher,
             &Shot::new(&self.info, scene, projection)?,
             projection.size,
+            gpu.tuning().pixels_per_submission,
         )?;
         if gpu.read(&self.checks, 4..8)? != [0; 4] {
             return Err(gpu_cache::Error::LoopCut.into());
@@ -147,7 +148,9 @@ impl Baseline {
     }
 
     /// The last frame.
-    pub fn picture(&self) -> Result<Picture> {
-        self.window.picture()?.ok_or_else(|| Error::Invalid("nothing has been drawn yet".into()))
+    pub fn picture(&mut self) -> Result<Picture> {
+        let nothing = || Error::Invalid("nothing has been drawn yet".into());
+        let pending = self.window.request_picture()?.ok_or_else(nothing)?;
+        self.window.receive_picture(pending)
     }
 }

@@ -4,11 +4,13 @@ use crate::film::Tile;
 use crate::lighting;
 use crate::shot::Shot;
 use crate::{Error, Result};
+use gpu_cache::internal::Shader;
 use gpu_cache::{Gpu, wgpu};
 use std::collections::HashMap;
 use wgpu::BufferUsages;
 
 const SHOT: &str = include_str!("../shaders/shot.wgsl");
+const SRGB: &str = include_str!("../shaders/srgb.wgsl");
 
 /// The uniform `job` of the shaders.
 #[repr(C)]
@@ -41,8 +43,9 @@ impl Job {
 /// The bytes of the shaders' `Path`.
 pub(super) const PATH_BYTES: u64 = 112;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Kind {
+/// What rays are marched for. Each kind has a shader of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
     Window,
     Still,
     Labels,
@@ -78,31 +81,20 @@ fn march_source(volume: &str, kind: Kind, smooth: bool) -> String {
         Kind::Still | Kind::Labels => include_str!("../shaders/still.wgsl"),
     };
     let (walk, path) = (include_str!("../shaders/walk.wgsl"), include_str!("../shaders/path.wgsl"));
-    [&constants, &lighting::wgsl(), SHOT, walk, volume, path, main].concat()
+    [&constants, &lighting::wgsl(), SHOT, SRGB, walk, volume, path, main].concat()
 }
 
 pub(super) fn layout_entry(binding: u32, ty: wgpu::BindingType) -> wgpu::BindGroupLayoutEntry {
     wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
 }
 
-pub(super) fn buffer_type(uniform: bool) -> wgpu::BindingType {
-    let ty = match uniform {
-        true => wgpu::BufferBindingType::Uniform,
-        false => wgpu::BufferBindingType::Storage { read_only: false },
-    };
+const fn buffer_type(ty: wgpu::BufferBindingType) -> wgpu::BindingType {
     wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None }
 }
 
-pub(super) fn buffer(gpu: &Gpu, label: &str, size: u64, usage: BufferUsages) -> wgpu::Buffer {
-    let usage = usage | BufferUsages::COPY_DST;
-    let descriptor =
-        wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
-    gpu.device().create_buffer(&descriptor)
-}
-
-pub(super) fn storage(gpu: &Gpu, label: &str, size: u64) -> wgpu::Buffer {
-    buffer(gpu, label, size, BufferUsages::STORAGE | BufferUsages::COPY_SRC)
-}
+const UNIFORM: wgpu::BindingType = buffer_type(wgpu::BufferBindingType::Uniform);
+pub(super) const STORAGE: wgpu::BindingType =
+    buffer_type(wgpu::BufferBindingType::Storage { read_only: false });
 
 /// Binds `resources` from binding 0 on.
 pub(super) fn bind<'a>(
@@ -119,61 +111,57 @@ pub(super) fn bind<'a>(
     })
 }
 
-fn compile(
-    gpu: &Gpu,
-    source: String,
-    layout: Option<&wgpu::PipelineLayout>,
-) -> wgpu::ComputePipeline {
-    let source = wgpu::ShaderSource::Wgsl(source.into());
-    let module =
-        gpu.device().create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
-    gpu.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-        label: None,
-        layout,
-        module: &module,
-        entry_point: Some("main"),
-        compilation_options: Default::default(),
-        cache: None,
-    })
-}
-
 pub(super) fn compile_resolve(gpu: &Gpu) -> wgpu::ComputePipeline {
-    let constants = lighting::wgsl();
-    compile(gpu, [&constants, SHOT, include_str!("../shaders/resolve.wgsl")].concat(), None)
+    let source = [&lighting::wgsl(), SHOT, SRGB, include_str!("../shaders/resolve.wgsl")].concat();
+    gpu.pipeline(Shader { source, entry: "resolve" }, None)
 }
 
-/// The two halves of a film.
-pub(super) fn film(gpu: &Gpu, tile: Tile) -> Result<[wgpu::Buffer; 2]> {
-    let (bytes, limits) = (tile.pixels() as u64 * 16, gpu.device().limits());
-    if bytes > limits.max_storage_buffer_binding_size.min(limits.max_buffer_size)
-        || tile.width.max(tile.height) > limits.max_texture_dimension_2d
-    {
-        return Err(Error::Invalid(format!(
-            "{} cannot draw a window of {}x{}; draw it smaller, or render a still",
-            gpu.name(),
-            tile.width,
-            tile.height
-        )));
+/// A film on the GPU: the two halves of each pixel's `Exposure`.
+pub(super) struct FilmBuffers {
+    pub color: wgpu::Buffer,
+    pub light: wgpu::Buffer,
+}
+
+impl FilmBuffers {
+    pub fn new(gpu: &Gpu, tile: Tile) -> Result<Self> {
+        let bytes = tile.pixels() as u64 * 16;
+        let longest_side = gpu.device().limits().max_texture_dimension_2d;
+        if bytes > gpu.binding_limit() || tile.width.max(tile.height) > longest_side {
+            return Err(Error::Invalid(format!(
+                "{} cannot draw a window of {}x{}; draw it smaller, or render a still",
+                gpu.name(),
+                tile.width,
+                tile.height
+            )));
+        }
+        Ok(Self {
+            color: gpu.storage("film colour", bytes),
+            light: gpu.storage("film light", bytes),
+        })
     }
-    Ok(["film colour", "film light"].map(|label| storage(gpu, label, bytes)))
+
+    pub fn bytes(&self) -> u64 {
+        self.color.size() + self.light.size()
+    }
 }
 
 impl Marcher {
     pub fn new(gpu: &Gpu, volume: Volume) -> Self {
-        let layout = |bindings: u32| {
-            let entries: Vec<_> =
-                (0..bindings).map(|at| layout_entry(at, buffer_type(at < 2))).collect();
+        // The two uniforms and the film, and then the kind's own storage buffers.
+        let layout = |own_buffers: usize| {
+            let types = [UNIFORM, UNIFORM].into_iter().chain(vec![STORAGE; 2 + own_buffers]);
+            let entries: Vec<_> = (0..).zip(types).map(|(at, ty)| layout_entry(at, ty)).collect();
             let descriptor = wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries };
             gpu.device().create_bind_group_layout(&descriptor)
         };
         Self {
             gpu: gpu.clone(),
             volume,
-            shot: buffer(gpu, "shot", size_of::<Shot>() as u64, BufferUsages::UNIFORM),
-            job: buffer(gpu, "job", size_of::<Job>() as u64, BufferUsages::UNIFORM),
+            shot: gpu.buffer("shot", size_of::<Shot>() as u64, BufferUsages::UNIFORM),
+            job: gpu.buffer("job", size_of::<Job>() as u64, BufferUsages::UNIFORM),
             pipelines: HashMap::new(),
-            window_layout: layout(5),
-            still_layout: layout(7),
+            window_layout: layout(1),
+            still_layout: layout(3),
         }
     }
 
@@ -185,12 +173,34 @@ impl Marcher {
     pub fn bind(
         &self,
         layout: &wgpu::BindGroupLayout,
-        film: &[wgpu::Buffer; 2],
+        film: &FilmBuffers,
         rest: &[wgpu::BindingResource],
     ) -> wgpu::BindGroup {
         let shared =
-            [&self.shot, &self.job, &film[0], &film[1]].map(wgpu::Buffer::as_entire_binding);
+            [&self.shot, &self.job, &film.color, &film.light].map(wgpu::Buffer::as_entire_binding);
         bind(&self.gpu, layout, shared.into_iter().chain(rest.iter().cloned()))
+    }
+
+    /// The pipeline for this kind of march, which the first call compiles.
+    pub fn compile(&mut self, kind: Kind, shot: &Shot) -> wgpu::ComputePipeline {
+        let smooth = shot.taps > 0 && kind != Kind::Labels;
+        if let Some(pipeline) = self.pipelines.get(&(kind, smooth)) {
+            return pipeline.clone();
+        }
+        let layout = self.gpu.device().create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(self.layout(kind)), Some(&self.volume.layout)],
+            ..Default::default()
+        });
+        let entry = if kind == Kind::Window { "march_window" } else { "march_still" };
+        let shader = Shader { source: march_source(&self.volume.source, kind, smooth), entry };
+        let pipeline = self.gpu.pipeline(shader, Some(&layout));
+        self.pipelines.insert((kind, smooth), pipeline.clone());
+        pipeline
+    }
+
+    /// Sets the uniform `job` for the next submission.
+    pub fn set_job(&self, job: Job) {
+        self.gpu.queue().write_buffer(&self.job, 0, bytemuck::bytes_of(&job));
     }
 
     /// Records a march. The uniforms hold until the next one, so each needs a submission of its own.
@@ -202,19 +212,9 @@ impl Marcher {
         shot: &Shot,
         job: Job,
     ) {
-        let key = (kind, shot.taps > 0 && kind != Kind::Labels);
-        if !self.pipelines.contains_key(&key) {
-            let layout =
-                self.gpu.device().create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                    bind_group_layouts: &[Some(self.layout(kind)), Some(&self.volume.layout)],
-                    ..Default::default()
-                });
-            let source = march_source(&self.volume.source, kind, key.1);
-            self.pipelines.insert(key, compile(&self.gpu, source, Some(&layout)));
-        }
         self.gpu.queue().write_buffer(&self.shot, 0, bytemuck::bytes_of(shot));
-        self.gpu.queue().write_buffer(&self.job, 0, bytemuck::bytes_of(&job));
-        pass.set_pipeline(&self.pipelines[&key]);
+        self.set_job(job);
+        pass.set_pipeline(&self.compile(kind, shot));
         pass.set_bind_group(0, bindings, &[]);
         pass.set_bind_group(1, &self.volume.bindings, &[]);
         let [x, y] = job.workgroups();

@@ -3,22 +3,31 @@
 #[cfg(feature = "baseline")]
 pub(crate) mod baseline;
 mod march;
+mod present;
 mod still;
 mod window;
+
+pub(crate) use march::Kind;
+pub use present::present_shaders;
+pub(crate) use present::{Presenter, target_size};
 
 use crate::backoff::Backoff;
 use crate::film::{Film, Tile};
 use crate::shot::Shot;
 use crate::{Options, Palette, Picture, Result, Size, Stats};
 use csv_format::{Progress, Reader};
-use gpu_cache::{Cache, CacheOptions, Frame, Gpu, Report, Streaming};
-use march::{Kind, Marcher, Volume};
+use gpu_cache::{Cache, CacheOptions, Frame, Gpu, Report, Streaming, wgpu};
+use march::{Marcher, Volume};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use still::Still;
-use window::Window;
+use window::{PendingPicture, Window};
 
 /// A draw blocks only if the GPU is this many frames behind.
 const MAX_LAG: usize = 3;
+/// A ray through faint labels can cost 65 times an opaque one. Strips that are this many times
+/// smaller keep it far from the watchdog, and still fill the GPU.
+const TRANSLUCENT_STRIPS: u32 = 8;
 
 pub(crate) struct Backend {
     marcher: Marcher,
@@ -26,6 +35,8 @@ pub(crate) struct Backend {
     /// Made by the first draw, since stills do without.
     window: Option<Window>,
     upload_ahead: bool,
+    /// Whether any label is neither hidden nor opaque.
+    translucent: bool,
     /// The update that serves the last frame's requests. It is held back until the next call, so
     /// that reading that frame's picture does not wait for bricks that it does not show.
     owed: Option<Frame>,
@@ -46,16 +57,16 @@ impl Backend {
         settings.streaming = if options.stream_detail { Streaming::On } else { Streaming::Auto };
         let cache = Cache::new(gpu, reader, &settings)?;
         let volume = Volume {
-            source: cache.prelude() + include_str!("../shaders/cached.wgsl"),
+            source: cache.prelude_for_any_shape() + include_str!("../shaders/cached.wgsl"),
             layout: cache.bind_group_layout().clone(),
             bindings: cache.bind_group().clone(),
         };
-        let (marcher, upload_ahead) = (Marcher::new(gpu, volume), options.upload_ahead);
         Ok(Self {
-            marcher,
+            marcher: Marcher::new(gpu, volume),
             cache,
             window: None,
-            upload_ahead,
+            upload_ahead: options.upload_ahead,
+            translucent: false,
             owed: None,
             update_time: (options.time_stages && gpu.is_software()).then_some(Duration::ZERO),
             updates: 0,
@@ -74,7 +85,16 @@ impl Backend {
 
     pub fn set_palette(&mut self, palette: &Palette) -> Result<()> {
         self.update()?;
-        Ok(self.cache.set_colors(|label| palette.packed(label).to_le_bytes())?)
+        let translucent = AtomicBool::new(false);
+        self.cache.set_colors(|label| {
+            let color @ [.., alpha] = palette.packed(label).to_le_bytes();
+            if (1..255).contains(&alpha) && !translucent.load(Relaxed) {
+                translucent.store(true, Relaxed);
+            }
+            color
+        })?;
+        self.translucent = translucent.into_inner();
+        Ok(())
     }
 
     /// Fills the film with all the shot's samples.
@@ -101,7 +121,7 @@ impl Backend {
         for (label, pixel) in out.iter_mut().zip(&film.pixels) {
             let id = (pixel.color.x as usize | (pixel.color.y as usize) << 16).checked_sub(1);
             let unknown =
-                || gpu_cache::Error::Device("a ray hit a label that does not exist".into());
+                || gpu_cache::Error::WrongResult("a ray hit a label that does not exist".into());
             *label =
                 id.map_or(Ok(0), |id| self.cache.labels().get(id).copied().ok_or_else(unknown))?;
         }
@@ -139,20 +159,34 @@ impl Backend {
 
     /// Submits a frame.
     pub fn draw(&mut self, shot: &Shot, size: Size) -> Result<()> {
-        let waits = self.update_time.is_some();
+        let strips = if self.translucent { TRANSLUCENT_STRIPS } else { 1 };
+        let strip_pixels = self.gpu().tuning().pixels_per_submission / strips;
+        let waits = self.waits_for_stages();
         let window = self.window.get_or_insert_with(|| Window::new(&self.marcher.gpu, waits));
-        window.draw(&mut self.marcher, shot, size)?;
+        window.draw(&mut self.marcher, shot, size, strip_pixels)?;
         let mut frame = Frame::default();
         frame.ahead = shot.finest_range().filter(|_| self.upload_ahead);
         self.owed = Some(frame);
         Ok(())
     }
 
-    fn update(&mut self) -> Result<()> {
-        let (Some(frame), started) = (self.owed.take(), Instant::now()) else { return Ok(()) };
+    /// Whether every submission is waited for, to time it.
+    pub fn waits_for_stages(&self) -> bool {
+        self.update_time.is_some()
+    }
+
+    /// Whether the last two frames showed the same view, and it still lacks samples.
+    pub fn is_at_rest(&self) -> bool {
+        !self.finished && self.window.as_ref().is_some_and(|window| window.frames >= 2)
+    }
+
+    /// Submits the update that the last frame is owed, if it still is.
+    pub fn update(&mut self) -> Result<()> {
+        let Some(frame) = self.owed.take() else { return Ok(()) };
+        let started = Instant::now();
         self.cache.update(&frame)?;
         self.updates += 1;
-        if self.update_time.is_some() {
+        if self.waits_for_stages() {
             self.gpu().wait()?;
             self.update_time = Some(started.elapsed());
         }
@@ -170,12 +204,11 @@ impl Backend {
         self.update()?;
         let gpu_bytes = self.bytes();
         let Some(window) = &mut self.window else { return Ok(()) };
-        let report =
-            if block && window.frames_under_way() > 0 || window.frames_under_way() >= MAX_LAG {
-                Some(self.cache.wait()?)
-            } else {
-                self.cache.poll()?
-            };
+        let most_under_way = if block { 0 } else { MAX_LAG - 1 };
+        let report = match window.frames_under_way() > most_under_way {
+            true => Some(self.cache.wait()?),
+            false => self.cache.poll()?,
+        };
         if let Some(report) = &report {
             *stats = Stats { march: stats.march, resolve: stats.resolve, ..Stats::default() };
             add(stats, report);
@@ -201,8 +234,18 @@ impl Backend {
         Ok(())
     }
 
-    pub fn picture(&self) -> Result<Option<Picture>> {
-        self.window.as_ref().map_or(Ok(None), Window::picture)
+    /// What holds the window's picture, if there is one.
+    pub fn texture(&self) -> Option<&wgpu::Texture> {
+        self.window.as_ref()?.texture()
+    }
+
+    /// Starts to read the window's picture back, if there is one.
+    pub fn request_picture(&mut self) -> Result<Option<PendingPicture>> {
+        self.window.as_mut().map_or(Ok(None), Window::request_picture)
+    }
+
+    pub fn receive_picture(&mut self, pending: PendingPicture) -> Result<Picture> {
+        self.window.as_mut().expect("only a window has pictures").receive_picture(pending)
     }
 }
 

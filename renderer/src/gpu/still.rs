@@ -3,7 +3,7 @@
 //! A path that reaches a missing brick requests it and waits in a queue. Rounds of marching and
 //! decoding alternate until the queue is empty, so one brick of cache is enough.
 
-use super::march::{Job, Kind, Marcher, PATH_BYTES, film, storage};
+use super::march::{FilmBuffers, Job, Kind, Marcher, PATH_BYTES};
 use crate::Result;
 use crate::film::{Exposure, Film, Tile};
 use crate::shot::Shot;
@@ -21,7 +21,7 @@ pub(super) struct Still<'a> {
     cache: &'a mut Cache,
     shot: &'a Shot,
     kind: Kind,
-    film: [wgpu::Buffer; 2],
+    film: FilmBuffers,
     queued: wgpu::Buffer,
     /// The two queues swap roles after each round.
     bindings: [wgpu::BindGroup; 2],
@@ -40,15 +40,16 @@ impl<'a> Still<'a> {
         let gpu = &marcher.gpu;
         let (width, height) = (area.width.min(LARGEST_TILE), area.height.min(LARGEST_TILE));
         let largest = Tile { width, height, ..area };
-        let (film, queued) = (film(gpu, largest)?, storage(gpu, "queued", 4));
-        let queues = [(); 2].map(|()| storage(gpu, "paths", largest.pixels() as u64 * PATH_BYTES));
+        let film = FilmBuffers::new(gpu, largest)?;
+        let queued = gpu.storage("queued", 4);
+        let queues = [(); 2].map(|()| gpu.storage("paths", largest.pixels() as u64 * PATH_BYTES));
         let bindings = [0, 1].map(|from| {
             let rest =
                 [&queued, &queues[from], &queues[1 - from]].map(wgpu::Buffer::as_entire_binding);
             marcher.bind(marcher.layout(kind), &film, &rest)
         });
         gpu.check()?;
-        let bytes = film.iter().chain(&queues).map(wgpu::Buffer::size).sum();
+        let bytes = film.bytes() + 2 * queues[0].size();
         Ok(Self { marcher, cache, shot, kind, film, queued, bindings, bytes })
     }
 
@@ -93,10 +94,11 @@ impl<'a> Still<'a> {
         for sample in 0..self.shot.samples {
             let mut waiting = 0;
             for round in 0.. {
-                let mut encoder = gpu.device().create_command_encoder(&Default::default());
+                let mut encoder = gpu.encoder();
                 encoder.clear_buffer(&self.queued, 0, None);
                 if (sample, round) == (0, 0) {
-                    self.film.iter().for_each(|half| encoder.clear_buffer(half, 0, None));
+                    encoder.clear_buffer(&self.film.color, 0, None);
+                    encoder.clear_buffer(&self.film.light, 0, None);
                 }
                 let mut pass = encoder.begin_compute_pass(&Default::default());
                 let job = Job::new(tile, sample, waiting);
@@ -112,6 +114,10 @@ impl<'a> Still<'a> {
                 self.cache.update(&frame)?;
                 waiting = bytemuck::pod_read_unaligned(&gpu.read(&self.queued, 0..4)?);
                 let report = self.cache.wait()?;
+                if waiting as usize > tile.pixels() {
+                    let cause = format!("it suspended {waiting} of {} paths", tile.pixels());
+                    return Err(gpu_cache::Error::WrongResult(cause).into());
+                }
                 observe(&report);
                 decoded += report.decoded_voxels;
                 idle = if report.missing > 0 && report.decoded == 0 && report.evicted == 0 {
@@ -121,7 +127,7 @@ impl<'a> Still<'a> {
                 };
                 if idle > IDLE_ROUNDS {
                     let cause = format!("{} bricks never reached the cache", report.missing);
-                    return Err(gpu_cache::Error::Device(cause).into());
+                    return Err(gpu_cache::Error::WrongResult(cause).into());
                 }
                 if may_split && self.kind == Kind::Still && decoded > 2 * report.pool_bytes {
                     return Ok(false);
@@ -139,7 +145,7 @@ impl<'a> Still<'a> {
 
     fn read(&self, tile: Tile, film: &mut Film) -> Result<()> {
         let half = |buffer| self.marcher.gpu.read(buffer, 0..tile.pixels() as u64 * 16);
-        let (colors, lights) = (half(&self.film[0])?, half(&self.film[1])?);
+        let (colors, lights) = (half(&self.film.color)?, half(&self.film.light)?);
         let vector = |bytes| Vec4::from_array(bytemuck::pod_read_unaligned(bytes));
         let sums = colors.chunks_exact(16).zip(lights.chunks_exact(16));
         for (pixel, (color, light)) in film.tile.rows_of(tile, &mut film.pixels).flatten().zip(sums)

@@ -2,7 +2,7 @@
 
 struct Checks {
     two: u32,
-    cut: u32,
+    cut: atomic<u32>,
 }
 
 // Label ids, and each id's colour in rows of 4096. lavapipe reads storage textures fastest.
@@ -19,7 +19,7 @@ fn suspended() -> bool {
 
 fn spend(passes: u32) {}
 
-fn begin() {}
+fn begin(thread: u32) {}
 
 fn color_at(voxel: vec3<u32>) -> u32 {
     let id = textureLoad(volume, voxel).x;
@@ -50,6 +50,6 @@ fn check_loops() {
         passes++;
     }
     if passes != two {
-        checks.cut = 1u;
+        atomicStore(&checks.cut, 1u);
     }
 }

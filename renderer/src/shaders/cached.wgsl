@@ -28,7 +28,8 @@ fn spend(passes: u32) {
 var<private> eye: vec3<f32>;
 var<private> lod_scale: vec4<f32>;
 
-fn begin() {
+fn begin(thread: u32) {
+    csv_begin(thread);
     eye = shot.origin - f32(CSV_BRICK_SIDE / 2u);
     lod_scale = vec4(shot.lod_scale, shot.lod_base);
 }

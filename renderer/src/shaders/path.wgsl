@@ -43,9 +43,14 @@ fn on_sphere(z: f32, circle: vec2<f32>) -> vec3<f32> {
     return vec3(circle * sqrt(max(1.0 - z * z, 0.0)), z);
 }
 
-fn to_linear(srgb: vec3<f32>) -> vec3<f32> {
-    return select(pow((srgb + 0.055) / 1.055, vec3(2.4)), srgb / 12.92, srgb <= vec3(0.04045));
+// The direction of `v`, or `otherwise` if it has none. `normalize` would give NaN, and a GPU may
+// compare that either way, so a loop that ends on a comparison might never end.
+fn unit_or(v: vec3<f32>, otherwise: vec3<f32>) -> vec3<f32> {
+    let square = dot(v, v);
+    return select(otherwise, v * inverseSqrt(max(square, 1e-30)), square > 1e-30);
 }
+
+const AWAY = vec3(0.0, 0.0, 1.0);
 
 struct Ray {
     // In voxels.
@@ -58,7 +63,7 @@ struct Ray {
 fn ray_through(pixel: vec2<u32>, sample: u32) -> Ray {
     let jitter = fract(vec2(JITTER_STEP_X, JITTER_STEP_Y) * f32(sample) + 0.5);
     let offset = vec2<f32>(pixel) + jitter - shot.middle;
-    let direction = normalize(vec3(offset * shot.spread, 1.0));
+    let direction = unit_or(vec3(offset * shot.spread, 1.0), AWAY);
     let origin = shot.origin + shot.across * offset.x + shot.down * offset.y;
     return Ray(origin, shot.to_voxel * direction, direction);
 }
@@ -92,7 +97,7 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
 
 // Composites the path's layer, whose surface has this gradient.
 fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, start: vec3<f32>, t: f32) {
-    let normal = normalize(gradient * shot.to_voxel);
+    let normal = unit_or(gradient * shot.to_voxel, -direction);
     let facing = -dot(normal, direction);
     let key = shot.key * max(dot(normal, shot.light), 0.0);
     let ambient = shot.ambient * (AMBIENT_BASE - AMBIENT_FROM_ABOVE * normal.y + AMBIENT_FROM_CAMERA * max(facing, 0.0));
@@ -144,7 +149,7 @@ fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: boo
             var start = point + gradient * FACE_LIFT;
             if SMOOTH && w.t > entry {
                 take_taps(p, point, TAP_RADIUS * node, seed);
-                gradient = normalize(gradient * FACE_WEIGHT + (*p).gradient);
+                gradient = unit_or(gradient * FACE_WEIGHT + (*p).gradient, gradient);
                 start += gradient * (LIFT * node);
             }
             if !suspended() {
@@ -170,7 +175,8 @@ fn follow_shadows(p: ptr<function, Path>, scatter: vec3<f32>) {
         let direction = select((*p).normal * NORMAL_WEIGHT + scatter, shot.light + scatter * shot.light_radius, key);
         let light = select((*p).light.y, (*p).light.x, key);
         let reach = select(shot.reach.y, shot.reach.x, key);
-        var w = start_walk((*p).start, shot.to_voxel * normalize(direction), select(0.0, reach, light > 0.0));
+        let heading = shot.to_voxel * unit_or(direction, -AWAY);
+        var w = start_walk((*p).start, heading, select(0.0, reach, light > 0.0));
         if SUSPENDS && (*p).t >= 0.0 {
             w.at = (*p).at;
             w.t = (*p).t;

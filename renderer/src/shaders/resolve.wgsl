@@ -2,16 +2,12 @@
 
 @group(0) @binding(4) var picture: texture_storage_2d<rgba8unorm, write>;
 
-fn to_srgb(linear: vec3<f32>) -> vec3<f32> {
-    return select(1.055 * pow(linear, vec3(1.0 / 2.4)) - 0.055, linear * 12.92, linear <= vec3(0.0031308));
-}
-
 fn depth_of(light: vec4<f32>) -> f32 {
     return light.z / max(light.y, 1e-9);
 }
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn resolve(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let pixel = pixel_of(group.xy, thread);
     if any(pixel >= job.size) {
         return;

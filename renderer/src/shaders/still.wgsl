@@ -24,8 +24,11 @@ fn find_label(p: ptr<function, Path>, pixel: vec2<u32>) -> vec4<f32> {
 }
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    begin();
+fn march_still(
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(local_invocation_index) thread: u32,
+) {
+    begin(thread);
     var path = new_path();
     var place = pixel_of(group.xy, thread);
     var wanted = all(place < job.size);

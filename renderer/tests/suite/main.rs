@@ -1,6 +1,8 @@
 //! The renderer through its public interface. `cargo xtask render-test` compares whole pictures.
 
 mod camera;
+mod embedding;
+mod faults;
 mod pictures;
 mod scenes;
 mod window;
@@ -36,7 +38,7 @@ fn balls(voxel: [u64; 3]) -> u32 {
     u32::from(inside) * (1 + x + 10 * y + 100 * z)
 }
 
-/// Shaders are compiled for each shape of volume, so the tests that use a GPU share this one.
+/// Shaders are compiled for each size of brick, so the tests that use a GPU share this one.
 fn ball_volume() -> Reader {
     volume(info([64; 3]), 16, balls)
 }

@@ -122,3 +122,42 @@ fn a_small_picture_decodes_coarse_levels_only() {
         assert_eq!(stats.decoded_voxels, u64::from(stats.bricks_decoded) * 64, "{device}");
     }
 }
+
+#[test]
+fn a_frame_of_several_strips_is_the_still_also_as_hardware_would_draw_it() {
+    let hardware = Gpu::simulated(Default::default()).unwrap();
+    let mut options = Options::default();
+    options.device = Device::Auto;
+    let simulated = Renderer::with_gpu(&ball_volume(), &hardware, &options).unwrap();
+    let scene = scene("samples = 1\ncamera.zoom = 0.5\ntransfer.opacity = 0.6");
+    for (mut renderer, size) in
+        [(open(&ball_volume(), Device::Gpu), size(300, 230)), (simulated, size(1100, 230))]
+    {
+        settle(&mut renderer, &scene, size);
+        assert_alike(&renderer.picture().unwrap(), &still(&mut renderer, &scene, size));
+        assert_eq!(renderer.device(), Device::Gpu);
+    }
+}
+
+#[test]
+fn a_gpu_draws_the_next_frame_of_a_resting_view_while_the_picture_travels() {
+    let (scene, size) = (scene(""), size(60, 55));
+    let [mut plain, mut eager] = [(); 2].map(|()| open(&ball_volume(), Device::Gpu));
+    let mut ahead = 0;
+    for _ in 0..20 {
+        for renderer in [&mut plain, &mut eager] {
+            renderer.wait().unwrap();
+            renderer.draw(&scene, size).unwrap();
+        }
+        assert_eq!(eager.picture_while_working_on().unwrap(), plain.picture().unwrap());
+        ahead += u32::from(eager.has_drawn_ahead(&scene, size));
+    }
+    assert!(eager.is_settled(&scene, size) && ahead >= 6, "{ahead}");
+
+    // A moving view would throw such a frame away.
+    for width in [61, 62, 63] {
+        eager.draw(&scene, super::size(width, 55)).unwrap();
+        eager.picture_while_working_on().unwrap();
+        assert!(!eager.has_drawn_ahead(&scene, super::size(width, 55)));
+    }
+}

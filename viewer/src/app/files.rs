@@ -47,16 +47,8 @@ pub struct Files {
 }
 
 pub fn to_png(image: &ColorImage) -> Vec<u8> {
-    let rgb: Vec<u8> = image.pixels.iter().flat_map(|c| [c.r(), c.g(), c.b()]).collect();
-    let mut file = Vec::new();
-    let mut encoder = png::Encoder::new(&mut file, image.width() as u32, image.height() as u32);
-    encoder.set_color(png::ColorType::Rgb);
-    encoder.set_deflate_compression(png::DeflateCompression::Level(3));
-    encoder
-        .write_header()
-        .and_then(|mut writer| writer.write_image_data(&rgb))
-        .expect("the pixels fit the header, and a vector takes every write");
-    file
+    let opaque: Vec<u8> = image.pixels.iter().flat_map(|c| [c.r(), c.g(), c.b(), 255]).collect();
+    renderer::internal::to_png(image.size.map(|side| side as u32), &opaque)
 }
 
 /// The dialog has asked before replacing a file, but the volume's own files are never replaced.

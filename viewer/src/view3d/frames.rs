@@ -8,7 +8,7 @@ use crate::egui::{ColorImage, Context, TextureHandle, TextureOptions};
 use crate::messages::Messages;
 use crate::worker::{Outcome, Same, Worker};
 use csv_format::Reader;
-use renderer::{Device, Error, Options, Picture, Projection, Renderer, Scene, Size, Stats};
+use renderer::{Device, Options, Picture, Projection, Renderer, Scene, Size, Stats};
 use std::time::{Duration, Instant};
 
 /// The seconds that a frame should take while the scene moves.
@@ -35,6 +35,8 @@ pub struct Frame {
     /// Whether it took a new sample, and so shows what one costs.
     drawn: bool,
     settled: bool,
+    /// Why the CPU has taken over from a GPU.
+    gpu_failure: Option<String>,
 }
 
 /// Sums since the volume was opened.
@@ -56,22 +58,26 @@ pub struct Frames {
     /// Seconds a pixel.
     cost: Option<f64>,
     since: Instant,
+    /// Whether the user has been told that the GPU failed.
+    warned: bool,
     pub shown: Option<(Frame, TextureHandle)>,
     pub totals: Totals,
 }
 
 fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer::Result<Frame> {
     let started = Instant::now();
-    // A GPU decodes the bricks that a frame lacked only now, when that frame is on the screen.
+    // What a GPU began while the last picture was on its way to the screen.
     renderer.wait()?;
-    let drawn = !renderer.is_settled(scene, *size);
+    let drawn = !renderer.is_settled(scene, *size) && !renderer.has_drawn_ahead(scene, *size);
     renderer.draw(scene, *size)?;
+    let picture = renderer.picture_while_working_on()?;
     Ok(Frame {
         drawn,
-        picture: renderer.picture()?,
+        picture,
         projection: renderer.projection(scene, *size)?,
         stats: renderer.stats(),
         settled: renderer.is_settled(scene, *size),
+        gpu_failure: None,
         device: renderer.device_name(),
         time: started.elapsed(),
     })
@@ -87,7 +93,7 @@ impl Frames {
         ctx: &Context,
         mut renderer: Renderer,
         reader: Reader,
-        mut options: Options,
+        options: Options,
         since: Instant,
     ) -> Self {
         let mut sketcher = None;
@@ -100,15 +106,8 @@ impl Frames {
                 sketcher = Some(Renderer::new(&reader, &small)?);
             }
             let chosen = sketcher.as_mut().filter(|_| order.preview).unwrap_or(&mut renderer);
-            let frame = match draw(chosen, &order) {
-                Err(Error::Gpu(cause)) if options.device == Device::Auto => {
-                    tracing::warn!("rendering on the CPU: {cause}");
-                    options.device = Device::Cpu;
-                    renderer = Renderer::new(&reader, &options)?;
-                    draw(&mut renderer, &order)
-                }
-                frame => frame,
-            }?;
+            let mut frame = draw(chosen, &order)?;
+            frame.gpu_failure = renderer.gpu_failure().map(str::to_owned);
             let image = image(&frame.picture);
             Ok((frame, image))
         };
@@ -119,6 +118,7 @@ impl Frames {
             changed: since,
             cost: None,
             since,
+            warned: false,
             shown: None,
             totals: Totals::default(),
         }
@@ -135,6 +135,11 @@ impl Frames {
                 return true;
             }
         };
+        if let Some(cause) = frame.gpu_failure.as_ref().filter(|_| !self.warned) {
+            messages.warning(format!("Going on with the CPU: {cause}"));
+            self.warned = true;
+            self.cost = None;
+        }
         if frame.drawn {
             let cost = frame.time.as_secs_f64() / order.size.pixels() as f64;
             self.cost = Some(self.cost.map_or(cost, |old| (old * cost).sqrt()));
