@@ -41,6 +41,7 @@ pub(crate) fn for_each_tile<R: Send>(
     work: impl Fn([&[u8]; 2]) -> R + Sync,
     mut collect: impl FnMut(R),
 ) -> Result<()> {
+    let _ahead = sources.map(|source| source.will_read(region));
     let streams = sources.map(is_stream);
     let slab_shape = match streams.contains(&true) {
         true => [u64::MAX, u64::MAX, slab_depth(sources)],

@@ -13,11 +13,12 @@
 //! |---|---|---|
 //! | `command` | yes | The `csvol` command, and the formats that need no large library |
 //! | `formats` | yes | Every file format |
+//! | `remote` | yes | `.csvol` files at `http://` and `https://` URLs |
 //! | `render` | yes | Pictures, on the GPU or the CPU, and mesh files, which take their colours |
 //! | `viewer` | yes | The command's window |
 //! | `ndarray` | no | Volumes from and to `ndarray` arrays |
 //!
-//! With none of them, it compiles no GPU, window or file-format code. `csvol-library` is the same
+//! With none of them, it compiles no GPU, window, network or file-format code. `csvol-library` is the same
 //! API without the command.
 
 #[cfg(feature = "command")]

@@ -1,6 +1,6 @@
 //! Where the bytes of a `.csvol` file come from.
 
-use crate::{Error, Result};
+use crate::{Error, Remote, Result};
 use memmap2::Mmap;
 use std::borrow::Cow;
 use std::fs::File;
@@ -51,6 +51,12 @@ pub trait ByteSource: Send + Sync {
 
     /// A hint that what was read so far need not stay in memory.
     fn release(&self) {}
+
+    /// Itself, if each read costs a round trip. The reader then says what it is about to need.
+    #[doc(hidden)]
+    fn remote(&self) -> Option<&dyn Remote> {
+        None
+    }
 }
 
 /// A range that lies within the file. A source that answers with another length is an error.

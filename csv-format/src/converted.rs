@@ -83,6 +83,10 @@ impl Source for Converted<'_> {
         misfit.map_or(Ok(()), Err)
     }
 
+    fn will_read(&self, region: Region) -> crate::ReadAhead {
+        self.source.will_read(region)
+    }
+
     fn block_shape(&self) -> [u64; 3] {
         self.source.block_shape()
     }

@@ -64,7 +64,7 @@ pub enum Error {
 impl Error {
     /// An [`Error::Io`] that reads "cannot `action` `path`: `cause`".
     pub fn io(action: &'static str, path: &Path, cause: io::Error) -> Self {
-        Self::Io { action, path: path.to_owned(), cause }
+        Self::Io { action, path: crate::url::shown(path), cause }
     }
 
     /// An [`Error::Fixable`] that reads "`cause`; `remedy`".

@@ -127,6 +127,20 @@ impl Directory {
         Ok(Self { ranges, checksums })
     }
 
+    /// Where `last` ends by the lengths in `head`, which is not checked. It serves to fetch ahead.
+    pub fn stated_end(head: &[u8], last: Section) -> Option<u64> {
+        const CHECKSUM_BYTES: usize = 4;
+        let (mut cursor, mut end) = (Cursor::new(head, Self::NAME), 0u64);
+        for section in 0..Section::ALL.len() {
+            let length = cursor.varint().ok()?;
+            if length > 0 {
+                cursor.array::<CHECKSUM_BYTES>().ok()?;
+            }
+            end = end.checked_add(if section <= last as usize { length } else { 0 })?;
+        }
+        end.checked_add((head.len() - cursor.rest.len() + CHECKSUM_BYTES) as u64)
+    }
+
     pub fn chunk_len(&self) -> usize {
         self.range(Section::Detail).end
     }

@@ -38,8 +38,11 @@ mod pool;
 mod read;
 mod region;
 mod remedy;
+mod remote;
 mod series;
 mod source;
+#[doc(hidden)]
+pub mod url;
 mod write;
 
 pub use atomic::AtomicFile;
@@ -56,8 +59,12 @@ pub use metadata::Metadata;
 #[doc(hidden)]
 pub use names::has_extension;
 pub use read::{Chunk, Damage, LabelStats, Reader, SeriesReader, View, Voxels};
+#[doc(hidden)]
+pub use read::{Need, Plans, ReadAhead};
 pub use region::Region;
 pub use remedy::{Advice, Remedy, Setting, Spelling};
+#[doc(hidden)]
+pub use remote::Remote;
 #[doc(hidden)]
 pub use series::Selection;
 pub use series::{SeriesAxis, SeriesInfo, SeriesSource};

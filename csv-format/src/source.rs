@@ -1,4 +1,4 @@
-use crate::{Error, Reader, Region, Result, VolumeInfo};
+use crate::{Error, ReadAhead, Reader, Region, Result, VolumeInfo};
 
 /// Told how many more voxels are done, from any thread. Returning `false` cancels the work.
 pub type Progress<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -34,6 +34,13 @@ pub trait Source: Send + Sync {
     #[doc(hidden)]
     fn whole_level(&self) -> Option<(&Reader, u32)> {
         None
+    }
+
+    /// Says that all of `region` is about to be read, in any boxes. A remote file is fetched ahead
+    /// for as long as the result is kept.
+    #[doc(hidden)]
+    fn will_read(&self, _region: Region) -> ReadAhead {
+        ReadAhead::default()
     }
 }
 

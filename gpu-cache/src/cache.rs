@@ -76,7 +76,9 @@ impl Cache {
         match options.streaming {
             Streaming::On => build(true),
             Streaming::Off => build(false),
-            Streaming::Auto if survey.bytes() > options.volume_bytes => build(true),
+            Streaming::Auto if survey.bytes() > options.volume_bytes || reader.is_remote() => {
+                build(true)
+            }
             Streaming::Auto => match build(false) {
                 // Waiting lets wgpu free what the first attempt allocated.
                 Err(Error::OutOfMemory(_)) => gpu.wait().and_then(|()| build(true)),

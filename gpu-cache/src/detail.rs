@@ -5,7 +5,7 @@ use crate::ring::{Batch, Ring};
 use crate::volume::Labels;
 use crate::{Error, Result};
 use crossbeam_channel::{Receiver, Sender};
-use csv_format::{Chunk, Reader};
+use csv_format::{Chunk, Need, Reader};
 use std::array::from_fn;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -148,6 +148,8 @@ impl Worker {
             self.ring = Ring::new(self.ring.capacity());
         }
         wishes.bricks.sort_by_cached_key(|&brick| self.grid.locate(self.grid.cell(brick.into())));
+        let chunk_of = |&brick: &u32| self.grid.locate(self.grid.cell(brick.into())).0;
+        let _ahead = self.reader.read_ahead(wishes.bricks.iter().map(chunk_of), Need::Detail);
         for &brick in &wishes.bricks {
             if !self.add(batch, brick)? {
                 return Ok(());

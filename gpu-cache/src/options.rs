@@ -2,7 +2,7 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Streaming {
-    /// Only if the volume passes [`CacheOptions::volume_bytes`], or the GPU has no room for it.
+    /// Only if the volume is remote, passes [`CacheOptions::volume_bytes`], or the GPU has no room.
     #[default]
     Auto,
     /// Never: the whole file is uploaded.

@@ -99,6 +99,7 @@ impl GpuSource {
     /// out the one before.
     pub(crate) fn decode(&self, region: Region, out: &mut [u8]) -> Result<()> {
         let depth = self.grid.levels - self.lod;
+        let _ahead = self.reader.read_regions_ahead(self.lod, [region]);
         let mut chunks = HashMap::new();
         let mut layer = 0;
         let mut batch = Batch::default();
@@ -239,6 +240,10 @@ impl Source for GpuSource {
         self.info().check_read(region, out)?;
         let shift = |corner: [u64; 3]| from_fn(|axis| corner[axis] + self.origin[axis]);
         Ok(self.decode(Region::new(shift(region.start()), shift(region.end()))?, out)?)
+    }
+
+    fn will_read(&self, region: Region) -> csv_format::ReadAhead {
+        self.view.will_read(region)
     }
 
     fn block_shape(&self) -> [u64; 3] {

@@ -4,7 +4,7 @@ use crate::grid::Grid;
 use crate::layout::{ABSENT, Residency, Stored, WIDTHS, push_bytes, width_of};
 use crate::table::Table;
 use crate::{Error, Gpu, Result};
-use csv_format::{Chunk, LabelType, Reader};
+use csv_format::{Chunk, LabelType, Need, Reader};
 use rayon::prelude::*;
 
 /// The distinct labels of a volume. A label's id is its place among them.
@@ -47,6 +47,7 @@ impl Survey {
                 grid.bricks()
             )));
         }
+        let _ahead = reader.read_all_ahead(Need::Coarse);
         let mut stored = vec![Stored::default(); grid.bricks() as usize];
         let mut file_order = Vec::with_capacity(stored.len());
         let measure = |chunk: &Chunk, brick| {
@@ -164,6 +165,7 @@ impl Volume {
             }
             Ok((palette, streams))
         };
+        let _ahead = reader.read_all_ahead(if with_detail { Need::Detail } else { Need::Coarse });
         let (mut palette_at, mut page, mut page_at, mut queued) = (0, 0, 0, 0);
         for_each_chunk(reader, pack, |(palette, streams)| {
             palettes.write(gpu, palette_at, &palette);

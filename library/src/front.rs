@@ -15,12 +15,16 @@ pub mod reports;
 pub mod scenes;
 mod text;
 
+pub use crate::input::{
+    is_csvol_input, open_damaged_series_reader, open_reader, open_series_reader, require_csvol,
+};
 #[cfg(feature = "render")]
 pub use crate::mesh_files::require_labels;
 pub use crate::open::is_csvol_file;
 #[cfg(feature = "render")]
 pub use changes::{ForLabels, SceneChanges};
 pub use csv_format::has_extension;
+pub use csv_format::url::{is_url, shown};
 pub use difference::{Difference, difference};
 #[cfg(feature = "basic-formats")]
 pub use ids::LabelRanges;

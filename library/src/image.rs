@@ -1,6 +1,6 @@
 //! A volume of intensities, in any readable format.
 
-use crate::open::is_csvol_file;
+use crate::input::is_csvol_input;
 use crate::{OpenOptions, Volume};
 use analysis::Image;
 use csv_format::{LabelType, Result, VolumeInfo};
@@ -19,7 +19,7 @@ impl ImageFile {
     pub fn open(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let path = path.as_ref();
         let mut options = options.clone();
-        options.intensities = !is_csvol_file(path);
+        options.intensities = !is_csvol_input(path);
         let volume = Volume::open_with(path, &options)?;
         let has_floats = options.intensities && volume.info().label_type == LabelType::U64;
         Ok(Self { volume, has_floats })

@@ -15,6 +15,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `formats` | yes | Every file format; `basic-formats` has those that need no large library |
+//! | `remote` | yes | `.csvol` files at `http://` and `https://` URLs |
 //! | `render` | yes | Pictures, on the GPU or the CPU, and mesh files, which take their colours |
 //! | `ndarray` | no | Volumes from and to `ndarray` arrays |
 //!
@@ -29,6 +30,7 @@ mod arrays;
 pub mod front;
 #[cfg(feature = "basic-formats")]
 mod image;
+mod input;
 mod lookups;
 #[cfg(feature = "render")]
 mod mesh_files;

@@ -1,8 +1,10 @@
 //! From a path to a volume.
 
 use crate::Volume;
+use crate::input::{is_csvol_input, open_reader};
 #[cfg(feature = "basic-formats")]
 use crate::{OpenOptions, volume::Voxels};
+use csv_format::url::{is_url, shown};
 use csv_format::{Reader, Result};
 use std::fs::File;
 use std::io::Read;
@@ -11,10 +13,10 @@ use std::sync::Arc;
 
 /// Where a volume was opened from.
 pub(crate) struct Origin {
-    /// As the caller wrote it, for messages.
+    /// As the caller wrote it, for messages. A URL is without its secrets.
     path: PathBuf,
-    /// The working folder may change while the volume is open.
-    absolute: PathBuf,
+    /// The working folder may change while the volume is open. A URL has none.
+    absolute: Option<PathBuf>,
     /// How it was read, if it is in another format.
     #[cfg(feature = "basic-formats")]
     pub foreign: Option<OpenOptions>,
@@ -22,9 +24,10 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub fn csvol(path: &Path) -> Self {
+        let absolute = || std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         Self {
-            path: path.to_owned(),
-            absolute: std::path::absolute(path).unwrap_or_else(|_| path.to_owned()),
+            path: shown(path),
+            absolute: (!is_url(path)).then(absolute),
             #[cfg(feature = "basic-formats")]
             foreign: None,
         }
@@ -32,8 +35,9 @@ impl Origin {
 
     /// Every file and folder that the volume is read from. It takes as long as opening it.
     pub fn files(&self) -> Result<Vec<PathBuf>> {
-        let unmoved = std::path::absolute(&self.path).is_ok_and(|now| now == self.absolute);
-        let path = if unmoved { &self.path } else { &self.absolute };
+        let Some(absolute) = &self.absolute else { return Ok(Vec::new()) };
+        let unmoved = std::path::absolute(&self.path).is_ok_and(|now| now == *absolute);
+        let path = if unmoved { &self.path } else { absolute };
         #[cfg(feature = "basic-formats")]
         if let Some(options) = &self.foreign {
             return match volume_io::input_files(path, options) {
@@ -53,12 +57,15 @@ impl Volume {
     /// format is told from the content. A `.csvol` file is mapped, so it must not be changed in
     /// place while it is open; replacing it is safe.
     ///
+    /// With the feature `remote`, `path` may be the `http://` or `https://` URL of a `.csvol` file,
+    /// of which only the parts that are read are fetched.
+    ///
     /// A file with several volumes or channels gives an [`Error::Fixable`](crate::Error::Fixable)
     /// that lists them, for `open_with`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         #[cfg(feature = "basic-formats")]
-        if !is_pipe(path) && !is_csvol_file(path) {
+        if !is_pipe(path) && !is_csvol_input(path) {
             return Self::open_with(path, &OpenOptions::default());
         }
         Self::open_csvol(path)
@@ -67,13 +74,17 @@ impl Volume {
     /// Opens a `.csvol` file, and no other format.
     #[doc(hidden)]
     pub fn open_csvol(path: &Path) -> Result<Self> {
-        Ok(Self::from(Reader::open(path)?).opened_from(Origin::csvol(path)))
+        Ok(Self::from(open_reader(path)?).opened_from(Origin::csvol(path)))
     }
 
     /// Like [`open`](Self::open), with what cannot be told from the file alone.
     #[cfg(feature = "basic-formats")]
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let path = path.as_ref();
+        if is_url(path) {
+            return Ok(Self::with_options(open_reader(path)?, path, options)?
+                .opened_from(Origin::csvol(path)));
+        }
         let source = volume_io::open(path, options)?;
         let info = source.info();
         tracing::info!(shape = ?info.shape, dtype = %info.label_type, "opened {}", path.display());
@@ -87,12 +98,22 @@ impl Volume {
         Ok(Self::new(Voxels::Other(source.into())).opened_from(origin))
     }
 
+    /// A `.csvol` file that is open already, as [`open_with`](Self::open_with) would give it.
+    #[cfg(feature = "basic-formats")]
+    #[doc(hidden)]
+    pub fn with_options(reader: Reader, name: &Path, options: &OpenOptions) -> Result<Self> {
+        volume_io::check_csvol_options(&reader, &shown(name), options)?;
+        let mut geometry = reader.info().geometry.clone();
+        geometry.voxel_size = options.voxel_size.unwrap_or(geometry.voxel_size);
+        Ok(Self::from(reader.with_geometry(geometry)?))
+    }
+
     pub(crate) fn opened_from(mut self, origin: Origin) -> Self {
         self.origin = Some(Arc::new(origin));
         self
     }
 
-    /// The path that it was opened from, if any.
+    /// The path that it was opened from, if any. A URL is without its query and password.
     pub fn path(&self) -> Option<&Path> {
         self.origin.as_ref().map(|origin| &*origin.path)
     }

@@ -1,6 +1,7 @@
 //! Finding damage in a `.csvol` file, and reading what is left.
 
 use crate::Volume;
+use crate::input::open_damaged_reader;
 use crate::open::Origin;
 use crate::volume::Voxels;
 use csv_format::{Damage, Error, Progress, Reader, Region, Result, Source, View, VolumeInfo};
@@ -42,7 +43,10 @@ impl Volume {
         if let Voxels::Salvaged(salvaged) = &volume.voxels
             && let Some(fault) = salvaged.reader.index_fault()
         {
-            tracing::warn!("{}: the file is damaged: {fault}", path.as_ref().display());
+            tracing::warn!(
+                "{}: the file is damaged: {fault}",
+                csv_format::url::shown(path.as_ref()).display()
+            );
         }
         Ok(volume)
     }
@@ -50,7 +54,7 @@ impl Volume {
     /// Like [`salvage`](Self::salvage), with no warning about the index.
     #[doc(hidden)]
     pub fn salvage_quietly(path: &Path) -> Result<Self> {
-        let whole = Salvaged::new(&Reader::open_damaged(path)?, 0, None)?;
+        let whole = Salvaged::new(&open_damaged_reader(path)?, 0, None)?;
         Ok(Self::new(Voxels::Salvaged(Arc::new(whole))).opened_from(Origin::csvol(path)))
     }
 
@@ -111,6 +115,10 @@ fn moved(region: Region, step: impl Fn(usize, u64) -> u64) -> Result<Region> {
 impl Source for Salvaged {
     fn info(&self) -> &VolumeInfo {
         self.view.info()
+    }
+
+    fn will_read(&self, region: Region) -> csv_format::ReadAhead {
+        self.view.will_read(region)
     }
 
     fn block_shape(&self) -> [u64; 3] {

@@ -7,7 +7,9 @@ use crate::plan::{Plan, Planned};
 use crate::surface::Builder;
 use crate::{MeshOptions, simplify, smooth};
 use analysis::scan::{Part, Scanner};
-use csv_format::{Error, Geometry, Progress, Reader, Region, Remedy, Result, Setting, Source};
+use csv_format::{
+    Error, Geometry, Progress, ReadAhead, Reader, Region, Remedy, Result, Setting, Source,
+};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use std::collections::VecDeque;
@@ -59,6 +61,7 @@ pub struct Meshes {
     options: MeshOptions,
     geometry: Geometry,
     plan: Plan,
+    ahead: ReadAhead,
     wanted: HashSet<u64>,
     meter: Meter,
     open: HashMap<u64, Vec<Patch>>,
@@ -83,6 +86,7 @@ impl Meshes {
             geometry: level.info().geometry.clone(),
             wanted: plan.labels().map(|planned| planned.label).collect(),
             meter: Meter::new(voxels, plan.block_count() + meshing),
+            ahead: plan.read_ahead(reader, options.lod),
             plan,
             open: HashMap::default(),
             ready: VecDeque::new(),
@@ -183,6 +187,7 @@ impl Meshes {
             }
             let parts = self.plan.take_parts();
             if parts.is_empty() {
+                self.ahead = ReadAhead::default();
                 break;
             }
             for (label, patch) in self.patches(&parts, || self.meter.advance(1, progress))? {

@@ -1,7 +1,7 @@
 //! Which blocks to scan, and after which chunk each label is complete. No brick is decoded for this.
 
 use analysis::scan::{Part, Position};
-use csv_format::{Error, Reader, Result};
+use csv_format::{Error, Need, ReadAhead, Reader, Result};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -134,6 +134,7 @@ impl Plan {
     }
 
     fn new(reader: &Reader, chunks: Vec<u64>, wanted: impl Fn(u64) -> bool + Sync) -> Result<Self> {
+        let _ahead = reader.read_ahead(chunks.iter().copied(), Need::Palettes);
         let surveys = chunks.into_par_iter().map(|index| Survey::of_chunk(reader, index, &wanted));
         let survey = surveys.try_reduce(Survey::default, Survey::merge)?;
 
@@ -150,6 +151,11 @@ impl Plan {
 
     pub fn labels(&self) -> impl Iterator<Item = &Planned> {
         self.labels.iter()
+    }
+
+    /// Says that the chunks with blocks are about to be scanned at level `lod`.
+    pub fn read_ahead(&self, reader: &Reader, lod: u32) -> ReadAhead {
+        reader.read_ahead(self.blocks.keys().copied(), reader.need_of_level(lod))
     }
 
     pub fn block_count(&self) -> u64 {

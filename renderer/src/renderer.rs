@@ -98,7 +98,9 @@ impl Renderer {
             self.transfer = Some(scene.transfer.clone());
             self.gpu_has_transfer = false;
         }
-        Ok(clip_box(self.info(), scene)?.intersect(Region::whole(self.info().shape)))
+        let clip = clip_box(self.info(), scene)?.intersect(Region::whole(self.info().shape));
+        self.store.show(clip, scene.lod);
+        Ok(clip)
     }
 
     fn prepare(&mut self, scene: &Scene, size: Size) -> Result<&Prepared> {
@@ -110,7 +112,7 @@ impl Renderer {
                 let support = |direction| {
                     Ok(self
                         .store
-                        .support(clip, direction)?
+                        .support(clip, direction, scene.lod.unwrap_or(0))?
                         .unwrap_or(box_support(whole, direction)))
                 };
                 let projection = Projection::fit(self.info(), scene, size, support)?;
@@ -153,7 +155,10 @@ impl Renderer {
         let clip = self.admit(scene)?;
         let reach = |side: usize| {
             let direction = DVec3::AXES[side % 3] * if side < 3 { -1.0 } else { 1.0 };
-            Ok(self.store.support(clip, direction)?.map(|reach| reach.abs() as u64))
+            Ok(self
+                .store
+                .support(clip, direction, scene.lod.unwrap_or(0))?
+                .map(|reach| reach.abs() as u64))
         };
         match (0..6).into_par_iter().map(reach).collect::<Result<Option<Vec<u64>>>>()?.as_deref() {
             Some(&[x0, y0, z0, x1, y1, z1]) => Ok(Some(Region::new([x0, y0, z0], [x1, y1, z1])?)),

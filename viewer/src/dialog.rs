@@ -4,7 +4,7 @@ use crate::egui::{
     Align, Button, Context, Id, Key, Label, Layout, Modal, RichText, ScrollArea, TextEdit, Ui, vec2,
 };
 use crate::text;
-use library::front::has_extension;
+use library::front::{has_extension, is_url};
 use std::path::{Path, PathBuf};
 
 const MESHES: &[&str] = &["glb", "ply", "stl", "obj"];
@@ -135,6 +135,7 @@ impl Dialog {
     fn typed(&self) -> PathBuf {
         let name = Path::new(self.name.trim().trim_matches('"'));
         match (name.strip_prefix("~"), std::env::home_dir()) {
+            _ if is_url(name) => name.to_owned(),
             (Ok(rest), Some(home)) => home.join(rest),
             _ => self.folder.join(name),
         }
@@ -196,7 +197,11 @@ impl Dialog {
     }
 
     fn footer(&mut self, ui: &mut Ui) -> Option<Reply> {
-        let edit = TextEdit::singleline(&mut self.name).hint_text("A name or a whole path");
+        let hint = match self.purpose {
+            Purpose::OpenVolume => "A name, a whole path, or the URL of a .csvol file",
+            _ => "A name or a whole path",
+        };
+        let edit = TextEdit::singleline(&mut self.name).hint_text(hint);
         let edit = ui.add(edit.desired_width(f32::INFINITY).margin(4)).accessible_name("File name");
         let entered = edit.lost_focus() && ui.input(|input| input.key_pressed(Key::Enter));
         if edit.changed() {

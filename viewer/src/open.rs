@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 use volume_io::OpenOptions;
 
-/// A larger file is not read whole before it shows, so damage turns up where rays meet it.
+/// A larger or remote file is not read whole before it shows, so damage turns up where rays meet it.
 const CHECKED_BYTES: u64 = 256 << 20;
 /// The room for the bricks of a renderer that only picks or measures.
 const PROBE_CACHE: u64 = 64 << 20;
@@ -47,7 +47,7 @@ pub fn open(
     let reader = volume.compress(&|done| meter.advance(done))?.clone();
     let since = Instant::now();
     let warning = if was_compressed { None } else { front::intensity_warning(&reader, &path)? };
-    if was_compressed && reader.file_len() <= CHECKED_BYTES {
+    if was_compressed && !reader.is_remote() && reader.file_len() <= CHECKED_BYTES {
         check_sums(&reader)?;
     }
     let converted = !was_compressed || how.voxel_size.is_some();

@@ -33,6 +33,7 @@ pub fn length(value: f64, unit: &str) -> String {
 }
 
 pub fn file_name(path: &Path) -> String {
+    let path = library::front::shown(path);
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 

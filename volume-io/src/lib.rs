@@ -71,6 +71,8 @@ pub use kind::{
     names_foreign_format, names_reopenable_format, names_written_format, without_format_endings,
     written_endings,
 };
+#[doc(hidden)]
+pub use open::check_csvol_options;
 pub use open::{input_files, open};
 pub use options::{OpenOptions, Select, WriteOptions};
 pub use tables::read_remap;

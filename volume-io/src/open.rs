@@ -167,6 +167,19 @@ fn after_user_block(input: &Input) -> Option<&'static Kind> {
 
 fn open_csvol(path: &Path, options: &OpenOptions) -> Result<Opened> {
     let reader = csv_format::Reader::open(path)?;
+    check_options(&reader, options).map(|()| Opened::Csvol(reader))
+}
+
+/// Fails if `options` ask for what a `.csvol` file of this name cannot give.
+pub fn check_csvol_options(
+    reader: &csv_format::Reader,
+    name: &Path,
+    options: &OpenOptions,
+) -> Result<()> {
+    check_options(reader, options).within(name.display())
+}
+
+fn check_options(reader: &csv_format::Reader, options: &OpenOptions) -> Result<()> {
     if let Some(selection) = options.select.first() {
         fixable!(leave_out(Setting::Select), "{selection} names none of its axes, x, y and z");
     }
@@ -180,7 +193,7 @@ fn open_csvol(path: &Path, options: &OpenOptions) -> Result<Opened> {
     if options.intensities && reader.info().label_type == csv_format::LabelType::U64 {
         bail!("a uint64 .csvol file cannot be a tile of an intensity image");
     }
-    Ok(Opened::Csvol(reader))
+    Ok(())
 }
 
 /// `source` with the voxel size that the user gave, if any.

@@ -82,6 +82,7 @@ fn is_whole_bricks(region: Region, reader: &Reader) -> bool {
 
 fn of_bricks(readers: [&Reader; 2], region: Region, progress: Progress<'_>) -> Result<OverlapSums> {
     let side = readers[0].brick_size().side().into();
+    let _ahead = readers.map(|reader| reader.read_regions_ahead(0, [region]));
     let chunks = region.tiles(readers[0].chunk_shape());
     let tasks: Vec<Region> = chunks.flat_map(|chunk| chunk.tiles(TASK_SHAPE)).collect();
     let start = || (readers.map(|reader| Bricks::new(reader, 0)), Counter::default());

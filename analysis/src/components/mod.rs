@@ -13,7 +13,9 @@ mod write;
 pub use options::{ComponentOptions, Connectivity};
 
 use chunk::{ChunkMap, Fragment, find_fragments, merge_sets, stitch};
-use csv_format::{Error, LabelType, Progress, Reader, Region, Remedy, Result, Setting, VolumeInfo};
+use csv_format::{
+    Error, LabelType, Need, Progress, Reader, Region, Remedy, Result, Setting, VolumeInfo,
+};
 use foldhash::HashMap;
 use forest::Forest;
 use rayon::prelude::*;
@@ -99,6 +101,7 @@ impl Components {
         progress: Progress<'_>,
     ) -> Result<Self> {
         let connectivity = options.connectivity;
+        let _ahead = reader.read_all_ahead(Need::Detail);
         let tiles = tiles_to_scan(reader);
         let mut fragments = Vec::new();
         let mut forest = Forest::default();

@@ -5,7 +5,7 @@ use super::chunk::find_fragments;
 use super::{Components, batch_len};
 use crate::scan::{Brick, Bricks, Cell, report};
 use brick_codec::{Encoder, Symbols, Voxels};
-use csv_format::{EncodedBrick, Plan, Progress, Result};
+use csv_format::{EncodedBrick, Need, Plan, Progress, Result};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use std::borrow::Cow;
@@ -21,6 +21,7 @@ impl Components {
     /// Writes the new volume as a `.csvol` file, and returns its length.
     pub fn write(&self, out: &mut dyn Write, progress: Progress<'_>) -> Result<u64> {
         let plan = Plan::like(&self.reader, self.info.clone())?;
+        let _ahead = self.reader.read_all_ahead(Need::Detail);
         let mut batch = Vec::new().into_iter();
         plan.join(out, |index| {
             if batch.len() == 0 {

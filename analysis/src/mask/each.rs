@@ -2,7 +2,7 @@
 
 use super::{Mask, Patch, gather};
 use crate::scan::{Position, chunk_at};
-use csv_format::{Reader, Result};
+use csv_format::{Need, Reader, Result};
 use foldhash::HashMap;
 use rayon::prelude::*;
 use std::collections::VecDeque;
@@ -38,6 +38,7 @@ pub fn masks(reader: &Reader) -> Result<Masks> {
         }
         Ok(bricks_of)
     };
+    let _ahead = reader.read_all_ahead(Need::Palettes);
     let chunks = (0..reader.chunk_count()).into_par_iter().map(list_chunk);
     let bricks_of: Result<_> = chunks.try_reduce(HashMap::default, |mut all, more| {
         more.into_iter().for_each(|(label, bricks)| all.entry(label).or_default().extend(bricks));

@@ -6,7 +6,7 @@ mod runs;
 pub use each::{Masks, masks};
 
 use crate::scan::{Bricks, Position, bricks_with, grid_of, positions, report};
-use csv_format::{Error, LabelType, Progress, Reader, Region, Result, Source, VolumeInfo};
+use csv_format::{Error, LabelType, Need, Progress, Reader, Region, Result, Source, VolumeInfo};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use runs::{Run, RunFinder};
@@ -72,6 +72,10 @@ fn gather(
     group_of: &HashMap<u64, usize>,
     progress: Progress<'_>,
 ) -> Result<Found> {
+    let side = u64::from(reader.brick_size().side());
+    let chunks =
+        bricks.iter().map(|brick| crate::scan::chunk_at(reader, brick.map(|at| at * side)));
+    let _ahead = reader.read_ahead(chunks, Need::Detail);
     let per_task = bricks.len().div_ceil(4 * rayon::current_num_threads()).max(BRICKS_PER_TASK);
     let task = |positions: &[Position]| {
         let mut bricks = Bricks::new(reader, 0);

@@ -86,6 +86,7 @@ pub fn fold<T: Send>(
     merge: impl Fn(T, T) -> T + Sync,
 ) -> Result<T> {
     reader.view(lod, None)?;
+    let _ahead = Part::read_ahead(reader, lod, parts);
     let scan_part = |part: &Part| {
         let mut result = start();
         Scanner::new(reader, lod)?.scan(part, |block| {

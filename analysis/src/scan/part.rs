@@ -1,7 +1,7 @@
 //! Which bricks a task scans.
 
 use super::Position;
-use csv_format::{Reader, Region, Result};
+use csv_format::{Need, ReadAhead, Reader, Region, Result};
 use foldhash::HashSet;
 use rayon::prelude::*;
 use std::array::from_fn;
@@ -75,6 +75,20 @@ impl Part {
         by_chunk.into_values().map(Self::listed).collect()
     }
 
+    /// Says that the blocks of level `lod` in these parts are about to be scanned.
+    #[doc(hidden)]
+    pub fn read_ahead(reader: &Reader, lod: u32, parts: &[Self]) -> ReadAhead {
+        let grids = parts.iter().flat_map(|part| match &part.0 {
+            Members::Box(grid) => vec![[grid.start(), grid.end()]],
+            Members::Listed(bricks) => bricks.iter().map(|&at| [at, at.map(|at| at + 1)]).collect(),
+        });
+        let side = u64::from(reader.brick_size().side() >> lod);
+        let with_bricks_before = grids.filter_map(|[start, end]| {
+            Region::new(start.map(|at| at.saturating_sub(1) * side), end.map(|at| at * side)).ok()
+        });
+        reader.read_regions_ahead(lod, with_bricks_before)
+    }
+
     /// Its bricks (`true`) and the others that their blocks reach into (`false`), x fastest.
     pub(super) fn with_bricks_before(&self) -> Vec<(Position, bool)> {
         match &self.0 {
@@ -110,6 +124,7 @@ pub fn bricks_with(reader: &Reader, labels: &[u64]) -> Result<Vec<Position>> {
         }
         _ => (0..reader.chunk_count()).collect(),
     };
+    let _ahead = reader.read_ahead(chunks.iter().copied(), Need::Palettes);
     let labels: HashSet<u64> = labels.iter().copied().collect();
     let search = |index: u64| {
         let chunk = reader.chunk(index)?;

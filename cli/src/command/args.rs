@@ -99,7 +99,7 @@ pub fn open_or_receive(path: &Path, options: &OpenOptions) -> Result<Volume, Err
 
 /// Opens a `.csvol` file.
 pub fn open_csvol(path: &Path) -> Result<Reader> {
-    Reader::open(path).map_err(about(path))
+    front::open_reader(path).map_err(about(path))
 }
 
 /// Puts a file's name before an error in its content.

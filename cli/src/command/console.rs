@@ -2,7 +2,7 @@
 //!
 //! Text from files passes through [`harmless`], and nothing here panics on a closed stream.
 
-use crate::command::interrupt;
+use crate::command::{interrupt, secrets};
 use anyhow::{Context, Result};
 use csv_format::{Progress, Setting};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
@@ -26,8 +26,17 @@ static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Sends the log to standard error: warnings alone, unless `verbose` is above zero.
 pub fn start(verbose: u8, quiet: bool) {
-    const CRATES: [&str; 8] =
-        ["csvol", "csv_format", "volume_io", "gpu_cache", "renderer", "mesh", "library", "viewer"];
+    const CRATES: [&str; 9] = [
+        "csvol",
+        "csv_format",
+        "volume_io",
+        "gpu_cache",
+        "renderer",
+        "mesh",
+        "library",
+        "viewer",
+        "remote",
+    ];
     QUIET.store(quiet, Ordering::Relaxed);
     let level = [Level::WARN, Level::DEBUG, Level::TRACE][usize::from(verbose.min(2))];
     let ours = Targets::new().with_targets(CRATES.map(|name| (name, level)));
@@ -75,7 +84,7 @@ impl Write for LogLine {
 }
 
 fn message(text: impl Display) {
-    let line = harmless(text) + "\n";
+    let line = harmless(secrets::hidden(text.to_string())) + "\n";
     // With standard error gone, there is nowhere to report that.
     let _ = BARS.suspend(|| io::stderr().write_all(line.as_bytes()));
 }

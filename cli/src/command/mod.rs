@@ -22,6 +22,7 @@ mod pair;
 mod remap;
 #[cfg(feature = "render")]
 mod render;
+mod secrets;
 mod synth;
 mod verify;
 #[cfg(feature = "viewer")]
@@ -130,7 +131,9 @@ impl Cli {
 /// The process must have no other thread, because graphics drivers are set up through its
 /// environment.
 pub unsafe fn run_command(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let cli = Cli::parse_from(arguments);
+    let arguments: Vec<OsString> = arguments.into_iter().collect();
+    secrets::note(&arguments);
+    let cli = Cli::try_parse_from(arguments).unwrap_or_else(|error| secrets::exit_with(&error));
     #[cfg(feature = "render")]
     // SAFETY: the caller has started no thread, and nor has parsing.
     unsafe {

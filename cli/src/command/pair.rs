@@ -23,11 +23,11 @@ pub fn about_with_prefix<'a>(path: &'a Path, prefix: &'a str) -> impl Fn(Error) 
 pub fn about_either(paths: [&Path; 2]) -> impl Fn(Error) -> anyhow::Error {
     move |error| {
         let is_damaged = |path: &Path| {
-            front::is_csvol_file(path)
+            front::is_csvol_input(path)
                 && library::verify(path, &|_| true).is_ok_and(|found| !found.is_sound())
         };
         let is_first = !matches!(error, Error::Damaged(_))
-            || !front::is_csvol_file(paths[1])
+            || !front::is_csvol_input(paths[1])
             || is_damaged(paths[0]);
         about(paths[usize::from(!is_first)])(error)
     }

@@ -23,7 +23,8 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let source = args.against.as_ref().map(|path| args.source.open(path)).transpose()?;
     let volume = sound_file(&args.input)?;
-    let name = args.input.display();
+    let name = front::shown(&args.input);
+    let name = name.display();
     let voxels = Region::whole(volume.shape()).voxels();
     let mut verdict = format!("{name}: ok, {}", count(voxels, "voxel"));
     if let (Some(source), Some(path)) = (source, &args.against) {
@@ -32,7 +33,7 @@ pub fn run(args: Args) -> Result<()> {
         if let Some(difference) = difference.map_err(about(path))? {
             bail!("{name} differs from {}: {}", path.display(), in_words(difference));
         }
-        verdict += &format!(", equal to {}", path.display());
+        verdict += &format!(", equal to {}", front::shown(path).display());
     }
     console::results(|out| writeln!(out, "{}", harmless(verdict)))
 }

@@ -1,7 +1,7 @@
 use super::storage::{Located, Storage};
 use crate::bytes::Cursor;
 use crate::frame::{Section, palette_bits, read_labels};
-use crate::{Region, Result};
+use crate::{Need, Region, Result};
 use brick_codec::{Decoded, Decoder, Encoded};
 use std::borrow::Cow;
 use std::ops::Range;
@@ -31,7 +31,7 @@ enum Streams {
 impl Chunk {
     pub(super) fn parse(storage: &Arc<Storage>, index: u64) -> Result<Self> {
         let header = &storage.header;
-        let located = storage.locate(index)?;
+        let located = storage.locate(index, Need::Palettes)?;
         let section = |section| storage.section(&located, section);
         let region = header.chunk_region(index);
         let labels = read_labels(&section(Section::Labels)?, header.info.label_type)?;

@@ -40,6 +40,7 @@ impl Reader {
     pub(super) fn decode(&self, lod: u32, region: Region, mut out: &mut [u8]) -> Result<()> {
         let side = u64::from(self.brick_size().side() >> lod);
         let label_size = self.info().label_type.size();
+        let _ahead = self.read_regions_ahead(lod, [region]);
         let is_one_of_many =
             region.shape()[2].div_ceil(side) >= rayon::current_num_threads() as u64;
         let layers = region.tiles([u64::MAX, u64::MAX, side]).map(|layer| {

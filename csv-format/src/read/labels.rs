@@ -3,7 +3,7 @@
 use super::Reader;
 use crate::frame::{FileWriter, Section, read_labels, write_chunk, write_labels};
 use crate::header::Header;
-use crate::{Error, Region, Result, Segment};
+use crate::{Error, Need, Region, Result, Segment};
 use rayon::prelude::*;
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
@@ -19,6 +19,7 @@ impl Reader {
             all.dedup();
             Ok(all)
         };
+        let _ahead = self.read_all_ahead(Need::Labels);
         // Short runs of chunks, so that merging is a tree and not one ever longer list.
         let chunks = (0..self.chunk_count() as usize).into_par_iter().with_max_len(8);
         let all = chunks.map(|index| self.label_table(index as u64)).try_reduce(Vec::new, merge)?;
@@ -28,6 +29,7 @@ impl Reader {
     /// The regions of the chunks that hold a label. No brick is decoded.
     pub fn chunks_with(&self, label: u64) -> Result<Vec<Region>> {
         let header = &self.0.storage.header;
+        let _ahead = self.read_all_ahead(Need::Labels);
         let found = |index| {
             Ok(self.label_table(index)?.contains(&label).then(|| header.chunk_region(index)))
         };
@@ -45,6 +47,7 @@ impl Reader {
     pub fn remap(&self, map: &HashMap<u64, u64>, out: &mut dyn Write) -> Result<u64> {
         let header = self.remapped_header(map)?;
         let mut file = FileWriter::new(&header, out)?;
+        let _ahead = self.read_all_ahead(Need::Detail);
         for index in 0..self.chunk_count() {
             file.append(&self.remapped_chunk(&header, index, map)?)?;
         }
@@ -72,7 +75,7 @@ impl Reader {
         map: &HashMap<u64, u64>,
     ) -> Result<Vec<u8>> {
         let storage = &self.0.storage;
-        let rewritten = storage.locate(index).and_then(|chunk| {
+        let rewritten = storage.locate(index, Need::Detail).and_then(|chunk| {
             let [labels, bricks, palettes, coarse, detail] =
                 Section::ALL.map(|section| storage.section(&chunk, section));
             let mut labels = read_labels(&labels?, self.info().label_type)?;
@@ -87,7 +90,7 @@ impl Reader {
 
     fn label_table(&self, index: u64) -> Result<Vec<u64>> {
         let storage = &self.0.storage;
-        let labels = storage.locate(index).and_then(|chunk| {
+        let labels = storage.locate(index, Need::Labels).and_then(|chunk| {
             read_labels(&storage.section(&chunk, Section::Labels)?, self.info().label_type)
         });
         labels.map_err(|error| error.at(storage.header.chunk_region(index)))

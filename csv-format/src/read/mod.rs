@@ -1,5 +1,6 @@
 //! Reading: the open file, its chunks, and what can be asked of them.
 
+mod ahead;
 mod batch;
 mod chunk;
 mod decode;
@@ -14,6 +15,7 @@ mod sums;
 mod verify;
 mod view;
 
+pub use ahead::{Need, Plans, ReadAhead};
 pub use chunk::Chunk;
 pub use series::SeriesReader;
 pub use stats::LabelStats;
@@ -82,6 +84,12 @@ impl Reader {
     /// Reads a file from anywhere that gives its bytes by range.
     pub fn from_source(source: impl ByteSource + 'static) -> Result<Self> {
         Storage::new(Arc::new(source), Index::find).map(Self::new)
+    }
+
+    /// [`open_damaged`](Self::open_damaged) for a file from anywhere.
+    #[doc(hidden)]
+    pub fn from_damaged_source(source: impl ByteSource + 'static) -> Result<Self> {
+        Storage::new(Arc::new(source), Index::rebuild).map(Self::new)
     }
 
     /// The same voxels at another place in space. The file stays as it is.
@@ -217,6 +225,10 @@ impl Source for Reader {
     fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
         self.info().check_read(region, out)?;
         self.read_box(0, region, out)
+    }
+
+    fn will_read(&self, region: Region) -> ReadAhead {
+        self.read_regions_ahead(0, [region])
     }
 
     fn block_shape(&self) -> [u64; 3] {

@@ -1,9 +1,10 @@
 //! Reading a series, frame by frame.
 
 use super::Reader;
+use super::ahead::{self, Need, ReadAhead};
 use super::index::{self, Index};
 use super::lookup::BrickCache;
-use super::storage::{MAX_TOUCHED, Storage, header_bytes};
+use super::storage::{MAX_TOUCHED, Storage, read_header};
 use crate::byte_source::{self, ByteSource, InMemory};
 use crate::header::{Header, tag};
 use crate::pool::lock;
@@ -87,8 +88,14 @@ impl SeriesReader {
         Self::new(Arc::new(source), Index::find)
     }
 
+    /// [`open_damaged`](Self::open_damaged) for a file from anywhere.
+    #[doc(hidden)]
+    pub fn from_damaged_source(source: impl ByteSource + 'static) -> Result<Self> {
+        Self::new(Arc::new(source), rebuild_index)
+    }
+
     fn new(source: Arc<dyn ByteSource>, find: Finder) -> Result<Self> {
-        let header = Header::parse_any(&header_bytes(&*source)?)?;
+        let header = read_header(&*source, Header::parse_any)?;
         let index = find(&header, &*source)?;
         let info = SeriesInfo::new(header.info.clone(), header.axes.clone());
         let (cache, codecs, touched) = Default::default();
@@ -142,7 +149,7 @@ impl SeriesReader {
             (false, parts) => match (self.frame_header(index), parts) {
                 (Ok(own), _) => (own, parts.part_of(self.preface_number(index) + 1, chunks)),
                 (Err(Error::Damaged(_)), Index::Rebuilt(_)) => {
-                    let lost = Index::Rebuilt(vec![None; chunks as usize]);
+                    let lost = Index::lost(chunks);
                     (header.of_frame(index, &[], BTreeMap::new(), &header.codec)?, lost)
                 }
                 (Err(error), _) => return Err(error.in_frame(info, index)),
@@ -154,13 +161,23 @@ impl SeriesReader {
 
     /// [`Reader::remap`] for all frames at once.
     pub fn remap(&self, map: &HashMap<u64, u64>, out: &mut dyn Write) -> Result<u64> {
+        let _ahead = self.read_ahead(0..self.info().frame_count(), Need::Detail);
         crate::join_frames(self.info(), &mut |index| self.frame(index), map, out)
     }
 
     /// What is wrong with the end or the index of a file from [`open_damaged`](Self::open_damaged).
     #[doc(hidden)]
     pub fn index_fault(&self) -> Option<String> {
-        self.0.index.fault(&self.0.header, &*self.0.source)
+        self.0.index.fault()
+    }
+
+    /// [`Reader::read_ahead`] for all chunks of these frames.
+    #[doc(hidden)]
+    pub fn read_ahead(&self, frames: impl IntoIterator<Item = u64>, need: Need) -> ReadAhead {
+        let (count, parts) = (self.info().frame_count(), self.0.header.part_count());
+        let frames = frames.into_iter().filter(|&frame| frame < count);
+        let runs = frames.map(|frame| frame * (parts / count)..(frame + 1) * (parts / count));
+        ReadAhead::new(&*self.0.source, &self.0.index, 0, runs, need)
     }
 
     /// The entry of the index for a frame's preface. Those for its chunks follow.
@@ -170,8 +187,12 @@ impl SeriesReader {
 
     fn preface(&self, frame: u64) -> Result<Preface> {
         let Shared { source, header, index, .. } = &*self.0;
-        let range = index.chunk(&**source, self.preface_number(frame))?;
-        Preface::parse(header.checksum(), frame, &byte_source::read(&**source, range)?)
+        let (source, part) = (&**source, self.preface_number(frame));
+        ahead::reach(source, part)?;
+        let range = index.chunk(source, part)?;
+        let bytes = byte_source::read(source, range.clone())?;
+        let preface = Preface::parse(header.checksum(), frame, &bytes);
+        index.unless_changed(source, part, &range, &bytes, preface)
     }
 
     fn frame_header(&self, frame: u64) -> Result<Header> {

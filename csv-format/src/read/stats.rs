@@ -4,7 +4,7 @@ use super::sums::{Brick, Sums};
 use super::{Chunk, Reader};
 use crate::pool::lock;
 use crate::source::report;
-use crate::{Progress, Region, Result};
+use crate::{Need, Progress, Region, Result};
 use brick_codec::Decoder;
 use rayon::prelude::*;
 use std::collections::HashMap;
@@ -28,6 +28,7 @@ impl Reader {
     /// The size and place of every label, by rising value. Memory grows with the number of labels,
     /// not of voxels.
     pub fn label_stats(&self, progress: Progress<'_>) -> Result<Vec<LabelStats>> {
+        let _ahead = self.read_all_ahead(Need::Detail);
         let all = Mutex::new(HashMap::<u64, Sums<u128>>::new());
         (0..self.chunk_count()).into_par_iter().try_for_each(|index| {
             let chunk = self.chunk(index)?;

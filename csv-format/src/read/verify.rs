@@ -1,6 +1,6 @@
 use super::{Chunk, Reader};
 use crate::source::report;
-use crate::{Error, Progress, Region, Result};
+use crate::{Error, Need, Progress, Region, Result};
 use rayon::prelude::*;
 
 /// A part of a volume that cannot be decoded.
@@ -16,6 +16,7 @@ pub struct Damage {
 impl Reader {
     /// Checks every checksum and decodes every brick. A sound file gives an empty list.
     pub fn verify(&self, progress: Progress<'_>) -> Result<Vec<Damage>> {
+        let _ahead = self.read_all_ahead(Need::Detail);
         let check = |index| {
             let region = self.0.storage.header.chunk_region(index);
             report(progress, region)?;

@@ -70,6 +70,10 @@ impl Source for View {
         }
     }
 
+    fn will_read(&self, region: Region) -> crate::ReadAhead {
+        self.reader.read_regions_ahead(self.lod, [region.shifted(self.start)])
+    }
+
     fn block_shape(&self) -> [u64; 3] {
         // Where the view starts within a brick, every read cuts bricks; larger reads cut fewer.
         let side = u64::from(self.reader.brick_size().side() >> self.lod);

@@ -51,6 +51,7 @@ pub fn compress_to(
     out: &mut (dyn Write + Send),
     progress: Progress<'_>,
 ) -> Result<u64> {
+    let _ahead = source.will_read(crate::Region::whole(source.info().shape));
     let pass = Pass::train(source, options, progress)?;
     // A thread of its own waits for the disk, so that the pool does not.
     let (sender, chunks) = crossbeam_channel::bounded::<Vec<u8>>(2);

@@ -32,6 +32,7 @@ pub fn difference(
     if shape != theirs.info().shape {
         return Ok(Some(Difference::Shape(shape, theirs.info().shape)));
     }
+    let _ahead = [ours, theirs].map(|source| source.will_read(Region::whole(shape)));
     let (our_type, their_type) = (ours.info().label_type, theirs.info().label_type);
     let wanted = [1024, 128, ours.block_shape()[2].max(1)];
     let tile = from_fn(|axis| wanted[axis].next_multiple_of(theirs.block_shape()[axis].max(1)));

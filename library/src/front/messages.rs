@@ -1,5 +1,6 @@
 //! Errors as each front end's users should read them.
 
+use csv_format::url::shown;
 use csv_format::{Error, MemoryOrder, Remedy, Spelling, VolumeInfo};
 use std::path::Path;
 
@@ -34,7 +35,7 @@ pub fn reworded(message: String, error: &AnyError, spell: Spelling<'_>) -> Strin
 pub fn describe(error: &Error, path: Option<&Path>, spell: Spelling<'_>) -> String {
     match (error, path) {
         (Error::Foreign(_) | Error::Newer(_) | Error::Damaged(_), Some(path)) => {
-            format!("{}: {error}", path.display())
+            format!("{}: {error}", shown(path).display())
         }
         _ => reworded(error.to_string(), error, spell),
     }
@@ -62,5 +63,5 @@ pub fn intensity_warning(
     source: &Path,
 ) -> csv_format::Result<Option<String>> {
     let warning = volume_io::intensity_warning(compressed)?;
-    Ok(warning.map(|warning| format!("{}: {warning}", source.display())))
+    Ok(warning.map(|warning| format!("{}: {warning}", shown(source).display())))
 }

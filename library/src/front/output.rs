@@ -1,5 +1,6 @@
 //! Outputs: whole or not at all, never over an input, and over anything else only when asked.
 
+use csv_format::url::{is_url, shown};
 use csv_format::{
     AtomicFile, Error, LabelType, Options, Progress, Result, Setting, Source, Spelling,
     has_extension,
@@ -11,6 +12,10 @@ use std::path::{Path, PathBuf};
 /// The `.csvol` file beside an input: `scan.v2.nii.gz` gives `scan.v2.csvol`.
 #[cfg(feature = "basic-formats")]
 pub fn default_output(input: &Path) -> Result<PathBuf> {
+    if is_url(input) {
+        let cause = "a URL gives no place for the output; name it after the URL";
+        return Err(Error::Invalid(cause.into()));
+    }
     if !input.exists() {
         let cause = "a pattern gives no name for the output; name it after the pattern";
         return Err(Error::Invalid(cause.into()));
@@ -32,6 +37,12 @@ pub struct Output {
 impl Output {
     /// Checks `path` before any work is done. `inputs` are the files and folders that are read.
     pub fn new(path: &Path, overwrite: bool, inputs: &[PathBuf]) -> Result<Self> {
+        if is_url(path) {
+            return Err(Error::Invalid(format!(
+                "cannot write to the URL {}; write a local file, and upload it",
+                shown(path).display()
+            )));
+        }
         if let Ok(existing) = path.canonicalize() {
             if let Some(input) = inputs.iter().find(|input| overlaps(&existing, input)) {
                 return Err(Error::Invalid(format!(
@@ -179,6 +190,7 @@ impl Output {
         self.check_format()?;
         let mut options = volume_io::WriteOptions::default();
         options.overwrite = self.overwrite;
+        let _ahead = source.will_read(csv_format::Region::whole(source.info().shape));
         volume_io::write(&self.path, source, &options, progress)
     }
 

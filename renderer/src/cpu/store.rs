@@ -3,10 +3,13 @@
 use super::brick::{Brick, MIXED, Positions, index, uniform_cubes};
 use crate::{Error, Palette, Result};
 use brick_codec::{Decoded, Decoder};
-use csv_format::{Chunk, Reader, Region};
+use csv_format::{Chunk, ReadAhead, Reader, Region};
 use glam::UVec3;
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{
+    Ordering::Relaxed,
+    {AtomicBool, AtomicU64},
+};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
@@ -40,6 +43,8 @@ struct Parsed {
     chunk: Chunk,
     grid: UVec3,
     slots: Box<[Mutex<Slot>]>,
+    /// Whether rays have needed its detail.
+    was_close: AtomicBool,
 }
 
 /// Counts since the frame began.
@@ -68,6 +73,8 @@ pub(crate) struct Store {
     /// The chunk and brick of every filled slot, in the order that eviction visits them.
     clock: Mutex<VecDeque<(usize, usize)>>,
     pub(super) tally: Tally,
+    /// The part and level on show, which a remote file fetches ahead of the rays.
+    shown: Option<(Region, u32, ReadAhead)>,
 }
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -111,6 +118,7 @@ impl Store {
             used: AtomicU64::new(0),
             clock: Mutex::default(),
             tally: Tally::default(),
+            shown: None,
         })
     }
 
@@ -123,6 +131,28 @@ impl Store {
         self.palette = palette;
         self.epoch += 1;
         self.looks.fill_with(OnceLock::new);
+    }
+
+    /// Says which part is drawn, and at which level if that is fixed.
+    pub fn show(&mut self, region: Region, lod: Option<u32>) {
+        // Unless it is asked for, detail is fetched only where rays come close.
+        let lod = lod.unwrap_or(1);
+        if self.shown.as_ref().is_none_or(|shown| (shown.0, shown.1) != (region, lod)) {
+            let end = region.end().map(|at| at.div_ceil(1 << lod));
+            let in_level = Region::new(region.start().map(|at| at >> lod), end);
+            self.shown = Some((region, lod, self.reader.read_regions_ahead(lod, in_level)));
+        }
+    }
+
+    /// Rays that need the detail of a chunk will soon need that of its neighbours.
+    fn read_around(&self, parsed: &Parsed) -> Option<ReadAhead> {
+        if !self.reader.is_remote() || parsed.was_close.swap(true, Relaxed) {
+            return None;
+        }
+        let chunk = parsed.chunk.region();
+        let start = chunk.start().map(|at| at.saturating_sub(1));
+        let around = Region::new(start, chunk.end().map(|at| at + 1)).ok()?;
+        Some(self.reader.read_regions_ahead(0, [around.intersect(self.shown.as_ref()?.0)]))
     }
 
     /// Forgets every decoded brick.
@@ -208,6 +238,7 @@ impl Store {
             Box::new(Parsed {
                 grid: small(chunk.region().shape().map(|side| side.div_ceil(1 << self.levels))),
                 slots: (0..chunk.brick_count()).map(|_| Mutex::default()).collect(),
+                was_close: AtomicBool::new(false),
                 chunk,
             })
         })
@@ -246,6 +277,8 @@ impl Store {
             Some(brick) if brick.epoch == self.epoch => brick.clone(),
             kept => {
                 let started = Instant::now();
+                let _ahead =
+                    (level == 0 && !scratch.is_for_outline).then(|| self.read_around(parsed));
                 let positions = match kept {
                     Some(brick) => brick.positions.clone(),
                     None => Arc::new(self.decode(&parsed.chunk, index, level, scratch)?),
@@ -282,7 +315,7 @@ impl Store {
         scratch: &mut Scratch,
     ) -> Result<Positions> {
         let new = || (Decoder::new(self.reader.codec()), Decoded::default());
-        let (decoder, decoded) = scratch.0.get_or_insert_with(new);
+        let (decoder, decoded) = scratch.room.get_or_insert_with(new);
         chunk.decode(decoder, brick, level, decoded)?;
         self.tally.decoded.fetch_add(1, Relaxed);
         self.tally.decoded_voxels.fetch_add(1 << (3 * (self.levels - level)), Relaxed);
@@ -306,4 +339,8 @@ impl Store {
 
 /// One thread's room for decoding, made when it first decodes.
 #[derive(Default)]
-pub(super) struct Scratch(Option<(Decoder, Decoded)>);
+pub(super) struct Scratch {
+    room: Option<(Decoder, Decoded)>,
+    /// Whether it decodes a few scattered bricks to frame the camera, and not those that rays meet.
+    pub is_for_outline: bool,
+}

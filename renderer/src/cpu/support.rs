@@ -15,12 +15,13 @@ fn farthest_first(boxes: impl Iterator<Item = Region>, direction: DVec3) -> Vec<
 }
 
 impl Store {
-    /// The greatest `direction · point` over the visible voxels of `region`, if it has any.
+    /// The greatest `direction · point` over the voxels of `region` that are visible at level `lod`.
     ///
     /// It is exact, so a picture does not depend on the brick size, and yet it decodes only the
     /// few bricks that could beat the best voxel so far.
-    pub fn support(&self, region: Region, direction: DVec3) -> Result<Option<f64>> {
+    pub fn support(&self, region: Region, direction: DVec3, lod: u32) -> Result<Option<f64>> {
         let (mut best, mut scratch) = (f64::MIN, Scratch::default());
+        scratch.is_for_outline = true;
         for (reach, chunk) in farthest_first(self.chunks(region), direction) {
             if reach <= best {
                 break;
@@ -35,7 +36,7 @@ impl Store {
                 }
                 best = match self.summary(small(part.start()))?.color {
                     0 => best,
-                    MIXED => self.brick_support(part, direction, best, &mut scratch)?,
+                    MIXED => self.brick_support(part, lod, direction, best, &mut scratch)?,
                     _ => reach,
                 };
             }
@@ -46,12 +47,13 @@ impl Store {
     fn brick_support(
         &self,
         part: Region,
+        lod: u32,
         direction: DVec3,
         mut best: f64,
         scratch: &mut Scratch,
     ) -> Result<f64> {
         let (start, end) = (small(part.start()), small(part.end()));
-        let brick = self.brick(start, 0, scratch)?;
+        let brick = self.brick(start, lod, scratch)?;
         let corner = direction.max(DVec3::ZERO).element_sum();
         for (y, z) in (start.z..end.z).flat_map(|z| (start.y..end.y).map(move |y| (y, z))) {
             for step in 0..end.x - start.x {

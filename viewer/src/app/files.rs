@@ -265,8 +265,10 @@ impl Files {
             (Done::Volume(opened), session) => {
                 messages.clear();
                 opened.warning.iter().for_each(|warning| messages.warning(warning));
-                let folder = std::path::absolute(&opened.path).unwrap_or_default();
-                self.folder = folder.parent().unwrap_or(&self.folder).to_owned();
+                if !front::is_url(&opened.path) {
+                    let folder = std::path::absolute(&opened.path).unwrap_or_default();
+                    self.folder = folder.parent().unwrap_or(&self.folder).to_owned();
+                }
                 let title = format!("{} - csvol", text::file_name(&opened.path));
                 ctx.send_viewport_cmd(ViewportCommand::Title(title));
                 *session = Some(Session::new(ctx, *opened));

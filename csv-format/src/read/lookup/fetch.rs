@@ -4,7 +4,7 @@ use super::Level;
 use super::cache::Key;
 use super::packed::{Packed, Rows};
 use crate::read::batch::{BATCH_LEN, first, with_bricks};
-use crate::{Chunk, Reader, Region, Result};
+use crate::{Chunk, ReadAhead, Reader, Region, Result};
 use rayon::prelude::*;
 use std::array::from_fn;
 use std::sync::Arc;
@@ -55,8 +55,18 @@ impl<'a> Fetcher<'a> {
         (voxels >> (3 * self.level.side_bits.max(LEAST_SIDE_BITS))).max(1)
     }
 
+    /// Says that the chunks of these bricks are about to be read.
+    pub fn read_ahead(&self, bricks: impl Iterator<Item = u64>) -> ReadAhead {
+        let chunks = bricks.map(|brick| self.chunk_of(brick).0);
+        self.reader.read_ahead(chunks, self.reader.need_of_level(self.level.lod))
+    }
+
     pub fn get(&self, brick: u64) -> Result<Arc<Packed>> {
-        self.cached(brick).map_or_else(|| Ok(self.decode(&[brick])?.remove(0)), Ok)
+        if let Some(packed) = self.cached(brick) {
+            return Ok(packed);
+        }
+        let _ahead = self.read_ahead(std::iter::once(brick));
+        Ok(self.decode(&[brick])?.remove(0))
     }
 
     /// Wakes other threads only if there is something to decode.

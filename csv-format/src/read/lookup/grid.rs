@@ -4,8 +4,9 @@ use super::Level;
 use super::fetch::Fetcher;
 use super::packed::Rows;
 use super::paint::{Part, paint};
-use crate::{Error, Progress, Reader, Region, Result};
+use crate::{Error, Progress, ReadAhead, Reader, Region, Result};
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// Bricks take turns to write about this much, because memory is slow for writes that jump far.
@@ -109,6 +110,7 @@ impl Reader {
         let rows = if is_across_x { Rows::AlongY } else { Rows::AlongX };
         let fetcher = Fetcher::new(self, level, keep).with_rows(rows);
         let grid = Grid { x, y, z, level, fetcher, progress };
+        let _ahead = self.is_remote().then(|| grid.read_ahead(self));
         match self.info().label_type.size() {
             1 => grid.read(out.as_chunks_mut::<1>().0),
             2 => grid.read(out.as_chunks_mut::<2>().0),
@@ -121,6 +123,19 @@ impl Reader {
 impl Grid<'_> {
     fn slice_len(&self) -> usize {
         self.x.within.len() * self.y.within.len()
+    }
+
+    fn read_ahead(&self, reader: &Reader) -> ReadAhead {
+        let per_chunk = reader.chunk_shape().map(|side| side >> reader.brick_size().levels());
+        // One brick stands for each chunk along an axis.
+        let [xs, ys, zs] = [(&self.x, 0), (&self.y, 1), (&self.z, 2)].map(|(along, axis)| {
+            let firsts = along.spans.iter().map(|it| it.brick - it.brick % per_chunk[axis]);
+            Vec::from_iter(firsts.collect::<BTreeSet<u64>>())
+        });
+        let counts = Region::whole([&xs, &ys, &zs].map(|places| places.len() as u64));
+        let places =
+            counts.positions().map(|[x, y, z]| [xs[x as usize], ys[y as usize], zs[z as usize]]);
+        self.fetcher.read_ahead(places.map(|place| self.level.brick_number(place)))
     }
 
     fn read<const W: usize>(&self, mut out: &mut [[u8; W]]) -> Result<()> {

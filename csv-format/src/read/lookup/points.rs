@@ -140,6 +140,7 @@ impl Batch {
             (brick, rest.split_off_mut(..len as usize).expect("every point has a slot"))
         });
         let (bricks, mut groups): (Vec<u64>, Vec<_>) = groups.unzip();
+        let _ahead = fetcher.read_ahead(bricks.iter().copied());
         let task_len = 2 * fetcher.task_len();
         let tasks = bricks.par_chunks(task_len).zip(groups.par_chunks_mut(task_len));
         tasks.try_for_each(|(bricks, groups)| {
