@@ -108,6 +108,12 @@ impl Volume {
         Ok(Self::from(reader.with_geometry(geometry)?))
     }
 
+    /// Notes that its bytes come from this `.csvol` file, so that no output replaces that.
+    #[doc(hidden)]
+    pub fn read_from(self, path: &Path) -> Self {
+        self.opened_from(Origin::csvol(path))
+    }
+
     pub(crate) fn opened_from(mut self, origin: Origin) -> Self {
         self.origin = Some(Arc::new(origin));
         self

@@ -16,6 +16,7 @@ from . import _native, _sums
 from ._arrays import Array, Order, StrPath
 from ._options import ReadOptions, reading
 from ._records import Field, columns, from_columns, records
+from ._remote import is_remote
 from ._sums import Dask
 
 if TYPE_CHECKING:
@@ -241,7 +242,7 @@ class Analysis:
     def _stored_array(self, path: StrPath) -> Volume | Array | StrPath:
         """The array in a file that has a memory order, to be paired by indices; or else `path`."""
         ending = Path(path).suffix.lower()
-        if ending == ".csvol":
+        if ending == ".csvol" or is_remote(path):
             return self._opened(path)
         if ending == ".npy":
             # What NumPy cannot map is left to the extension, whose error names the cause.

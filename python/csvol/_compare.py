@@ -12,6 +12,7 @@ from . import _native, _sums
 from ._analysis import as_side, check_shapes
 from ._arrays import Array, StrPath, label_dtype, memory_order
 from ._records import Field, columns, from_columns, records
+from ._remote import is_remote
 from ._sums import Dask
 from ._volume import Bytes, Volume
 
@@ -118,7 +119,7 @@ def _may_be_reversed(side: Any, other: Any) -> bool:
 
 
 def _open(value: Any, threads: int | None) -> Any:
-    is_file = isinstance(value, str | os.PathLike | Bytes)
+    is_file = isinstance(value, str | os.PathLike | Bytes) or is_remote(value)
     return Volume(value, threads) if is_file else as_side(value)
 
 

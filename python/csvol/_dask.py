@@ -11,7 +11,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ import numpy as np
 
 from . import _native, _parts
 from ._arrays import Bounds, Coding, Header, Order, StrPath, label_dtype, memory_order
+from ._options import ReadOptions
 from ._volume import Volume
 
 if TYPE_CHECKING:
@@ -33,15 +34,23 @@ def _require_dask() -> None:
         raise ModuleNotFoundError("this needs Dask: pip install 'dask[array]'", name="dask")
 
 
-def to_dask(path: StrPath, lod: int = 0, *, chunks: Any = None) -> dask.array.Array:
+def to_dask(
+    path: StrPath,
+    lod: int = 0,
+    *,
+    chunks: Any = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> dask.array.Array:
     """A Dask array that reads a level of a .csvol file, which every worker must be able to open.
 
-    `chunks` is as for `dask.array.from_array`; by default they are the file's own.
+    `chunks` is as for `dask.array.from_array`; by default they are the file's own. `path` may be a
+    URL, with `storage_options` as for `csvol.open`.
     """
     _require_dask()
     import dask.array
 
-    volume = Volume(path, threads=1, level=lod)
+    options: ReadOptions = {"storage_options": storage_options} if storage_options else {}
+    volume = Volume(path, threads=1, level=lod, **options)
     chunks = volume.chunks if chunks is None else chunks
     meta = np.empty((0,) * volume.ndim, volume.dtype)
     array: dask.array.Array = dask.array.from_array(volume, chunks, meta=meta, inline_array=True)

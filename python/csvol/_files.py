@@ -6,6 +6,7 @@ from typing import NamedTuple, Unpack
 from . import _native
 from ._arrays import Coding, StrPath, may_replace
 from ._options import ReadOptions, reading, writing
+from ._remote import is_remote
 from ._volume import Volume
 
 
@@ -27,6 +28,17 @@ def convert(
     By default it replaces a file, but a folder only with `overwrite=True`.
     """
     output = writing(brick, coding, may_replace(path, overwrite), strip_metadata)
+    if is_remote(source):
+        dtype = options.pop("dtype", None)
+        Volume(source, threads, **options).save(
+            path,
+            brick=brick,
+            coding=coding,
+            dtype=dtype,
+            strip_metadata=strip_metadata,
+            overwrite=overwrite,
+        )
+        return
     _native.convert(source, reading(options), path, output, threads)
 
 

@@ -18,12 +18,15 @@ class ReadOptions(TypedDict, total=False):
     dtype: DTypeLike | None
     voxel_size: Sequence[float] | None
     round: bool
+    storage_options: Mapping[str, Any] | None
 
 
 def reading(options: ReadOptions) -> dict[str, Any]:
     """The options as the extension takes them."""
     for name in options.keys() - ReadOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
+    if options.get("storage_options"):
+        raise TypeError("storage_options are for a URL that fsspec opens, and not for a path")
     select, dtype = options.get("select") or {}, options.get("dtype")
     if not isinstance(select, Mapping):
         raise TypeError(f'select must be a mapping such as {{"c": 0}}; got {select!r}')

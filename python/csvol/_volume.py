@@ -19,6 +19,8 @@ from ._indexing import index, index_into
 from ._meshes import Mesh
 from ._options import ReadOptions, reading, writing
 from ._picture import Picture
+from ._ranges import BinaryFile
+from ._remote import Remote, as_remote
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
 
@@ -36,7 +38,7 @@ class Volume(Analysis):
 
     def __init__(
         self,
-        source: StrPath | Bytes,
+        source: StrPath | Bytes | BinaryFile,
         threads: int | None = None,
         *,
         level: int = 0,
@@ -44,16 +46,20 @@ class Volume(Analysis):
         **options: Unpack[ReadOptions],
     ) -> None:
         self._cache = None if cache is None else _cache_size(cache)
-        self._source: str | bytes
+        self._source: str | bytes | Remote
         self._version: object = None
-        if isinstance(source, str | os.PathLike):
+        if remote := as_remote(source, options):
+            self._source = remote
+            self._reader = remote.open(options, threads)
+            self._version = remote.token()
+        elif isinstance(source, str | os.PathLike):
             self._source = os.path.abspath(source)
             self._version = _version(self._source)
             self._reader = _native.Reader.open(self._source, reading(options), threads)
         elif options:
             raise TypeError(f"{', '.join(options)}: bytes are a .csvol file, and take no options")
         else:
-            self._source = _as_bytes(source)
+            self._source = _as_bytes(source)  # type: ignore[arg-type]
             self._reader = _native.Reader.from_bytes(self._source)
         self._threads = threads
         self._options = options
@@ -327,7 +333,7 @@ class Volume(Analysis):
         return "csvol.Volume", self._source, self._version, self.level, self._options
 
     def __repr__(self) -> str:
-        where = repr(self._source) if isinstance(self._source, str) else "in memory"
+        where = "in memory" if isinstance(self._source, bytes) else repr(self._source)
         return f"<csvol.Volume {where} shape={self.shape} dtype={self.dtype} level={self.level}>"
 
 
@@ -372,7 +378,7 @@ def _as_bytes(data: Bytes) -> bytes:
 
 
 def open(
-    source: StrPath | Bytes,
+    source: StrPath | Bytes | BinaryFile,
     threads: int | None = None,
     *,
     cache: int | None = None,
@@ -380,7 +386,8 @@ def open(
 ) -> Volume:
     """Opens a .csvol file, or the bytes of one, without decoding it.
 
-    A volume in any other readable format is compressed in memory.
+    `source` may also be the URL of a .csvol file, or one that is open for reading bytes; only what
+    is indexed is then read. A local volume in any other readable format is compressed in memory.
 
     Args:
         cache: The most bytes of decoded bricks to keep for later reads; 256 MiB by default.
@@ -389,6 +396,7 @@ def open(
         shape, dtype: Those of a raw file, as a C-order array. Other formats are converted to dtype.
         voxel_size: One length for each of the array's axes, in place of the file's.
         round: Whether fractions become the nearest whole number, rather than an error.
+        storage_options: For fsspec, which opens every URL that is not http(s).
     """
     return Volume(source, threads, cache=cache, **options)
 

@@ -42,6 +42,12 @@ pub fn unreadable(error: Error) -> PyErr {
 }
 
 pub fn exception(error: Error) -> PyErr {
+    #[cfg(feature = "remote")]
+    if let Error::Io { cause, .. } = &error
+        && let Some(raised) = crate::remote::raised(cause)
+    {
+        return raised;
+    }
     let message = front::describe(&error, None, &keyword);
     match error {
         // OSError picks its subclass, such as FileNotFoundError, from the number.

@@ -47,6 +47,16 @@ impl Reading {
         open(Some(&options))?.map_err(exception)
     }
 
+    /// Like [`open`](Self::open), for a `.csvol` file that is open already.
+    #[cfg(feature = "remote")]
+    pub fn apply(&self, reader: Reader, name: &Path) -> Result<Volume> {
+        let mut options = self.options()?;
+        let sizes = self.voxel_size.as_ref();
+        let sizes = sizes.map(|sizes| per_side(reader.info(), "voxel_size", sizes, 1.0));
+        options.voxel_size = sizes.transpose()?;
+        Volume::with_options(reader, name, &options)
+    }
+
     pub fn options(&self) -> Result<OpenOptions> {
         let mut options = OpenOptions::default();
         options.dataset = self.dataset.clone();
@@ -109,6 +119,17 @@ pub fn gets_other_format(path: &Path) -> bool {
         tracing::warn!("{} is written as a .csvol file, whatever its name says", path.display());
     }
     other
+}
+
+#[pyfunction]
+pub fn is_url(text: PathBuf) -> bool {
+    front::is_url(&text)
+}
+
+/// A URL without its query and password, or any other text as it is.
+#[pyfunction]
+pub fn shown_url(text: PathBuf) -> std::ffi::OsString {
+    front::shown(&text).into_os_string()
 }
 
 /// Makes these bytes the file at `path`, whole or not at all, unless that is one of `inputs`.

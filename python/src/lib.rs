@@ -12,6 +12,8 @@ mod lookup;
 mod meshes;
 mod plan;
 mod reader;
+#[cfg(feature = "remote")]
+mod remote;
 #[cfg(feature = "render")]
 mod render;
 mod warnings;
@@ -26,12 +28,16 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("FormatError", module.py().get_type::<error::FormatError>())?;
     analysis::register(module)?;
+    #[cfg(feature = "remote")]
+    remote::register(module)?;
     module.add_class::<layout::Layout>()?;
     module.add_class::<lookup::Lookup>()?;
     module.add_class::<meshes::Meshes>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<reader::Reader>()?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;
+    module.add_function(wrap_pyfunction!(files::is_url, module)?)?;
+    module.add_function(wrap_pyfunction!(files::shown_url, module)?)?;
     module.add_function(wrap_pyfunction!(files::salvage, module)?)?;
     module.add_function(wrap_pyfunction!(files::write_file, module)?)?;
     #[cfg(feature = "render")]

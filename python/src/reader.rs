@@ -88,6 +88,31 @@ impl Reader {
         Ok(Self { volume: reader.clone().into(), reader, file: None })
     }
 
+    /// Opens a `.csvol` file whose bytes come from Python.
+    #[cfg(feature = "remote")]
+    #[staticmethod]
+    fn from_ranges(
+        py: Python,
+        ranges: crate::remote::Ranges,
+        reading: Reading,
+        threads: Option<i64>,
+    ) -> PyResult<Self> {
+        run(py, threads, |_| {
+            let (name, path) = (ranges.name.clone(), ranges.path.clone());
+            let reader = csv_format::Reader::from_source(ranges.into_source()?)?;
+            let mut volume = reading.apply(reader, &name)?;
+            if let Some(path) = path {
+                volume = volume.read_from(&path);
+            }
+            Ok(Self { reader: volume.reader()?.clone(), volume, file: None })
+        })
+    }
+
+    /// What tells a remote file from another that had its name: its size, a space, and a mark.
+    fn remote_version(&self) -> Option<String> {
+        self.reader.remote_version()
+    }
+
     /// What there is to know about a level but its voxels.
     fn describe<'py>(&self, py: Python<'py>, lod: u32) -> PyResult<Bound<'py, PyDict>> {
         let view = self.reader.view(lod, None).map_err(exception)?;
@@ -130,6 +155,7 @@ impl Reader {
         self.run(out.py(), threads, |reader, progress| {
             let (view, region) = (reader.view(lod, None)?, region_of(reader.info(), &bounds)?);
             view.info().check_read(region, bytes)?;
+            let _ahead = view.will_read(region);
             let ([width, height, _], side) =
                 (region.shape(), u64::from(reader.brick_size().side()));
             let depth = SLAB_VOXELS * rayon::current_num_threads() as u64 / (width * height).max(1);

@@ -8,18 +8,37 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Duration;
 
 static CORES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
+struct Pool {
+    threads: ThreadPool,
+    /// Set after a signal. It also ends its threads' waits for a remote file.
+    stop: Arc<AtomicBool>,
+}
+
+impl Pool {
+    fn new(threads: usize) -> Result<Self, rayon::ThreadPoolBuildError> {
+        let stop = Arc::<AtomicBool>::default();
+        let builder = ThreadPoolBuilder::new().num_threads(threads);
+        #[cfg(feature = "remote")]
+        let builder = builder.start_handler({
+            let stop = Arc::clone(&stop);
+            move |_| remote::stop_waiting_when(Arc::clone(&stop))
+        });
+        Ok(Self { threads: builder.build()?, stop })
+    }
+}
+
 /// Pools that are not in use, and the process that they belong to. Each call takes one for itself,
 /// so that Python threads with `threads=1` run side by side. It is locked only under the GIL, and
 /// so is never locked in a child of `fork`.
-static IDLE: Mutex<(u32, Vec<ThreadPool>)> = Mutex::new((0, Vec::new()));
+static IDLE: Mutex<(u32, Vec<Pool>)> = Mutex::new((0, Vec::new()));
 
-fn with_idle<T>(_: Python, change: impl FnOnce(&mut Vec<ThreadPool>) -> T) -> T {
+fn with_idle<T>(_: Python, change: impl FnOnce(&mut Vec<Pool>) -> T) -> T {
     let (owner, pools) = &mut *IDLE.lock().unwrap_or_else(PoisonError::into_inner);
     if std::mem::replace(owner, std::process::id()) != *owner {
         // Threads do not survive `fork`, so the parent's pools can be neither used nor shut down.
@@ -28,7 +47,7 @@ fn with_idle<T>(_: Python, change: impl FnOnce(&mut Vec<ThreadPool>) -> T) -> T 
     change(pools)
 }
 
-fn take_pool(py: Python, threads: Option<i64>) -> PyResult<ThreadPool> {
+fn take_pool(py: Python, threads: Option<i64>) -> PyResult<Pool> {
     let threads = match threads {
         None => *CORES,
         Some(n @ 1..) => n.min(*CORES as i64) as usize,
@@ -39,10 +58,10 @@ fn take_pool(py: Python, threads: Option<i64>) -> PyResult<ThreadPool> {
         }
     };
     let idle = with_idle(py, |pools| {
-        let fitting = pools.iter().rposition(|pool| pool.current_num_threads() == threads);
+        let fitting = pools.iter().rposition(|pool| pool.threads.current_num_threads() == threads);
         fitting.map(|at| pools.remove(at))
     });
-    idle.map_or_else(|| ThreadPoolBuilder::new().num_threads(threads).build(), Ok)
+    idle.map_or_else(|| Pool::new(threads), Ok)
         .map_err(|cause| PyRuntimeError::new_err(format!("cannot start threads: {cause}")))
 }
 
@@ -52,11 +71,12 @@ pub fn run<T: Send>(
     threads: Option<i64>,
     work: impl FnOnce(Progress) -> Result<T, Error> + Send,
 ) -> PyResult<T> {
-    let (pool, go_on) = (take_pool(py, threads)?, AtomicBool::new(true));
+    let pool = take_pool(py, threads)?;
+    pool.stop.store(false, Ordering::Relaxed);
     let (outcome, signals) = py.detach(|| {
         let (sender, receiver) = mpsc::channel();
-        let progress = |_| go_on.load(Ordering::Relaxed);
-        pool.in_place_scope(|scope| {
+        let progress = |_| !pool.stop.load(Ordering::Relaxed);
+        pool.threads.in_place_scope(|scope| {
             scope.spawn(move |_| {
                 drop(sender.send(catch_unwind(AssertUnwindSafe(|| work(&progress)))))
             });
@@ -67,7 +87,7 @@ pub fn run<T: Send>(
                         signals = signals.and_then(|()| {
                             Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()))
                         });
-                        go_on.store(signals.is_ok(), Ordering::Relaxed);
+                        pool.stop.store(signals.is_err(), Ordering::Relaxed);
                     }
                     outcome => return (outcome, signals),
                 }
