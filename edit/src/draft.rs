@@ -79,7 +79,9 @@ impl Draft {
     /// Replaces the names and colours of all labels.
     pub fn set_segments(&mut self, segments: Vec<Segment>) -> Result<()> {
         self.check_process()?;
-        check_segments(self.info(), &segments)?;
+        // What the file came with may stay, even if it could not be set.
+        let known: HashSet<_> = self.info().segments.iter().map(identity).collect();
+        check_segments(self.info(), segments.iter().filter(|it| !known.contains(&identity(it))))?;
         let mut info = self.info().clone();
         info.segments = segments;
         self.state = self.state.with_info(info)?;
@@ -191,7 +193,14 @@ pub(crate) fn check_label(info: &VolumeInfo, label: u64) -> Result<()> {
     }
 }
 
-pub(crate) fn check_segments(info: &VolumeInfo, segments: &[Segment]) -> Result<()> {
+fn identity(segment: &Segment) -> (u64, &str, Option<[u64; 3]>) {
+    (segment.label, &segment.name, segment.color.map(|rgb| rgb.map(f64::to_bits)))
+}
+
+pub(crate) fn check_segments<'a>(
+    info: &VolumeInfo,
+    segments: impl IntoIterator<Item = &'a Segment>,
+) -> Result<()> {
     let mut seen = HashSet::new();
     for segment in segments {
         check_label(info, segment.label)?;

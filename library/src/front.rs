@@ -10,6 +10,7 @@ mod measured;
 mod messages;
 mod numbers;
 mod output;
+mod paste;
 pub mod reports;
 #[cfg(feature = "render")]
 pub mod scenes;
@@ -26,6 +27,7 @@ pub use changes::{ForLabels, SceneChanges};
 pub use csv_format::has_extension;
 pub use csv_format::url::{is_url, shown};
 pub use difference::{Difference, difference};
+pub use edit::Draft;
 #[cfg(feature = "basic-formats")]
 pub use ids::LabelRanges;
 #[cfg(feature = "render")]
@@ -37,4 +39,5 @@ pub use numbers::{count, grouped, size};
 pub use output::Output;
 #[cfg(feature = "basic-formats")]
 pub use output::default_output;
+pub use paste::{check_patch, paste, patch_order_warning};
 pub use text::{harmless, is_active, parse_shape, parse_voxel_size, text_cell};

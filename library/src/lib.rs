@@ -26,6 +26,7 @@
 mod analyze;
 #[cfg(feature = "ndarray")]
 mod arrays;
+mod editor;
 #[doc(hidden)]
 pub mod front;
 #[cfg(feature = "basic-formats")]
@@ -49,6 +50,8 @@ pub use csv_format::{
     BrickSize, Coding, Error, Geometry, LabelType, Metadata, Progress, Region, Remedy, Result,
     Segment, Setting, Source, VolumeInfo,
 };
+pub use edit::CreateOptions;
+pub use editor::Editor;
 #[cfg(feature = "basic-formats")]
 pub use image::ImageFile;
 pub use mesh::{Mesh, MeshOptions, Meshes};

@@ -85,7 +85,7 @@ impl Volume {
     }
 }
 
-fn check_len(region: Region, len: usize) -> Result<()> {
+pub(crate) fn check_len(region: Region, len: usize) -> Result<()> {
     match region.voxels() {
         voxels if voxels == len as u64 => Ok(()),
         voxels => Err(Error::Invalid(format!(

@@ -9,24 +9,29 @@ array([4, 4, 4, 4], dtype=uint16)
 from ._arrays import compress, save
 from ._compare import Comparison, Division, compare
 from ._dask import from_dask, to_dask
+from ._editing import EditableVolume, create
 from ._files import Salvage, convert, salvage
 from ._meshes import Mesh
 from ._native import FormatError, __version__
 from ._picture import Picture
+from ._segments import Segment
 from ._volume import Volume, decompress, open
 
 __all__ = [
     "Comparison",
     "Division",
+    "EditableVolume",
     "FormatError",
     "Mesh",
     "Picture",
     "Salvage",
+    "Segment",
     "Volume",
     "__version__",
     "compare",
     "compress",
     "convert",
+    "create",
     "decompress",
     "from_dask",
     "open",

@@ -7,7 +7,7 @@ import operator
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal, SupportsIndex, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, Literal, SupportsIndex, TypeAlias, Unpack, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,6 +21,10 @@ from ._options import ReadOptions, reading, writing
 from ._picture import Picture
 from ._ranges import BinaryFile
 from ._remote import Remote, as_remote
+from ._segments import Segment, segments_of
+
+if TYPE_CHECKING:
+    from ._editing import EditableVolume
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
 
@@ -105,6 +109,11 @@ class Volume(Analysis):
         """
         kept = self._reader.metadata()
         return None if kept is None else {"format": kept[0], "fields": kept[1]}
+
+    @property
+    def segments(self) -> Mapping[int, Segment]:
+        """The `name` and `color` of each label that has one."""
+        return segments_of(self._reader)
 
     def lod(self, level: int) -> Volume:
         """The volume at a level of detail, from 0 to log2(brick)."""
@@ -296,6 +305,9 @@ class Volume(Analysis):
         label = self._lookup.label(key)
         return index(self, key) if label is None else self.dtype.type(label)
 
+    def __setitem__(self, key: object, value: Any) -> None:
+        raise TypeError('this volume is read-only; level 0 of one opened with mode="r+" is not')
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if copy is False:
             raise ValueError("a compressed volume cannot become an array without a copy")
@@ -377,10 +389,33 @@ def _as_bytes(data: Bytes) -> bytes:
     return data if isinstance(data, bytes) else memoryview(data).tobytes()
 
 
+@overload
+def open(
+    source: StrPath | Bytes | BinaryFile,
+    threads: int | None = ...,
+    *,
+    mode: Literal["r"] = ...,
+    cache: int | None = ...,
+    **options: Unpack[ReadOptions],
+) -> Volume: ...
+
+
+@overload
+def open(
+    source: StrPath | Bytes | BinaryFile,
+    threads: int | None = ...,
+    *,
+    mode: Literal["r+"],
+    cache: int | None = ...,
+    **options: Unpack[ReadOptions],
+) -> EditableVolume: ...
+
+
 def open(
     source: StrPath | Bytes | BinaryFile,
     threads: int | None = None,
     *,
+    mode: Literal["r", "r+"] = "r",
     cache: int | None = None,
     **options: Unpack[ReadOptions],
 ) -> Volume:
@@ -390,6 +425,7 @@ def open(
     is indexed is then read. A local volume in any other readable format is compressed in memory.
 
     Args:
+        mode: "r+" opens a .csvol file for writing, as an `EditableVolume`.
         cache: The most bytes of decoded bricks to keep for later reads; 256 MiB by default.
         dataset: The volume to take from a file that holds several.
         select: The channel or time point to take, such as `{"c": 0}`.
@@ -398,6 +434,10 @@ def open(
         round: Whether fractions become the nearest whole number, rather than an error.
         storage_options: For fsspec, which opens every URL that is not http(s).
     """
+    if mode != "r":
+        from ._editing import open_for_editing
+
+        return open_for_editing(source, mode, threads, cache, options)
     return Volume(source, threads, cache=cache, **options)
 
 

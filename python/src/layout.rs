@@ -66,8 +66,8 @@ pub fn region_of(info: &VolumeInfo, bounds: &[(u64, u64)]) -> Result<Region, Err
 
 #[pyclass(frozen, module = "csvol._native")]
 pub struct Layout {
-    info: VolumeInfo,
-    options: Options,
+    pub info: VolumeInfo,
+    pub options: Options,
 }
 
 #[pymethods]

@@ -5,12 +5,14 @@
 
 mod analysis;
 mod array;
+mod editor;
 mod error;
 mod files;
 mod layout;
 mod lookup;
 mod meshes;
 mod plan;
+mod points;
 mod reader;
 #[cfg(feature = "remote")]
 mod remote;
@@ -30,6 +32,7 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     analysis::register(module)?;
     #[cfg(feature = "remote")]
     remote::register(module)?;
+    editor::register(module)?;
     module.add_class::<layout::Layout>()?;
     module.add_class::<lookup::Lookup>()?;
     module.add_class::<meshes::Meshes>()?;

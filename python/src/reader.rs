@@ -27,6 +27,12 @@ type Field<'a> = (&'a str, &'a [u8]);
 type Stats = (i128, u64, Bounds, Vec<f64>);
 
 impl Reader {
+    /// Of a volume that is compressed, and not mapped.
+    pub fn of(volume: Volume) -> PyResult<Self> {
+        let reader = volume.reader().map_err(exception)?.clone();
+        Ok(Self { volume, reader, file: None })
+    }
+
     /// Runs `work` on the [`checked`](Self::checked) file.
     pub fn run<T: Send>(
         &self,

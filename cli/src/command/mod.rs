@@ -19,6 +19,7 @@ mod mask;
 mod mesh;
 mod output;
 mod pair;
+mod paste;
 mod remap;
 #[cfg(feature = "render")]
 mod render;
@@ -78,6 +79,8 @@ enum Command {
     Compare(compare::Args),
     /// Rename or merge labels without decoding any voxels
     Remap(remap::Args),
+    /// Put one volume into another, encoding only the bricks that change
+    Paste(paste::Args),
     /// Write the surfaces of labels as GLB, PLY, STL or OBJ
     #[cfg(feature = "render")]
     Mesh(Box<mesh::Args>),
@@ -113,6 +116,7 @@ impl Cli {
             Command::Components(args) => components::run(args),
             Command::Compare(args) => compare::run(args),
             Command::Remap(args) => remap::run(args),
+            Command::Paste(args) => paste::run(args),
             #[cfg(feature = "render")]
             Command::Mesh(args) => mesh::run(*args),
             #[cfg(feature = "render")]

@@ -8,6 +8,7 @@ mod faults;
 mod limits;
 #[cfg(feature = "render")]
 mod mesh;
+mod paste;
 mod refusals;
 #[cfg(feature = "render")]
 mod render;

@@ -1,5 +1,6 @@
 //! The library as a program that depends on it sees it.
 
+mod editing;
 #[cfg(feature = "basic-formats")]
 mod formats;
 mod lookups;
