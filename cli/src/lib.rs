@@ -15,6 +15,7 @@
 //! | `formats` | yes | Every file format |
 //! | `remote` | yes | `.csvol` files at `http://` and `https://` URLs |
 //! | `render` | yes | Pictures, on the GPU or the CPU, and mesh files, which take their colours |
+//! | `serve` | yes | The command's server for Neuroglancer |
 //! | `viewer` | yes | The command's window |
 //! | `ndarray` | no | Volumes from and to `ndarray` arrays |
 //!

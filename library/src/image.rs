@@ -25,6 +25,21 @@ impl ImageFile {
         Ok(Self { volume, has_floats })
     }
 
+    /// The numbers of a volume. With `has_floats`, its voxels of 4 or 8 bytes are their bits.
+    #[doc(hidden)]
+    pub fn from_volume(volume: Volume, has_floats: bool) -> Result<Self> {
+        if has_floats {
+            Image::floats(volume.source())?;
+        }
+        Ok(Self { volume, has_floats })
+    }
+
+    /// What [`from_volume`](Self::from_volume) takes.
+    #[doc(hidden)]
+    pub fn parts(&self) -> (&Volume, bool) {
+        (&self.volume, self.has_floats)
+    }
+
     /// Its shape and geometry. The label type means nothing.
     pub fn info(&self) -> &VolumeInfo {
         self.volume.info()
@@ -33,7 +48,7 @@ impl ImageFile {
     /// Its values.
     pub fn image(&self) -> Image<'_> {
         match self.has_floats {
-            true => Image::floats(self.volume.source()).expect("its voxels have eight bytes"),
+            true => Image::floats(self.volume.source()).expect("its voxels are wide enough"),
             false => Image::integers(self.volume.source()),
         }
     }

@@ -15,6 +15,7 @@ from ._meshes import Mesh
 from ._native import FormatError, __version__
 from ._picture import Picture
 from ._segments import Segment
+from ._serve import Server, serve
 from ._volume import Volume, decompress, open
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Picture",
     "Salvage",
     "Segment",
+    "Server",
     "Volume",
     "__version__",
     "compare",
@@ -37,5 +39,6 @@ __all__ = [
     "open",
     "salvage",
     "save",
+    "serve",
     "to_dask",
 ]

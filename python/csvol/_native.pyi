@@ -43,6 +43,37 @@ class Layout:
     def sample_bounds(self) -> list[_Bounds]: ...
     def train(self, samples: Sequence[bytes]) -> bytes: ...
 
+class Layer:
+    @staticmethod
+    def of_volume(
+        name: str, reader: Reader, level: int, is_image: bool, threads: int | None
+    ) -> Layer: ...
+    @staticmethod
+    def of_image_file(
+        name: str, path: _Path, reading: dict[str, Any], threads: int | None
+    ) -> Layer: ...
+    @staticmethod
+    def of_image_array(
+        name: str, layout: Layout, array: Any, has_floats: bool, threads: int | None
+    ) -> Layer: ...
+    @staticmethod
+    def name_for(path: _Path) -> str: ...
+
+class Server:
+    sources: list[str]
+    link: str
+    port: int
+    def __init__(
+        self,
+        layers: list[Layer],
+        host: str,
+        port: int,
+        client: _Path | None,
+        allowed_origins: list[str] | None,
+        threads: int | None,
+    ) -> None: ...
+    def stop(self) -> None: ...
+
 class Plan:
     def __new__(cls, bytes: bytes) -> Plan: ...
     @property

@@ -18,6 +18,8 @@ mod reader;
 mod remote;
 #[cfg(feature = "render")]
 mod render;
+#[cfg(feature = "serve")]
+mod serve;
 mod warnings;
 mod work;
 
@@ -38,6 +40,8 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<meshes::Meshes>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<reader::Reader>()?;
+    #[cfg(feature = "serve")]
+    module.add_class::<serve::Layer>().and(module.add_class::<serve::Server>())?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;
     module.add_function(wrap_pyfunction!(files::is_url, module)?)?;
     module.add_function(wrap_pyfunction!(files::shown_url, module)?)?;

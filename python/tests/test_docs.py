@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import csvol
 
 
@@ -15,8 +17,9 @@ def test_the_examples_of_the_manual_run(tmp_path):
     subprocess.run([sys.executable, "-c", "\n".join(examples)], cwd=tmp_path, check=True)
 
 
-def test_the_example_of_meshes_runs(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/meshes.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("name", ["meshes.md", "serving.md"])
+def test_the_example_of_a_page_runs(tmp_path, name):
+    page = (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     subprocess.run([sys.executable, "-c", example], cwd=tmp_path, check=True)
 

@@ -26,7 +26,7 @@ static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Sends the log to standard error: warnings alone, unless `verbose` is above zero.
 pub fn start(verbose: u8, quiet: bool) {
-    const CRATES: [&str; 9] = [
+    const CRATES: [&str; 10] = [
         "csvol",
         "csv_format",
         "volume_io",
@@ -36,6 +36,7 @@ pub fn start(verbose: u8, quiet: bool) {
         "library",
         "viewer",
         "remote",
+        "server",
     ];
     QUIET.store(quiet, Ordering::Relaxed);
     let level = [Level::WARN, Level::DEBUG, Level::TRACE][usize::from(verbose.min(2))];

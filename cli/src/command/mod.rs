@@ -24,6 +24,8 @@ mod remap;
 #[cfg(feature = "render")]
 mod render;
 mod secrets;
+#[cfg(feature = "serve")]
+mod serve;
 mod synth;
 mod verify;
 #[cfg(feature = "viewer")]
@@ -90,6 +92,9 @@ enum Command {
     /// Explore a volume in a window, in 3D and in slices
     #[cfg(feature = "viewer")]
     View(Box<view::Args>),
+    /// Serve volumes to Neuroglancer
+    #[cfg(feature = "serve")]
+    Serve(Box<serve::Args>),
     /// Print a script that completes commands and flags in a shell
     Completions(completions::Args),
 }
@@ -123,6 +128,8 @@ impl Cli {
             Command::Render(args) => render::run(*args),
             #[cfg(feature = "viewer")]
             Command::View(args) => view::run(*args),
+            #[cfg(feature = "serve")]
+            Command::Serve(args) => serve::run(*args),
             Command::Completions(args) => completions::run(args),
         }
     }

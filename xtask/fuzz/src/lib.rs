@@ -3,6 +3,7 @@
 mod bricks;
 mod container;
 mod files;
+mod requests;
 mod reseal;
 mod seeds;
 mod text;
@@ -13,7 +14,7 @@ pub use seeds::seeds;
 pub type Target = (&'static str, fn(&[u8]));
 
 /// Every target. Those of other formats differ in their seeds alone.
-pub const TARGETS: [Target; 25] = [
+pub const TARGETS: [Target; 26] = [
     ("container", container::edited),
     ("sealed", container::resealed),
     ("gpu", container::on_gpu),
@@ -39,4 +40,5 @@ pub const TARGETS: [Target; 25] = [
     ("compresso", files::read),
     ("tables", text::table),
     ("scenes", text::scene),
+    ("requests", requests::answer),
 ];

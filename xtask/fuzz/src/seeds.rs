@@ -51,6 +51,7 @@ pub fn seeds(target: &str, samples: Option<&Path>) -> Vec<Vec<u8>> {
             let wide = TABLES[0].encode_utf16().flat_map(u16::to_le_bytes).collect();
             TABLES.map(text).into_iter().chain([wide]).collect()
         }
+        "requests" => crate::requests::SEEDS.map(text).into(),
         "scenes" => SCENES
             .map(text)
             .into_iter()

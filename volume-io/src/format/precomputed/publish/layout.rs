@@ -64,11 +64,6 @@ impl Layout {
         Ok(Self { scales, label_type: info.label_type, geometry: info.geometry.clone() })
     }
 
-    /// How many nanometres the volume's unit has, if it is a known length.
-    pub fn nanometres_per_unit(&self) -> Option<f64> {
-        geometry::conversion(&self.geometry.unit, "nm")
-    }
-
     /// The `info` of a segmentation whose chunks come from [`encode_chunk`](super::encode_chunk).
     pub fn info(&self) -> Value {
         let data_type = if is_wide(self.label_type) { "uint64" } else { "uint32" };
@@ -119,7 +114,7 @@ impl Layout {
         } else if (0..3).any(is_moved) {
             losses.push("places a volume by whole voxels, up to 2^24, so its origin has moved");
         }
-        if !unit.is_empty() && self.nanometres_per_unit().is_none() {
+        if !unit.is_empty() && nanometres_in(unit).is_none() {
             losses.push("has only nanometres, so the volume's unit is taken as one");
         }
         (!losses.is_empty()).then(|| format!("the precomputed format {}", losses.join("; it ")))
@@ -158,6 +153,11 @@ impl Scale {
         let end = from_fn(|axis| (start[axis] + CHUNK_SIDE).min(self.size[axis]));
         Region::new(start, end).ok().filter(|&chunk| self.chunk_name(chunk) == name)
     }
+}
+
+/// How many nanometres a unit has, if it is a known length.
+pub fn nanometres_in(unit: &str) -> Option<f64> {
+    geometry::conversion(unit, "nm")
 }
 
 /// The voxel of the format's grid that holds the centre of the volume's first one.

@@ -7,7 +7,7 @@ mod properties;
 mod tests;
 
 pub use encode::encode_chunk;
-pub use layout::{CHUNK_SIDE, Layout, Scale};
+pub use layout::{CHUNK_SIDE, Layout, Scale, nanometres_in};
 pub use properties::segment_properties;
 
 use csv_format::LabelType;
