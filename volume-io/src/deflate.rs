@@ -2,7 +2,8 @@
 
 use crate::file::Output;
 use crate::pull;
-use csv_format::{Progress, Result, Source};
+use crate::write::Parts;
+use csv_format::{Progress, Result};
 use flate2::{Compress, Compression, Crc, FlushCompress, Status};
 use rayon::prelude::*;
 
@@ -37,13 +38,14 @@ fn deflate(bytes: &[u8], zlib_header: bool, flush: FlushCompress) -> Vec<u8> {
 pub(crate) fn write_gzip(
     output: &Output,
     [outside, before, after]: [&[u8]; 3],
-    source: &dyn Source,
+    parts: Parts,
     progress: Progress,
 ) -> Result<()> {
     const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 255];
     let mut end = output.append(0, &[outside, &HEADER].concat())?;
-    let mut checksum = Crc::new();
+    let (mut checksum, mut len) = (Crc::new(), 0u32);
     let mut pack = |bytes: &[u8]| {
+        len = len.wrapping_add(bytes.len() as u32);
         let piece = |piece: &[u8]| {
             let mut crc = Crc::new();
             crc.update(piece);
@@ -56,9 +58,8 @@ pub(crate) fn write_gzip(
         Ok(())
     };
     pack(before)?;
-    pull::slabs(source, 1, progress, &mut |_, voxels| pack(voxels))?;
+    parts(&mut |part| pull::slabs(part, 1, progress, &mut |_, voxels| pack(voxels)))?;
     pack(after)?;
-    let len = ((before.len() + after.len()) as u64).wrapping_add(source.info().raw_bytes()) as u32;
     let last = deflate(&[], false, FlushCompress::Finish);
     output.write_at(end, &[&last[..], &checksum.sum().to_le_bytes(), &len.to_le_bytes()].concat())
 }

@@ -2,6 +2,7 @@
 //!
 //! [`open`] makes a [`Source`](csv_format::Source) of a file or folder in any supported format, and
 //! [`write()`] saves any source. Both stream, so a volume need not fit in memory.
+//! [`open_series`] and [`write_series`] do the same with time points, channels and layers.
 //!
 //! ```
 //! use volume_io::csv_format::{LabelType, MemorySource, Region, VolumeInfo};
@@ -50,9 +51,11 @@ mod options;
 mod pull;
 mod recent;
 mod restore;
+mod series;
 mod sparse;
 mod stream;
 mod text;
+mod time;
 mod warning;
 mod write;
 mod writeback;
@@ -61,6 +64,8 @@ mod xml;
 
 pub use csv_format;
 pub use csv_format::{Error, Result};
+#[doc(hidden)]
+pub use format::pattern::output_files;
 #[cfg(feature = "zarr")]
 #[doc(hidden)]
 pub use format::precomputed::publish as precomputed;
@@ -73,9 +78,9 @@ pub use kind::{
 };
 #[doc(hidden)]
 pub use open::check_csvol_options;
-pub use open::{input_files, open};
+pub use open::{input_files, open, open_series};
 pub use options::{OpenOptions, Select, WriteOptions};
 pub use tables::read_remap;
 #[doc(hidden)]
 pub use tables::{Table, TableRow};
-pub use write::write;
+pub use write::{write, write_series};

@@ -3,12 +3,13 @@
 use crate::array::Array;
 use crate::error::{Within, leave_out};
 use crate::file::Input;
-use crate::format::mosaic::Mosaic;
+use crate::format::mosaic::FileSet;
 use crate::format::{self, nifti, pattern, raw};
 use crate::kind::{HDF5, HDF5_MAGIC, KINDS, Kind, Reader};
+use crate::series::{Frame, Selected};
 use crate::stream::Data;
 use crate::{OpenOptions, dataset};
-use csv_format::{Region, Result, Setting, Source, VolumeInfo};
+use csv_format::{Result, SeriesReader, SeriesSource, Setting, Source, VolumeInfo};
 use std::path::{Path, PathBuf};
 
 /// Opens a volume in any readable format. Only headers are read until voxels are asked for.
@@ -17,27 +18,44 @@ use std::path::{Path, PathBuf};
 /// format is told from the content, not the name. Errors name the file.
 pub fn open(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Box<dyn Source>> {
     let path = path.as_ref();
-    let source = |opened| -> Result<Box<dyn Source>> {
-        match opened {
-            Opened::Array(array) => Ok(Box::new(array.into_volume(path, options)?)),
-            Opened::Mosaic(mosaic) => adjusted(mosaic, options),
-            Opened::Csvol(reader) => adjusted(reader, options),
-        }
-    };
-    open_any(path, options).and_then(source).within(path.display())
+    let series = open_frames(path, options)?;
+    Ok(Box::new(Frame::only(&*series).within(path.display())?))
 }
 
-/// Every file that [`open`] reads for `path`; a folder stands for all that is below it.
+/// Like [`open`], with all time points, channels and layers that `options` do not pick among.
+///
+/// A pattern may also have `{t}`, `{c}` and `{layer}`. Where [`open`] succeeds, this gives the same
+/// volume as a series with no axes. Frames may be taken in any order, and from several threads.
+pub fn open_series(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Box<dyn SeriesSource>> {
+    open_frames(path.as_ref(), &OpenOptions { as_series: true, ..options.clone() })
+}
+
+/// A volume or a series, as `options` allow.
+pub(crate) fn open_frames(path: &Path, options: &OpenOptions) -> Result<Box<dyn SeriesSource>> {
+    let frames = |opened| match opened {
+        Opened::Array(array) => array.into_series(path, options),
+        Opened::Files(set) => Ok(set.series),
+        Opened::Csvol(series) => Ok(series),
+    };
+    let series = open_any(path, options).and_then(frames).within(path.display())?;
+    if !options.as_series && !series.info().axes.is_empty() {
+        return Err(series.info().needs_selection()).within(path.display());
+    }
+    Ok(series)
+}
+
+/// Every file that [`open`] or [`open_series`] reads for `path`; a folder stands for all that is
+/// below it.
 ///
 /// A caller checks its output against these, so as not to replace part of its input.
 pub fn input_files(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Vec<PathBuf>> {
-    let path = path.as_ref();
+    let (path, options) = (path.as_ref(), &OpenOptions { as_series: true, ..options.clone() });
     let mut files =
         match crate::warning::muted(|| open_any(path, options)).within(path.display())? {
             Opened::Array(array) => array.files,
-            Opened::Mosaic(mosaic) if path.is_dir() => mosaic.files,
-            Opened::Mosaic(mosaic) => {
-                let each = mosaic.files.iter().map(|tile| input_files(tile, options));
+            Opened::Files(set) if path.is_dir() => set.files,
+            Opened::Files(set) => {
+                let each = set.files.iter().map(|file| input_files(file, &set.options));
                 each.collect::<Result<Vec<_>>>()?.concat()
             }
             Opened::Csvol(_) => Vec::new(),
@@ -47,9 +65,15 @@ pub fn input_files(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Vec<
 }
 
 enum Opened {
-    Array(Array),
-    Mosaic(Mosaic),
-    Csvol(csv_format::Reader),
+    Array(Box<Array>),
+    Files(FileSet),
+    Csvol(Box<dyn SeriesSource>),
+}
+
+impl From<Array> for Opened {
+    fn from(array: Array) -> Self {
+        Self::Array(Box::new(array))
+    }
 }
 
 fn open_any(path: &Path, options: &OpenOptions) -> Result<Opened> {
@@ -57,7 +81,7 @@ fn open_any(path: &Path, options: &OpenOptions) -> Result<Opened> {
     if path.is_dir() {
         open_folder(path, options)
     } else if !path.exists() && pattern::is_pattern(path) {
-        pattern::open(path, options).map(Opened::Mosaic)
+        pattern::open(path, options).map(Opened::Files)
     } else if path.is_file() && KINDS.iter().any(|kind| kind.markers().contains(&name)) {
         open_folder(&path.with_file_name("."), options)
     } else {
@@ -71,16 +95,16 @@ fn open_folder(path: &Path, options: &OpenOptions) -> Result<Opened> {
             && kind.markers().iter().any(|name| path.join(name).is_file())
             && let Some(array) = open(path, options)?
         {
-            return check_dataset(kind, options).map(|()| Opened::Array(array));
+            return check_dataset(kind, options).map(|()| array.into());
         }
     }
     let images: Vec<PathBuf> = with_feature!("images", format::slices::images(path))?;
     if !images.is_empty() {
-        return with_feature!("images", format::slices::open(images, options)).map(Opened::Mosaic);
+        return with_feature!("images", format::slices::open(images, options)).map(Opened::Files);
     }
     // Arrays may lie in folders below one that is not marked as a group.
     match with_feature!("zarr", format::hierarchy::open(path, false, options))? {
-        Some(array) => Ok(Opened::Array(array)),
+        Some(array) => Ok(array.into()),
         None => bail!(
             "this folder holds no PNG or TIFF slices and is no Zarr, N5 or precomputed volume; \
              for a grid of files, give a pattern such as FOLDER/x{{x}}y{{y}}z{{z}}.h5"
@@ -93,14 +117,14 @@ fn open_file(path: &Path, options: &OpenOptions) -> Result<Opened> {
     if raw::expected_len(options) == Some(input.len()) {
         // Raw voxels may begin like anything.
         dataset::only_one(options)?;
-        return raw::open(Data::File(input), options).map(Opened::Array);
+        return raw::open(Data::File(input), options).map(Opened::from);
     }
     if input.len() == 0 {
         bail!("the file is empty");
     }
     let kind = Kind::of(&input.head(Kind::HEAD_BYTES)?).or_else(|| after_user_block(&input));
     let Some(kind) = kind.or_else(|| Kind::named(path)) else {
-        return open_headless(path, Data::File(input), options).map(Opened::Array);
+        return open_headless(path, Data::File(input), options).map(Opened::from);
     };
     check_dataset(kind, options)?;
     let array = match kind.reader {
@@ -111,7 +135,7 @@ fn open_file(path: &Path, options: &OpenOptions) -> Result<Opened> {
         Reader::Unread(what) => bail!("it is {what}"),
         Reader::Folder(_) => bail!("it is part of a folder; open that"),
     };
-    array.map(Opened::Array)
+    array.map(Opened::from)
 }
 
 /// Fails if a dataset is named for a format that holds just one volume.
@@ -156,7 +180,7 @@ fn open_headless(path: &Path, data: Data, options: &OpenOptions) -> Result<Array
         Some(Reader::Wrapper(unpack)) => unpack(input)?,
         _ => Data::File(input),
     };
-    nifti::open(&header, data, options)
+    nifti::open(&header, data)
 }
 
 /// HDF5 may start at any power of two from 512 on, as it does in MATLAB's files.
@@ -166,8 +190,12 @@ fn after_user_block(input: &Input) -> Option<&'static Kind> {
 }
 
 fn open_csvol(path: &Path, options: &OpenOptions) -> Result<Opened> {
-    let reader = csv_format::Reader::open(path)?;
-    check_options(&reader, options).map(|()| Opened::Csvol(reader))
+    let series: Box<dyn SeriesSource> = Box::new(SeriesReader::open(path)?);
+    match series.info().axes.is_empty() {
+        true => check_volume_options(&series.info().frame, options)?,
+        false => check_frame_options(&series.info().frame, options)?,
+    }
+    Ok(Opened::Csvol(Box::new(Selected::new(series, &options.select, options.voxel_size)?)))
 }
 
 /// Fails if `options` ask for what a `.csvol` file of this name cannot give.
@@ -176,50 +204,25 @@ pub fn check_csvol_options(
     name: &Path,
     options: &OpenOptions,
 ) -> Result<()> {
-    check_options(reader, options).within(name.display())
+    check_volume_options(reader.info(), options).within(name.display())
 }
 
-fn check_options(reader: &csv_format::Reader, options: &OpenOptions) -> Result<()> {
+fn check_volume_options(volume: &VolumeInfo, options: &OpenOptions) -> Result<()> {
     if let Some(selection) = options.select.first() {
         fixable!(leave_out(Setting::Select), "{selection} names none of its axes, x, y and z");
     }
-    if options.label_type.is_some_and(|wanted| wanted != reader.info().label_type) {
-        let own = reader.info().label_type;
-        fixable!(leave_out(Setting::LabelType), "its labels are {own} and stay so");
+    check_frame_options(volume, options)
+}
+
+fn check_frame_options(frame: &VolumeInfo, options: &OpenOptions) -> Result<()> {
+    if options.label_type.is_some_and(|wanted| wanted != frame.label_type) {
+        fixable!(leave_out(Setting::LabelType), "its labels are {} and stay so", frame.label_type);
     }
-    if options.shape.is_some_and(|shape| shape != reader.info().shape) {
+    if options.shape.is_some_and(|shape| shape != frame.shape) {
         fixable!(leave_out(Setting::Shape), "its header gives another shape");
     }
-    if options.intensities && reader.info().label_type == csv_format::LabelType::U64 {
+    if options.intensities && frame.label_type == csv_format::LabelType::U64 {
         bail!("a uint64 .csvol file cannot be a tile of an intensity image");
     }
     Ok(())
-}
-
-/// `source` with the voxel size that the user gave, if any.
-fn adjusted(source: impl Source + 'static, options: &OpenOptions) -> Result<Box<dyn Source>> {
-    let Some(voxel_size) = options.voxel_size else { return Ok(Box::new(source)) };
-    let mut info = source.info().clone();
-    info.geometry.voxel_size = voxel_size;
-    info.check()?;
-    Ok(Box::new(Adjusted { source, info }))
-}
-
-struct Adjusted<S> {
-    source: S,
-    info: VolumeInfo,
-}
-
-impl<S: Source> Source for Adjusted<S> {
-    fn info(&self) -> &VolumeInfo {
-        &self.info
-    }
-
-    fn read(&self, region: Region, out: &mut [u8]) -> Result<()> {
-        self.source.read(region, out)
-    }
-
-    fn block_shape(&self) -> [u64; 3] {
-        self.source.block_shape()
-    }
 }

@@ -23,6 +23,8 @@ pub struct OpenOptions {
     /// type, the volume is then `uint64`, and each voxel has the bits of an `f64`.
     #[doc(hidden)]
     pub intensities: bool,
+    /// Whether axes that `select` leaves make a series. Otherwise they are an error.
+    pub(crate) as_series: bool,
 }
 
 /// How [`write`](crate::write()) treats its destination.
@@ -41,6 +43,20 @@ pub struct WriteOptions {
 pub struct Select {
     pub(crate) axis: String,
     pub(crate) index: Option<u64>,
+}
+
+impl Select {
+    /// The axis's name or number.
+    #[doc(hidden)]
+    pub fn axis(&self) -> &str {
+        &self.axis
+    }
+
+    /// The entry to take; none if all are to be stacked.
+    #[doc(hidden)]
+    pub fn index(&self) -> Option<u64> {
+        self.index
+    }
 }
 
 impl FromStr for Select {

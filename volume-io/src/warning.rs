@@ -9,13 +9,17 @@ thread_local! {
 
 /// Logs each of a file's warnings.
 pub(crate) fn emit(path: &Path, warnings: &[String]) {
+    warnings.iter().for_each(|warning| say(format_args!("{}: {warning}", path.display())));
+}
+
+pub(crate) fn say(warning: std::fmt::Arguments) {
     if !MUTED.get() {
-        warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
+        tracing::warn!("{warning}");
     }
 }
 
-/// Runs `open` without warnings on this thread, for files that have had theirs.
-pub(crate) fn muted<T>(open: impl FnOnce() -> T) -> T {
+/// Runs `work` without warnings on this thread, for files that have had theirs.
+pub(crate) fn muted<T>(work: impl FnOnce() -> T) -> T {
     struct Restore(bool);
     impl Drop for Restore {
         fn drop(&mut self) {
@@ -23,5 +27,5 @@ pub(crate) fn muted<T>(open: impl FnOnce() -> T) -> T {
         }
     }
     let _restore = Restore(MUTED.replace(true));
-    open()
+    work()
 }

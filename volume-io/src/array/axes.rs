@@ -1,7 +1,7 @@
 //! Which axes of a stored array make the volume.
 
 use super::Place;
-use crate::Select;
+use crate::OpenOptions;
 use crate::error::listed;
 use crate::limits::AXES;
 use csv_format::{MemoryOrder, Remedy, Result, Setting};
@@ -22,11 +22,13 @@ pub(crate) struct Axis {
     pub role: Role,
     /// Where its voxels lie, in a format that says so axis by axis.
     pub place: Option<Place>,
+    /// The names of its entries, such as those of channels. They count only if each has one.
+    pub entries: Vec<String>,
 }
 
 impl Axis {
     pub fn new(name: &str, len: u64, role: Role) -> Self {
-        Self { name: name.to_owned(), len, role, place: None }
+        Self { name: name.to_owned(), len, role, place: None, entries: Vec::new() }
     }
 
     /// An axis whose role follows from its name, which may be empty.
@@ -54,6 +56,10 @@ impl Axis {
         canonical(&self.name) == "c"
     }
 
+    pub fn is_time(&self) -> bool {
+        canonical(&self.name) == "t"
+    }
+
     fn meaning(&self) -> &'static str {
         match canonical(&self.name).as_str() {
             "c" => "channel",
@@ -65,7 +71,8 @@ impl Axis {
     }
 }
 
-fn canonical(name: &str) -> String {
+/// The one name for all spellings of an axis, such as `t` for `Time`.
+pub(crate) fn canonical(name: &str) -> String {
     match name.to_lowercase().as_str() {
         "channel" | "channels" | "ch" | "c^" => "c".into(),
         "time" | "frame" | "frames" => "t".into(),
@@ -85,6 +92,8 @@ pub(crate) struct View {
     /// The position of the volume's first voxel in the array.
     pub first: Vec<u64>,
     pub shape: [u64; 3],
+    /// The axes along which the other frames of its series lie, slowest first.
+    pub further: Vec<usize>,
 }
 
 impl View {
@@ -105,6 +114,8 @@ pub(crate) struct Choice {
     pub free: Vec<usize>,
     /// The index picked along each other axis.
     pub first: Vec<u64>,
+    /// The axes of a series, slowest first. There are none if it would have one frame.
+    pub further: Vec<usize>,
 }
 
 /// The number that users know an axis by, from its place among `rank` axes that come fastest first.
@@ -133,8 +144,8 @@ pub(super) fn by_name(axes: &[Axis], free: &[usize]) -> Option<[Option<usize>; 3
     Some(placed.map(|axis| axis.or_else(|| others.next())))
 }
 
-/// Applies `selections` to `axes`, which come fastest first. Users number them in `order`.
-pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -> Result<Choice> {
+/// Applies the selections in `options` to `axes`, which come fastest first. Users number them in `order`.
+pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, options: &OpenOptions) -> Result<Choice> {
     let rank = axes.len();
     if rank > AXES {
         bail!("it has {rank} axes; the limit is {AXES}");
@@ -150,7 +161,7 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -
 
     let mut roles: Vec<Role> = axes.iter().map(|axis| axis.role).collect();
     let mut picked: Vec<Option<Option<u64>>> = vec![None; rank];
-    for selection in selections {
+    for selection in &options.select {
         let Some(axis) = find(axes, &selection.axis, number) else {
             fixable!(correct(), "{selection} names none of its axes ({all})")
         };
@@ -172,6 +183,15 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -
         }
     }
 
+    let mut further = Vec::new();
+    if options.as_series {
+        leave_three(axes, &mut roles);
+        further.extend((0..rank).rev().filter(|&i| roles[i] == Role::Other && picked[i].is_none()));
+        further.iter().for_each(|&axis| picked[axis] = Some(Some(0)));
+        if further.iter().all(|&axis| axes[axis].len == 1) {
+            further.clear();
+        }
+    }
     let free: Vec<usize> = (0..rank).filter(|&i| roles[i] != Role::Other).collect();
     let long: Vec<usize> = free.iter().copied().filter(|&i| axes[i].len != 1).collect();
     let open = |&i: &usize| roles[i] == Role::Other && picked[i].is_none() && axes[i].len != 1;
@@ -194,7 +214,23 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, selections: &[Select]) -
             name(axis)
         );
     }
-    Ok(Choice { free, first: picked.iter().map(|index| index.flatten().unwrap_or(0)).collect() })
+    let first = picked.iter().map(|index| index.flatten().unwrap_or(0)).collect();
+    Ok(Choice { free, first, further })
+}
+
+/// Takes axes of no known role for further ones, until a volume is left: one that looks like
+/// channels, or else the slowest.
+fn leave_three(axes: &[Axis], roles: &mut [Role]) {
+    loop {
+        let is_long = |&i: &usize| roles[i] != Role::Other && axes[i].len != 1;
+        let long: Vec<usize> = (0..axes.len()).filter(is_long).collect();
+        let mut candidates =
+            likeliest_channel(axes, &long).into_iter().chain(long.iter().copied().rev());
+        match candidates.find(|&i| roles[i] == Role::Unknown) {
+            Some(axis) if long.len() > 3 => roles[axis] = Role::Other,
+            _ => return,
+        }
+    }
 }
 
 /// The axis that the user means: by name, by number, or as "the channel" where there is only one.

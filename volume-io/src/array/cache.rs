@@ -15,7 +15,8 @@ const FEW: usize = 4;
 /// What an entry costs beside its voxels.
 const OVERHEAD: usize = 256;
 
-type Key = (u64, [u64; 3]);
+/// An array's number, and the block's position in its grid.
+type Key = (u64, Vec<u64>);
 /// Locked while the block is decoded, so that a second thread waits instead of decoding it again.
 type Slot = Arc<Mutex<Option<Arc<Block>>>>;
 
@@ -51,7 +52,7 @@ impl Cache {
     fn insert(&mut self, key: Key, entry: Entry) {
         self.clock += 1;
         self.bytes += entry.bytes;
-        self.by_use.insert(self.clock, key);
+        self.by_use.insert(self.clock, key.clone());
         self.entries.insert(key, Entry { used: self.clock, ..entry });
         while self.bytes > BUDGET && self.entries.len() > FEW {
             let Some((_, oldest)) = self.by_use.pop_first() else { break };
@@ -69,15 +70,15 @@ impl Share {
         Self(NEXT.fetch_add(1, Ordering::Relaxed))
     }
 
-    /// The block at `cell`, for a read that takes `taken` of its `voxels`.
+    /// The block at `position`, for a read that takes `taken` of its `voxels`.
     pub fn get(
         &self,
-        cell: [u64; 3],
+        position: &[u64],
         taken: u64,
         voxels: u64,
         decode: impl FnOnce() -> Result<Arc<Block>>,
     ) -> Result<Arc<Block>> {
-        let key = (self.0, cell);
+        let key = (self.0, position.to_vec());
         let slot = {
             let mut cache = lock(&CACHE);
             let fresh =
@@ -85,7 +86,7 @@ impl Share {
             let entry = cache.remove(&key).unwrap_or_else(fresh);
             let slot = entry.slot.clone();
             if entry.unread > taken {
-                cache.insert(key, Entry { unread: entry.unread - taken, ..entry });
+                cache.insert(key.clone(), Entry { unread: entry.unread - taken, ..entry });
             }
             slot
         };
@@ -105,8 +106,8 @@ impl Share {
 impl Drop for Share {
     fn drop(&mut self) {
         let mut cache = lock(&CACHE);
-        let own = cache.entries.range((self.0, [0; 3])..(self.0 + 1, [0; 3]));
-        for key in own.map(|(key, _)| *key).collect::<Vec<_>>() {
+        let own = cache.entries.range((self.0, Vec::new())..(self.0 + 1, Vec::new()));
+        for key in own.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
             cache.remove(&key);
         }
     }

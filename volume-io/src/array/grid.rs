@@ -40,6 +40,7 @@ impl Block {
 pub(crate) struct Grid<B> {
     blocks: B,
     block: Vec<u64>,
+    lens: Vec<u64>,
     size: usize,
     cache: cache::Share,
 }
@@ -54,7 +55,8 @@ impl<B: Blocks + 'static> Grid<B> {
         if bytes > limits::BLOCK_BYTES {
             bail!("its chunks of {bytes} bytes are too large; the limit is 16 GiB");
         }
-        let store = Self { blocks, block, size: element.size(), cache: cache::Share::new() };
+        let lens = axes.iter().map(|axis| axis.len).collect();
+        let store = Self { blocks, block, lens, size: element.size(), cache: cache::Share::new() };
         Ok(Array::new(axes, element, store))
     }
 
@@ -69,7 +71,13 @@ impl<B: Blocks + 'static> Grid<B> {
         let whole = region_at(from_fn(|axis| cell[axis] * shape[axis]), shape);
         let whole = whole.intersect(Region::whole(view.shape));
         let decode = || self.blocks.decode(&position).map(Arc::new);
-        let block = self.cache.get(cell, part.voxels(), whole.voxels(), decode)?;
+        // A block that spans several frames is kept for the others.
+        let frames = view
+            .further
+            .iter()
+            .map(|&axis| self.block[axis].min(self.lens[axis] - position[axis] * self.block[axis]));
+        let voxels = product(frames.chain([whole.voxels()]));
+        let block = self.cache.get(&position, part.voxels(), voxels, decode)?;
 
         let inner = view.first.iter().zip(&self.block).map(|(index, len)| index % len);
         let first: u64 = inner.zip(&block.strides).map(|(index, stride)| index * stride).sum();

@@ -6,18 +6,12 @@ use crate::OpenOptions;
 use crate::error::buffer;
 use csv_format::{LabelType, Region, Result};
 
-impl Volume {
-    /// The volume as `options` want its values.
-    pub(super) fn with_values(mut self, options: &OpenOptions) -> Self {
-        let label_type = self.info.label_type;
-        if options.intensities && (!self.element.is(label_type) || label_type == LabelType::U64) {
-            self.info.label_type = LabelType::U64;
-            self.info.segments.clear();
-            self.yields_floats = true;
-        }
-        self
-    }
+/// Whether a volume of this type is to yield the bits of floats instead.
+pub(super) fn are_floats(element: Element, label_type: LabelType, options: &OpenOptions) -> bool {
+    options.intensities && (!element.is(label_type) || label_type == LabelType::U64)
+}
 
+impl Volume {
     pub(super) fn read_floats(&self, region: Region, out: &mut [u8]) -> Result<()> {
         let mut stored = buffer(region.voxels() * self.element.size() as u64)?;
         self.store.read(&self.view, region, &mut stored)?;

@@ -2,11 +2,15 @@
 
 use super::{Axis, Role, View};
 use crate::limits::AXES;
-use csv_format::{MemoryOrder, Metadata, VolumeInfo};
+use crate::series::Packing;
+use csv_format::{MemoryOrder, Metadata, SeriesAxis, SeriesInfo, VolumeInfo};
 use serde_json::{Value, json};
 
 /// The field of kept metadata that holds a [`Layout`].
 const FIELD: &str = "axes";
+/// The field with the channel that a frame of a series is of. Its other indices are not kept, so
+/// that all frames of a channel have equal metadata.
+const CHANNEL_FIELD: &str = "channel of the series";
 const XYZ: [&str; 3] = ["x", "y", "z"];
 
 /// What became of one of a source's axes.
@@ -18,9 +22,19 @@ pub(crate) enum Fate {
     Spare,
     /// The user picked this entry. The axis is not written again.
     Picked(u64),
+    /// It is the series' axis of this number.
+    Further { number: usize, len: u64 },
 }
 
 impl Fate {
+    /// An axis of a series, of which one entry was picked later on.
+    pub const PICKED_LATER: Self = Self::Picked(u64::MAX);
+
+    /// Which of a series' axes it is.
+    pub fn further(self) -> Option<usize> {
+        if let Self::Further { number, .. } = self { Some(number) } else { None }
+    }
+
     pub fn along(self) -> Option<usize> {
         if let Self::Volume(at) = self { Some(at) } else { None }
     }
@@ -42,7 +56,7 @@ pub(crate) fn misleads(name: &str, fate: Fate) -> bool {
     let axis = Axis::named(name, 1);
     match fate {
         Fate::Volume(at) => axis.role == Role::Other || axis.along().is_some_and(|it| it != at),
-        Fate::Spare => axis.along().is_some(),
+        Fate::Spare | Fate::Further { .. } => axis.along().is_some(),
         Fate::Picked(_) => false,
     }
 }
@@ -54,13 +68,23 @@ impl Layout {
     }
 
     pub(super) fn new(axes: &[Axis], order: MemoryOrder, view: &View) -> Self {
-        let fate = |index: usize| match view.axes.iter().position(|&it| it == Some(index)) {
-            Some(at) => Fate::Volume(at),
-            None if axes[index].len == 1 => Fate::Spare,
-            None => Fate::Picked(view.first[index]),
+        let fate = |index: usize| {
+            let along = view.axes.iter().position(|&it| it == Some(index));
+            match (along, view.further.iter().position(|&it| it == index)) {
+                (Some(at), _) => Fate::Volume(at),
+                (_, Some(number)) => Fate::Further { number, len: axes[index].len },
+                _ if axes[index].len == 1 => Fate::Spare,
+                _ => Fate::Picked(view.first[index]),
+            }
         };
         let listed = (0..axes.len()).map(|at| super::axes::number(at, axes.len(), order));
         Self::of(listed.map(|index| (axes[index].name.as_str(), fate(index))))
+    }
+
+    /// z, y and x, with the axes of a series where `packing` has them.
+    pub fn packed(series: &SeriesInfo, packing: &Packing) -> Self {
+        let name = |fate: Fate| fate.further().map_or("", |number| &series.axes[number].name);
+        Self::of(packing.fates(series).into_iter().map(|fate| (name(fate), fate)))
     }
 
     fn of<'a>(axes: impl IntoIterator<Item = (&'a str, Fate)>) -> Self {
@@ -74,23 +98,47 @@ impl Layout {
             Fate::Volume(at) => json!({"name": name, "along": at}),
             Fate::Spare => json!({"name": name}),
             Fate::Picked(index) => json!({"name": name, "picked": index}),
+            Fate::Further { len: 1, .. } => json!({"name": name, "frames": 1}),
+            Fate::Further { len, .. } => json!({"name": name, "frames": len, "picked": u64::MAX}),
         };
         if !self.fates().eq(Self::plain().fates()) || self.names() != ["z", "y", "x"] {
             metadata.push(FIELD, self.axes.iter().map(entry).collect::<Value>().to_string());
         }
     }
 
-    /// The layout in `metadata`, or none if it cannot hold the volume `info`.
-    pub fn kept(metadata: &Metadata, info: &VolumeInfo) -> Option<Self> {
-        let Some(field) = metadata.get(FIELD) else { return Some(Self::plain()) };
+    /// Notes that a frame is of this channel, if `metadata` has a layout.
+    pub(super) fn note_channel(metadata: &mut Metadata, channel: u64) {
+        if metadata.get(FIELD).is_some() {
+            metadata.push(CHANNEL_FIELD, channel.to_string());
+        }
+    }
+
+    /// The layout in `metadata`, or none if it cannot hold frames like `info` along `further`.
+    pub fn kept(metadata: &Metadata, info: &VolumeInfo, further: &[SeriesAxis]) -> Option<Self> {
+        let Some(field) = metadata.get(FIELD) else { return further.is_empty().then(Self::plain) };
         let entries: Vec<Value> = serde_json::from_slice(field).ok()?;
-        let fate = |entry: &Value| match (entry["along"].as_u64(), entry["picked"].as_u64()) {
-            (Some(at @ ..3), _) => Fate::Volume(at as usize),
-            (_, Some(index)) => Fate::Picked(index),
-            _ => Fate::Spare,
-        };
-        let layout =
-            Self::of(entries.iter().map(|it| (it["name"].as_str().unwrap_or(""), fate(it))));
+        let channel = metadata.text(CHANNEL_FIELD).and_then(|text| text.parse().ok());
+        let mut axes: Vec<(&str, Fate)> = Vec::new();
+        for entry in &entries {
+            let name = entry["name"].as_str().unwrap_or("");
+            let picked_later = channel.filter(|_| Axis::named(name, 1).is_channel());
+            let fate = match (entry["along"].as_u64(), entry["picked"].as_u64()) {
+                (Some(at @ ..3), _) => Fate::Volume(at as usize),
+                (_, Some(u64::MAX)) => picked_later.map_or(Fate::PICKED_LATER, Fate::Picked),
+                (_, Some(index)) => Fate::Picked(index),
+                _ => Fate::Spare,
+            };
+            axes.push((name, fate));
+        }
+        for (number, axis) in further.iter().enumerate() {
+            let is_it = |(entry, (name, fate)): (&Value, &(&str, Fate))| {
+                let is_free = fate.further().or(fate.along()).is_none();
+                is_free && entry["frames"] == axis.len && *name == axis.name
+            };
+            let at = entries.iter().zip(&axes).position(is_it)?;
+            axes[at].1 = Fate::Further { number, len: axis.len };
+        }
+        let layout = Self::of(axes);
         let fits = |at: usize| match layout.along().filter(|&it| it == at).count() {
             0 => info.shape[at] == 1,
             count => count == 1,
@@ -112,6 +160,11 @@ impl Layout {
     /// Those of x, y and z that it has, as 0, 1 and 2.
     pub fn along(&self) -> impl DoubleEndedIterator<Item = usize> {
         self.fates().filter_map(Fate::along)
+    }
+
+    /// The numbers of the series' axes that it has.
+    pub fn further(&self) -> Vec<usize> {
+        self.fates().filter_map(Fate::further).collect()
     }
 
     /// The entry that the user picked along the axis of this name.
@@ -143,7 +196,17 @@ impl Layout {
         self.written().map(|fate| fate.along().map_or(spare, |at| xyz[at])).collect()
     }
 
-    /// The names of the written axes. Only a spare one's may be empty.
+    /// Like [`spread`](Self::spread), with an entry of `further` for each axis of a series.
+    pub fn spread_with(&self, xyz: [u64; 3], spare: u64, further: &[u64]) -> Vec<u64> {
+        let entry = |fate| match fate {
+            Fate::Volume(at) => xyz[at],
+            Fate::Further { number, .. } => further[number],
+            _ => spare,
+        };
+        self.written().map(entry).collect()
+    }
+
+    /// The names of the written axes. Those of the volume are never empty.
     pub fn names(&self) -> Vec<&str> {
         // Beside an x, other names would be placed by their order.
         let is_unnamed = |(name, fate): &(String, Fate)| name.is_empty() && fate.along().is_some();

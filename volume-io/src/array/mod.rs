@@ -6,15 +6,17 @@ mod cache;
 mod canvas;
 mod element;
 mod flat;
+mod frames;
 mod grid;
 mod intensities;
 mod layout;
 mod place;
+mod spool;
 #[cfg(test)]
 mod tests;
 mod transpose;
 
-pub(crate) use axes::{Axis, Role, View};
+pub(crate) use axes::{Axis, Role, View, canonical};
 pub(crate) use bits::{accumulate, unpack_bits, unsigned};
 pub(crate) use canvas::{Canvas, region_at, relative};
 pub(crate) use element::{Element, Number, half_bits, swap_bytes};
@@ -30,9 +32,8 @@ use csv_format::{
     Geometry, LabelType, MemoryOrder, Metadata, Region, Result, Segment, Source, VolumeInfo,
 };
 use element::Cause;
-use place::Placer;
-use std::path::{Path, PathBuf};
-use transpose::Transposed;
+use std::path::PathBuf;
+use std::sync::Arc;
 pub(crate) use transpose::transpose;
 
 /// The stored voxels of an [`Array`].
@@ -48,7 +49,14 @@ pub(crate) trait Store: Send + Sync {
     fn reads_any_order(&self) -> bool {
         false
     }
+
+    /// Gets ready to be read frame after frame, in any order. `view` is that of the first.
+    fn expect_frames(&mut self, _view: &View) {}
 }
+
+/// Gives a volume's description what only holds for the frame that starts at this position of the
+/// array. Frames whose metadata is equal share it in a file.
+pub(crate) type FrameFacts = Box<dyn Fn(&[u64], &mut VolumeInfo) + Send + Sync>;
 
 /// An array as a file describes it.
 pub(crate) struct Array {
@@ -70,6 +78,8 @@ pub(crate) struct Array {
     pub segments: Vec<Segment>,
     /// The file's own fields, for a writer of the same format to restore.
     pub metadata: Option<Metadata>,
+    /// What differs from frame to frame, applied in this order after all of the above.
+    pub frame_facts: Vec<FrameFacts>,
     /// The files that its header points to.
     pub files: Vec<PathBuf>,
     /// What the file says that was not understood.
@@ -90,6 +100,7 @@ impl Array {
             lists: Lists::default(),
             segments: Vec::new(),
             metadata: None,
+            frame_facts: Vec::new(),
             files: Vec::new(),
             warnings: Vec::new(),
             store: Box::new(store),
@@ -107,9 +118,17 @@ impl Array {
         (0..rank).map(|at| self.axes[axes::number(at, rank, self.order)].name.clone()).collect()
     }
 
-    /// The index that `options` pick along each axis; 0 along those of the volume.
-    pub fn picked(&self, options: &OpenOptions) -> Result<Vec<u64>> {
-        Ok(axes::choose(&self.axes, self.order, &options.select)?.first)
+    /// The axis of time, if it has one.
+    pub fn time_axis(&mut self) -> Option<&mut Axis> {
+        self.axes.iter_mut().find(|axis| axis.is_time() && axis.role == Role::Other)
+    }
+
+    /// Names the channels, if there are as many.
+    pub fn name_channels(&mut self, names: Vec<String>) {
+        let fits = |axis: &&mut Axis| axis.is_channel() && axis.len == names.len() as u64;
+        if let Some(axis) = self.axes.iter_mut().find(fits) {
+            axis.entries = names;
+        }
     }
 
     /// What `options` make of each of its axes.
@@ -133,9 +152,9 @@ impl Array {
 
     /// The shape and type of the volume that `options` pick, and where that lies in the array.
     fn arrange(&self, options: &OpenOptions) -> Result<(VolumeInfo, View)> {
-        let axes::Choice { mut free, first } =
-            axes::choose(&self.axes, self.order, &options.select)?;
-        if self.column_major && self.axes.iter().all(|axis| axis.role != Role::Space) {
+        let axes::Choice { mut free, first, further } =
+            axes::choose(&self.axes, self.order, options)?;
+        if self.is_flipped() {
             free.reverse();
         }
         let label_type =
@@ -148,44 +167,16 @@ impl Array {
         let axis_of = |axis| info.axes.iter().position(|&a| a == Some(axis)).map(|at| free[at]);
         let axes = axes::by_name(&self.axes, &free).unwrap_or([0, 1, 2].map(axis_of));
         let shape = axes.map(|axis| axis.map_or(1, |axis| self.axes[axis].len));
-        let view = View { axes, first, shape };
+        let view = View { axes, first, shape, further };
         if !self.keeps_layout {
             info = VolumeInfo::new(shape, label_type);
         }
         Ok((info, view))
     }
 
-    /// The volume that `options` pick from it.
-    pub fn into_volume(mut self, path: &Path, options: &OpenOptions) -> Result<Volume> {
-        let (mut info, view) = self.arrange(options)?;
-        let label_type = info.label_type;
-        if let Some([x, y, z]) = options.shape.filter(|&shape| shape != info.shape) {
-            let [a, b, c] = info.shape;
-            let remedy = crate::error::leave_out(csv_format::Setting::Shape);
-            fixable!(remedy, "its header gives the shape {a},{b},{c}, not {x},{y},{z}");
-        }
-        info.geometry = self.geometry;
-        Placer { axes: &self.axes, order: self.order, view: &view, warnings: &mut self.warnings }
-            .apply(&self.lists, &mut info.geometry);
-        info.segments = self.segments;
-        info.segments.retain(|it| label_type.label(label_type.value(it.label)) == Some(it.label));
-        if let Some(metadata) = self.metadata {
-            info.keep(metadata);
-        }
-        info.geometry.voxel_size = options.voxel_size.unwrap_or(info.geometry.voxel_size);
-        info.check()?;
-        crate::warning::emit(path, &self.warnings);
-        let store = Transposed::if_needed(self.store, &view, self.element.size());
-        let volume = Volume {
-            info,
-            view,
-            element: self.element,
-            round: options.round,
-            store,
-            path: path.to_owned(),
-            yields_floats: false,
-        };
-        Ok(volume.with_values(options))
+    /// Whether the last of its axes is x.
+    fn is_flipped(&self) -> bool {
+        self.column_major && self.axes.iter().all(|axis| axis.role != Role::Space)
     }
 }
 
@@ -195,7 +186,7 @@ pub(crate) struct Volume {
     view: View,
     element: Element,
     round: bool,
-    store: Box<dyn Store>,
+    store: Arc<dyn Store>,
     path: PathBuf,
     /// Whether its voxels are the bits of `f64` intensities.
     yields_floats: bool,

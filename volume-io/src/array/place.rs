@@ -2,7 +2,7 @@
 
 use super::{Axis, Role, View};
 use crate::geometry;
-use csv_format::{Geometry, MemoryOrder};
+use csv_format::{Geometry, MemoryOrder, SeriesAxis};
 use std::array::from_fn;
 use std::fmt::Debug;
 
@@ -31,6 +31,16 @@ impl Place {
     /// With the unit of both numbers, however the file spells it.
     pub fn in_unit(self, unit: &str) -> Self {
         Self { unit: geometry::unit(unit), ..self }
+    }
+
+    /// For an axis of time, with its unit however the file spells it.
+    pub fn in_time(step: f64, first: f64, unit: &str) -> Self {
+        Self { step, first, unit: crate::time::unit(unit) }
+    }
+
+    /// That of an axis of a series, if its step is known.
+    pub fn of_series(axis: &SeriesAxis) -> Option<Self> {
+        Some(Self::in_time(axis.step?, axis.origin, &axis.unit))
     }
 
     /// The place of a pyramid's level, each of whose voxels covers `factor` of these.

@@ -4,13 +4,14 @@ use super::{Store, View, region_at, strides};
 use crate::error::buffer;
 use csv_format::{Region, Result, Source, VolumeInfo};
 use std::array::from_fn;
+use std::sync::Arc;
 
 /// The side of the squares that are turned at once; both their rows and columns stay in the cache.
 const TILE: usize = 32;
 
 /// Gives any view of a store that can only read its axes in their stored order.
 pub(super) struct Transposed {
-    store: Box<dyn Store>,
+    store: Arc<dyn Store>,
     size: usize,
     /// The same volume with its fastest axis as x.
     stored: View,
@@ -20,7 +21,7 @@ pub(super) struct Transposed {
 
 impl Transposed {
     /// A store for `view`, whose values have `size` bytes: `store` itself, where that will do.
-    pub fn if_needed(store: Box<dyn Store>, view: &View, size: usize) -> Box<dyn Store> {
+    pub fn if_needed(store: Arc<dyn Store>, view: &View, size: usize) -> Arc<dyn Store> {
         if store.reads_any_order() || view.axes.iter().flatten().is_sorted() && view.is_packed() {
             return store;
         }
@@ -28,10 +29,10 @@ impl Transposed {
         order.sort_by_key(|&at| view.axes[at].unwrap_or(usize::MAX));
         let stored = View {
             axes: order.map(|at| view.axes[at]),
-            first: view.first.clone(),
             shape: order.map(|at| view.shape[at]),
+            ..view.clone()
         };
-        Box::new(Self { store, size, stored, turn: inverse(order) })
+        Arc::new(Self { store, size, stored, turn: inverse(order) })
     }
 }
 

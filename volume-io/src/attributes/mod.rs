@@ -1,36 +1,18 @@
 //! Geometry and segments as JSON: the customary attributes of HDF5, Zarr and N5 arrays, and our own
 //! record of whatever a format has no field for.
 
+mod record;
 mod restore;
 
+pub(crate) use record::Record;
 pub(crate) use restore::{Attributes, Change, add_customary};
 
 use crate::array::{Array, Axis};
-use csv_format::{Geometry, MemoryOrder, Metadata, Segment, VolumeInfo};
+use csv_format::{MemoryOrder, Metadata, VolumeInfo};
 use serde_json::{Value, json};
 
-/// The attribute that holds [`record`].
+/// The attribute that holds a [`Record`].
 pub(crate) const KEY: &str = "csvol";
-
-/// All of a volume's geometry and segments, in x, y, z.
-pub(crate) fn record(info: &VolumeInfo) -> Value {
-    let Geometry { voxel_size, unit, origin, directions, anatomical, .. } = &info.geometry;
-    let segment =
-        |it: &Segment| json!({"label": label(info, it.label), "name": it.name, "color": it.color});
-    json!({
-        "voxel_size": voxel_size,
-        "unit": unit,
-        "origin": origin,
-        "directions": directions,
-        "anatomical": anatomical,
-        "segments": info.segments.iter().map(segment).collect::<Value>(),
-    })
-}
-
-/// [`record`] under its key, as ASCII text for a comment field.
-pub(crate) fn record_text(info: &VolumeInfo) -> String {
-    ascii(&json!({KEY: record(info)}))
-}
 
 /// JSON with an escape for each letter outside ASCII.
 pub(crate) fn ascii(json: &Value) -> String {
@@ -39,29 +21,6 @@ pub(crate) fn ascii(json: &Value) -> String {
         _ => format!("\\u{unit:04x}"),
     };
     json.to_string().encode_utf16().map(escape).collect()
-}
-
-/// The inverse of [`record`].
-pub(crate) fn parse_record(record: &Value) -> Option<(Geometry, Vec<Segment>)> {
-    let vector = |value: &Value| <[f64; 3]>::try_from(numbers(value)?).ok();
-    let mut geometry = Geometry::default();
-    geometry.voxel_size = vector(&record["voxel_size"])?;
-    geometry.unit = record["unit"].as_str()?.to_owned();
-    geometry.origin = vector(&record["origin"])?;
-    for (axis, direction) in geometry.directions.iter_mut().enumerate() {
-        *direction = vector(&record["directions"][axis])?;
-    }
-    geometry.anatomical = record["anatomical"].as_bool()?;
-    let segment = |it: &Value| {
-        Some(Segment::new(parse_label(&it["label"])?, it["name"].as_str()?, vector(&it["color"])))
-    };
-    Some((geometry, record["segments"].as_array()?.iter().filter_map(segment).collect()))
-}
-
-/// The inverse of [`record_text`]; padding after the text is ignored.
-pub(crate) fn parse_record_text(text: &[u8]) -> Option<(Geometry, Vec<Segment>)> {
-    let text = text.split(|&byte| byte == 0).next()?;
-    parse_record(&serde_json::from_slice::<Value>(text).ok()?[KEY])
 }
 
 pub(crate) fn label(info: &VolumeInfo, label: u64) -> Value {
@@ -138,11 +97,17 @@ pub(crate) fn names_axes(attributes: &Attributes) -> bool {
 
 /// Takes axis names, geometry and segments from an array's attributes, where it has the usual ones.
 pub(crate) fn apply(array: &mut Array, attributes: &Value) {
-    if let Some((geometry, segments)) = parse_record(&attributes[KEY]) {
-        (array.geometry, array.segments) = (geometry, segments);
+    apply_customary(array, attributes);
+    array.name_channels(texts(&attributes["channel_names"]).unwrap_or_default());
+    if let Some(record) = Record::parse(&attributes[KEY]) {
+        record.describe_frames(array, true);
+        (array.geometry, array.segments) = (record.geometry, record.segments);
     } else if !attributes[KEY].is_null() {
         array.warn(format!("its attribute {KEY} is not understood and is ignored"));
     }
+}
+
+fn apply_customary(array: &mut Array, attributes: &Value) {
     // As netCDF and xarray pack values.
     for (key, neutral) in [("scale_factor", 1.0), ("add_offset", 0.0)] {
         if attributes[key].as_f64().is_some_and(|value| value != neutral) {

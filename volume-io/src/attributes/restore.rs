@@ -4,7 +4,7 @@ use super::{
     KEY, NAME_KEYS, SIZE_KEYS, is_reversed, is_unread_geometry, numbers, plain_name, texts,
 };
 use crate::array::{Fate, Layout, misleads};
-use crate::geometry;
+use crate::{geometry, warning};
 use csv_format::{History, MemoryOrder, VolumeInfo};
 use serde_json::{Map, Value, json};
 
@@ -99,9 +99,9 @@ impl Change<'_> {
             let is_stale = !NAME_KEYS.contains(&key.as_str())
                 && stale_parts.iter().any(|part| plain.contains(part));
             if is_stale {
-                tracing::warn!(
+                warning::say(format_args!(
                     "the attribute {key:.80?} is left out, since the labels have changed"
-                );
+                ));
             }
             !is_stale
         });
@@ -113,7 +113,9 @@ impl Change<'_> {
         attributes.retain(|key, value| {
             let is_stale = has_moved && is_unread_geometry(key, value);
             if is_stale {
-                tracing::warn!("the attribute {key:.80?} is left out, since the grid has changed");
+                warning::say(format_args!(
+                    "the attribute {key:.80?} is left out, since the grid has changed"
+                ));
             }
             !is_stale
         });

@@ -1,6 +1,6 @@
 //! Finding the volume in a tree of Zarr or N5 groups.
 
-use super::bdv::{Description, Level};
+use super::bdv::{Description, Level, Views};
 use super::tree::{Archive, Tree};
 use super::{n5, zarr};
 use crate::array::Array;
@@ -157,7 +157,7 @@ struct Opener<'a> {
 }
 
 impl Opener<'_> {
-    fn open(self, root: &Path, marked: bool) -> Result<Option<Array>> {
+    fn open(mut self, root: &Path, marked: bool) -> Result<Option<Array>> {
         let wanted = self.options.dataset.as_deref().map(|name| name.trim_matches('/'));
         let places =
             wanted.into_iter().flat_map(|name| [name.to_owned(), format!("labels/{name}")]);
@@ -180,15 +180,38 @@ impl Opener<'_> {
         if options.dataset.is_none() && found.iter().any(|it| it.item.is_labels) {
             found.retain(|it| it.item.is_labels);
         }
-        let Dataset { name, item, .. } = dataset::choose(found, &options)?;
-        let array = Node::read(&self.tree, &item.folder).and_then(|node| self.array(&node));
-        let mut array =
-            if name == "/" { array } else { array.within(format_args!("dataset {name}")) }?;
+        let level_of = |dataset: &Dataset<Found>| self.level(&dataset.item.folder);
+        let mut array = if let Some(views) = Views::among(&found, level_of, &options) {
+            self.find_description(&views.first().item.folder)?;
+            views.join(self.description.as_ref(), |_, dataset| self.array(&dataset.item.folder))?
+        } else {
+            let Dataset { name, item, .. } = dataset::choose(found, &options)?;
+            let array = self.find_description(&item.folder).and_then(|()| self.array(&item.folder));
+            if name == "/" { array } else { array.within(format_args!("dataset {name}")) }?
+        };
+        self.description.inspect(|description| description.keep_in(&mut array));
         array.files.push(root.to_owned());
         Ok(Some(array))
     }
 
-    fn array(self, node: &Node) -> Result<Array> {
+    /// Which of BigDataViewer's levels the array in `folder` is, if any.
+    fn level(&self, folder: &Path) -> Option<Level> {
+        let is_n5 = self.tree.is_file(&folder.join("attributes.json"));
+        Level::in_n5(&self.tree.canonical(folder)).filter(|_| is_n5)
+    }
+
+    /// Looks for BigDataViewer's description of the array in `folder`, unless the user gave it.
+    fn find_description(&mut self, folder: &Path) -> Result<()> {
+        if let (None, Some(_), Tree::Folders) = (&self.description, self.level(folder), &self.tree)
+        {
+            let folder = self.tree.canonical(folder);
+            self.description = Description::beside(folder.ancestors().nth(3).unwrap_or(&folder))?;
+        }
+        Ok(())
+    }
+
+    fn array(&self, folder: &Path) -> Result<Array> {
+        let node = Node::read(&self.tree, folder)?;
         let (tree, folder) = (&self.tree, self.tree.canonical(&node.folder));
         let mut array = match &node.kind {
             Kind::Zarr2(metadata) => zarr::open_v2(tree, &node.folder, metadata)?,
@@ -215,14 +238,10 @@ impl Opener<'_> {
             }
         }
         array.keep_with_layout(metadata, self.options)?;
-        if let (Some(level), Tree::Folders) = (Level::in_n5(&folder).filter(|_| is_n5), tree) {
-            let store = folder.ancestors().nth(3).unwrap_or(&folder);
-            let description =
-                self.description.map_or_else(|| Description::beside(store), |it| Ok(Some(it)));
-            if let Some(description) = description? {
-                let factors = geometry::three(&array.lists.factors, 1.0);
-                description.place(&mut array, level, factors)?;
-            }
+        if let Some((description, level)) = self.description.as_ref().zip(self.level(&node.folder))
+        {
+            let factors = geometry::three(&array.lists.factors, 1.0);
+            description.place(&mut array, level, factors)?;
         }
         Ok(array)
     }

@@ -1,8 +1,10 @@
 //! NumPy's `.npy`: a Python dictionary that describes one array, then the array.
 
 use crate::array::{Array, Axis, Element, Flat, Role};
+use crate::series::Packing;
 use crate::stream::Data;
-use csv_format::{LabelType, MemoryOrder, Result, VolumeInfo};
+use crate::write::Target;
+use csv_format::{LabelType, MemoryOrder, Result, SeriesInfo};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER: u64 = 1 << 20;
@@ -81,15 +83,20 @@ fn parse(header: &str) -> Option<(&str, MemoryOrder, Vec<u64>)> {
     Some((descr, order, dims.map(|dim| dim.parse().ok()).collect::<Option<_>>()?))
 }
 
+pub(crate) fn write(to: &Target) -> Result<()> {
+    to.voxels_after(&header(&to.content.series), &Packing::by_place(&to.content.series))
+}
+
 /// The bytes before the little-endian voxels, as NumPy writes them.
-pub(crate) fn header(info: &VolumeInfo) -> Vec<u8> {
+fn header(series: &SeriesInfo) -> Vec<u8> {
+    let info = &series.frame;
     let size = info.label_type.size();
     let kind = match info.label_type {
         LabelType::Bool => 'b',
         signed if signed.is_signed() => 'i',
         _ => 'u',
     };
-    let dims: Vec<String> = info.array_shape().iter().map(u64::to_string).collect();
+    let dims: Vec<String> = series.array_shape().iter().map(u64::to_string).collect();
     let mut text = format!(
         "{{'descr': '{}{kind}{size}', 'fortran_order': {}, 'shape': ({}{}), }}",
         if size == 1 { '|' } else { '<' },

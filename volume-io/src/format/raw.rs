@@ -3,7 +3,9 @@
 use crate::OpenOptions;
 use crate::array::{Array, Axis, Element, Flat, Number};
 use crate::error::product;
+use crate::series::Packing;
 use crate::stream::Data;
+use crate::write::Target;
 use csv_format::{Remedy, Result, Setting};
 
 /// The length of the raw file that `options` describe, if they describe one.
@@ -33,4 +35,9 @@ pub(crate) fn open(data: Data, options: &OpenOptions) -> Result<Array> {
     }
     let element = Element::new(Number::Integer(label_type), false);
     Flat::array(data.exact(), 0, Axis::space(shape), element)
+}
+
+pub(crate) fn write(to: &Target) -> Result<()> {
+    to.long_axes(0, "a raw file holds one volume")?;
+    to.voxels_after(&[], &Packing::default())
 }

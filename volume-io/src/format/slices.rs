@@ -1,13 +1,13 @@
 //! A folder of PNG or TIFF images, one for each z.
 
-use super::mosaic::Mosaic;
+use super::mosaic::{FileSet, Mosaic};
 use super::{png, tiff};
 use crate::OpenOptions;
 use crate::dataset::{self, Dataset};
 use crate::error::Within;
 use crate::file::{self, Input};
 use crate::kind::{PNG, TIFF};
-use csv_format::{Result, Source};
+use csv_format::{Result, SeriesSource};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -64,7 +64,7 @@ impl Name {
     }
 }
 
-pub(crate) fn open(images: Vec<PathBuf>, options: &OpenOptions) -> Result<Mosaic> {
+pub(crate) fn open(images: Vec<PathBuf>, options: &OpenOptions) -> Result<FileSet> {
     let mut series: BTreeMap<String, Vec<Name>> = BTreeMap::new();
     for name in images.into_iter().map(Name::new) {
         series.entry(name.template.clone()).or_default().push(name);
@@ -82,8 +82,9 @@ pub(crate) fn open(images: Vec<PathBuf>, options: &OpenOptions) -> Result<Mosaic
     };
     let options = OpenOptions { dataset: None, shape: None, ..options.clone() };
     let counts = [1, 1, names.len()];
-    let open = move |path: &Path| open_slice(path, &options).within(path.display());
-    Mosaic::new(names.into_iter().map(|name| name.path).collect(), counts, Box::new(open))
+    let (files, own) = (names.into_iter().map(|name| name.path).collect(), options.clone());
+    let open = move |path: &Path| open_slice(path, &own).within(path.display());
+    Ok(Mosaic::new(files, counts, Box::new(open))?.into_set(&options))
 }
 
 /// Fails unless one of the names' numbers rises in even steps.
@@ -116,16 +117,16 @@ fn check_numbering(names: &[Name]) -> Result<()> {
     }
 }
 
-fn open_slice(path: &Path, options: &OpenOptions) -> Result<Box<dyn Source>> {
+fn open_slice(path: &Path, options: &OpenOptions) -> Result<Box<dyn SeriesSource>> {
     let input = Input::open(path)?;
     let array = match input.head(8)? {
         head if PNG.matches(&head) => png::open(input, options)?,
         head if TIFF.matches(&head) => tiff::open_slice(path, input, options)?,
         _ => bail!("it is not a PNG or TIFF image"),
     };
-    let volume = array.into_volume(path, options)?;
-    match volume.info().shape[2] {
-        1 => Ok(Box::new(volume)),
+    let series = array.into_series(path, options)?;
+    match series.info().frame.shape[2] {
+        1 => Ok(series),
         depth => bail!(
             "it is a stack of {depth} slices, not one; \
              open it alone, or join stacks with a pattern such as FOLDER/part{{z}}.tif"

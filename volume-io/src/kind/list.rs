@@ -3,7 +3,6 @@
 use super::Reader::{Csvol, File, Folder, Stream, Wrapper};
 use super::Signature::{self, Extension, Magic, Marker, Test};
 use super::{HDF5_MAGIC, Kind};
-use crate::deflate;
 use crate::format::{self, amira, inr, matlab, metaimage, mgh, mrc, nifti, npy, nrrd, raw, vtk};
 use crate::stream::Data;
 
@@ -11,24 +10,25 @@ use crate::stream::Data;
 pub(crate) const KINDS: &[Kind] = &[
     Kind::new(&[], Test(csv_format::Reader::is_csvol), Csvol),
     Kind::new(&["npy"], Magic(&[npy::MAGIC]), Stream(|_, data, _| npy::open(data)))
-        .written(&[".npy", ".npy.gz"], |to| to.voxels_after(&npy::header(to.info()))),
+        .written(&[".npy", ".npy.gz"], npy::write),
     Kind::new(
         &["raw", "bin", "dat"],
         Signature::None,
         Stream(|_, data, options| raw::open(data, options)),
     )
-    .written(&[".raw", ".raw.gz", ".bin", ".bin.gz", ".dat", ".dat.gz"], |to| to.voxels_after(&[])),
+    .written(&[".raw", ".raw.gz", ".bin", ".bin.gz", ".dat", ".dat.gz"], raw::write),
     Kind::new(
         &["nrrd", "nhdr"],
         Magic(&[b"NRRD0"]),
-        File(|path, input, options| nrrd::open(path, &input, options)),
+        File(|path, input, _| nrrd::open(path, &input)),
     )
-    .written(&[".nrrd"], |to| {
-        let header = nrrd::header(to.info());
-        to.file(|out| deflate::write_gzip(out, [&header, &[], &[]], to.source, to.progress))
-    }),
-    Kind::new(&["nii", "hdr", "img"], Test(nifti::is_header), Stream(nifti::open))
-        .written(&[".nii", ".nii.gz"], |to| to.voxels_after(&nifti::header(to.info()))),
+    .written(&[".nrrd"], nrrd::write),
+    Kind::new(
+        &["nii", "hdr", "img"],
+        Test(nifti::is_header),
+        Stream(|path, data, _| nifti::open(path, data)),
+    )
+    .written(&[".nii", ".nii.gz"], nifti::write),
     TIFF,
     PNG,
     HDF5,
@@ -68,7 +68,8 @@ pub(crate) const KINDS: &[Kind] = &[
         &["mha", "mhd", "zraw"],
         Test(metaimage::is_header),
         File(|path, input, _| metaimage::open(path, &input)),
-    ),
+    )
+    .written(&[".mha"], metaimage::write),
     Kind::new(&["am"], Magic(amira::MAGIC), Stream(|_, data, options| amira::open(data, options)))
         .with_datasets(),
     Kind::new(&["inr"], Magic(&[inr::MAGIC]), Stream(|_, data, _| inr::open(data))),
@@ -161,12 +162,7 @@ pub(crate) const TIFF: Kind = Kind::new(
     File(|path, input, options| with_feature!("images", format::tiff::open(path, input, options))),
 )
 .with_datasets()
-.written(&[".tif", ".tiff", ".ome.tif"], |to| {
-    with_feature!(
-        "images",
-        to.file(|out| format::tiff::write(out, to.source, to.is_ome(), to.progress))
-    )
-});
+.written(&[".tif", ".tiff", ".ome.tif"], |to| with_feature!("images", format::tiff::write(to)));
 
 pub(crate) const PNG: Kind = Kind::new(
     &["png"],
@@ -181,7 +177,7 @@ pub(crate) const HDF5: Kind = Kind::new(
 )
 .with_datasets()
 .written(&[".h5", ".hdf5", ".hdf"], |to| {
-    with_feature!("hdf5", to.file(|out| format::hdf5::write(out, to.source, to.progress)))
+    with_feature!("hdf5", to.file(|out| format::hdf5::write(out, to.content, to.progress)))
 });
 
 fn is_vtk_xml(head: &[u8]) -> bool {

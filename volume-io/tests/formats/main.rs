@@ -10,6 +10,7 @@ mod levels;
 mod moved;
 mod round_trip;
 mod samples;
+mod series;
 mod small_files;
 
 use csv_format::{LabelType, MemorySource, Region, Result, Segment, Source, VolumeInfo};
@@ -17,7 +18,8 @@ use std::path::Path;
 use volume_io::{OpenOptions, WriteOptions};
 
 /// Every kind of output that describes itself.
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 11] = [
+    "a.mha",
     "a.npy",
     "a.npy.gz",
     "a.nrrd",

@@ -11,7 +11,7 @@ pub(super) fn open(
     dataset: H5Dataset,
     name: &str,
     level: Level,
-    description: Option<Description>,
+    description: Option<&Description>,
 ) -> Result<Array> {
     let mut array = store::array(dataset, file.path)?;
     let setup = format!("s{:02}", level.setup);
@@ -38,7 +38,7 @@ pub(super) fn open(
             [1.0; 3]
         }
     };
-    match description.map_or_else(|| Description::beside(file.path), |it| Ok(Some(it)))? {
+    match description {
         Some(description) => description.place(&mut array, level, factors)?,
         None if array.lists.steps.is_empty() => {
             array.warn("BigDataViewer's XML file is not beside it, so its voxel size is unknown");

@@ -1,7 +1,7 @@
 //! MINC 2, whose stored integers stand for points in a range of real values.
 
 use super::{File, store};
-use crate::array::{Array, Element, Number, Role, Store, View, strides, unsigned};
+use crate::array::{Array, Element, Number, Place, Role, Store, View, strides, unsigned};
 use crate::attributes::{self, numbers};
 use crate::error::buffer;
 use crate::geometry;
@@ -28,6 +28,12 @@ pub(super) fn open(file: &File, dataset: H5Dataset, level: u8) -> Result<Array> 
     attributes::name_axes(&mut array, &names.iter().copied().collect());
     for axis in array.axes.iter_mut().filter(|axis| axis.name == "vector_dimension") {
         axis.role = Role::Other;
+    }
+    if let Some(axis) = array.time_axis() {
+        let time = file.attributes(&format!("{ROOT}/dimensions/{}", axis.name));
+        let (first, unit) = (time["start"].as_f64().unwrap_or(0.0), time["units"].as_str());
+        axis.place =
+            time["step"].as_f64().map(|step| Place::in_time(step, first, unit.unwrap_or("")));
     }
     let finest = place(file, &names, &mut array);
     array.geometry = geometry::coarser(finest, [f64::from(1u32 << level); 3]);

@@ -10,7 +10,7 @@ mod write;
 
 pub(crate) use write::write;
 
-use super::bdv::{Description, Level};
+use super::bdv::{Description, Level, Views};
 use crate::OpenOptions;
 use crate::array::{Array, unsigned};
 use crate::dataset::{self, Dataset};
@@ -52,11 +52,27 @@ pub(super) fn open_described(
     let file = File::open(path)?;
     let mut links = Links::default();
     links.collect(&file.library.root_group(), path, 0);
-    let (name, dataset) = file.find(links.names, options)?;
+    let all = file.candidates(links.names, options)?;
+    let described = || description.map_or_else(|| Description::beside(path), |it| Ok(Some(it)));
+    if let Some(views) = Views::among(&all, |it| Level::in_hdf5(&it.name), options) {
+        let description = described()?;
+        let mut array = views.join(description.as_ref(), |level, Dataset { name, .. }| {
+            let dataset = file.library.dataset(name).map_err(unreadable)?;
+            bdv::open(&file, dataset, name, level, description.as_ref())
+        })?;
+        description.inspect(|description| description.keep_in(&mut array));
+        array.files.extend(links.files);
+        return Ok(array);
+    }
+    let Dataset { name, item: dataset, .. } = dataset::choose(all, options)?;
     let array = if let Some(level) = minc::level(&name) {
         minc::open(&file, dataset, level)
     } else if let Some(level) = Level::in_hdf5(&name) {
-        bdv::open(&file, dataset, &name, level, description)
+        described().and_then(|description| {
+            let mut array = bdv::open(&file, dataset, &name, level, description.as_ref())?;
+            description.inspect(|description| description.keep_in(&mut array));
+            Ok(array)
+        })
     } else if let Some(grid) = dream3d::Grid::above(&file, &name) {
         grid.open(&file, dataset, &name)
     } else if let Some(image) = itk::image(&name) {
@@ -113,11 +129,16 @@ impl<'a> File<'a> {
         Ok(Self { library, heaps, path })
     }
 
-    fn find(&self, links: Vec<String>, options: &OpenOptions) -> Result<(String, H5Dataset)> {
+    /// The datasets that the user may mean.
+    fn candidates(
+        &self,
+        links: Vec<String>,
+        options: &OpenOptions,
+    ) -> Result<Vec<Dataset<H5Dataset>>> {
         // A name may lead through links to a dataset that is not listed.
         if let Some(name) = options.dataset.as_deref().map(|name| name.trim_matches('/')) {
             match self.library.dataset(name) {
-                Ok(dataset) => return Ok((name.to_owned(), dataset)),
+                Ok(item) => return Ok(vec![Dataset { name: name.into(), dims: Vec::new(), item }]),
                 Err(Hdf5Error::NotFound(_)) => {}
                 Err(cause) => return Err(unreadable(cause)),
             }
@@ -153,7 +174,7 @@ impl<'a> File<'a> {
         if options.dataset.is_none() && all.iter().any(|it| is_meant(&it.name)) {
             all.retain(|it| is_meant(&it.name));
         }
-        dataset::choose(all, options).map(|chosen| (chosen.name, chosen.item))
+        Ok(all)
     }
 
     fn group(&self, name: &str) -> Option<H5Group> {

@@ -1,11 +1,12 @@
 use super::attributes::{Object, Typed};
 use super::{FORMAT, NAME_FIELD, groups_above, is_reserved};
-use crate::array::{Layout, Turned};
+use crate::array::{Layout, Turned, turn};
 use crate::attributes::{self, Attributes, Change};
 use crate::file::Output;
 use crate::limits::GROUP_DEPTH;
+use crate::series::{Content, Packing};
 use crate::{deflate, geometry, pull};
-use csv_format::{LabelType, Metadata, Progress, Result, Source, VolumeInfo};
+use csv_format::{LabelType, Metadata, Progress, Result, VolumeInfo};
 use rust_hdf5::{H5Dataset, H5File, H5Group, H5Type, HBool, Hdf5Error};
 use serde_json::{Value, json};
 use std::io;
@@ -15,29 +16,33 @@ use std::sync::{Mutex, PoisonError};
 pub(super) const DATASET: &str = "labels";
 
 /// One gzipped dataset with the geometry in its attributes, and what was kept of an HDF5 source.
-pub(crate) fn write(output: &Output, source: &dyn Source, progress: Progress) -> Result<()> {
+pub(crate) fn write(output: &Output, content: &Content, progress: Progress) -> Result<()> {
     let failed = |cause: Hdf5Error| match cause {
         Hdf5Error::Io(cause) => output.failed(cause),
         cause => output.failed(io::Error::other(cause.to_string())),
     };
-    let plan = Plan::new(source.info());
+    let plan = Plan::new(content);
     let order = plan.layout.fastest_first();
-    let turned = Turned::new(source, order);
-    let chunk = pull::chunk_shape(turned.info().shape);
-    // From the turned volume's axes to the dataset's.
-    let listed = |turned: [u64; 3], spare: u64| -> Vec<usize> {
+    let shape = turn(content.info(), order).shape;
+    let chunk = pull::chunk_shape(shape);
+    // From a turned frame's axes and those of the series to the dataset's.
+    let listed = |turned: [u64; 3], spare: u64, further: &[u64]| -> Vec<usize> {
         let xyz = [0, 1, 2]
             .map(|at| order.iter().position(|&it| it == at).map_or(spare, |it| turned[it]));
-        plan.layout.spread(xyz, spare).into_iter().map(|it| it as usize).collect()
+        plan.layout.spread_with(xyz, spare, further).into_iter().map(|it| it as usize).collect()
     };
     let file = H5File::options().no_locking().create(output.temporary_path()).map_err(failed)?;
     let fill = || {
-        let dataset = plan.create(&file, &listed(turned.info().shape, 1), &listed(chunk, 1));
+        let lens: Vec<u64> = content.axes().iter().map(|axis| axis.len).collect();
+        let one_frame = vec![1; lens.len()];
+        let dataset = plan.create(&file, &listed(shape, 1, &lens), &listed(chunk, 1, &one_frame));
         let dataset = Mutex::new(dataset.map_err(failed)?);
-        pull::chunks(&turned, chunk, progress, &|position, voxels| {
-            let packed = deflate::zlib(voxels);
-            let dataset = dataset.lock().unwrap_or_else(PoisonError::into_inner);
-            dataset.write_chunk_raw_at(&listed(position, 0), &packed, 0).map_err(failed)
+        content.each_frame(|of_frame, frame| {
+            pull::chunks(&Turned::new(frame, order), chunk, progress, &|of_chunk, voxels| {
+                let (position, packed) = (listed(of_chunk, 0, of_frame), deflate::zlib(voxels));
+                let dataset = dataset.lock().unwrap_or_else(PoisonError::into_inner);
+                dataset.write_chunk_raw_at(&position, &packed, 0).map_err(failed)
+            })
         })
     };
     let filled = fill();
@@ -47,16 +52,20 @@ pub(crate) fn write(output: &Output, source: &dyn Source, progress: Progress) ->
 
 /// All of a file but its voxels.
 struct Plan<'a> {
+    content: &'a Content<'a>,
     info: &'a VolumeInfo,
     metadata: Option<&'a Metadata>,
     layout: Layout,
 }
 
 impl<'a> Plan<'a> {
-    fn new(info: &'a VolumeInfo) -> Self {
-        let kept = info.kept(FORMAT).and_then(|it| Some((it, Layout::kept(it, info)?)));
+    fn new(content: &'a Content) -> Self {
+        let (info, series) = (content.info(), &content.series);
+        let kept =
+            info.kept(FORMAT).and_then(|it| Some((it, Layout::kept(it, info, &series.axes)?)));
         let (metadata, layout) = kept.unzip();
-        Self { info, metadata, layout: layout.unwrap_or(Layout::plain()) }
+        let layout = layout.unwrap_or_else(|| Layout::packed(series, &Packing::by_place(series)));
+        Self { content, info, metadata, layout }
     }
 
     fn source_name(&self) -> &str {
@@ -123,11 +132,12 @@ impl<'a> Plan<'a> {
         }
         // Without names, a side of length one could be taken for a spare axis.
         let has_spare = layout.written().count() > layout.along().count();
-        let is_unclear = !layout.is_c_order() || has_spare && info.shape.contains(&1);
+        let is_series = !self.content.axes().is_empty();
+        let is_unclear = !layout.is_c_order() || has_spare && info.shape.contains(&1) || is_series;
         if is_unclear && !attributes::names_axes(&values) {
             values.insert("DIMENSION_LABELS".into(), json!(layout.names()));
         }
-        values.insert(attributes::KEY.into(), attributes::record(info));
+        values.insert(attributes::KEY.into(), self.content.record(&layout.further()));
         values
     }
 }

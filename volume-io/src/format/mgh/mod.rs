@@ -7,7 +7,7 @@ mod write;
 pub(crate) use tags::segments_in_extension;
 pub(crate) use write::write;
 
-use crate::array::{Array, Axis, Element, Flat, Number};
+use crate::array::{Array, Axis, Element, Flat, Number, Place};
 use crate::error::product;
 use crate::fields::{Fields, without_zeros};
 use crate::geometry;
@@ -64,13 +64,17 @@ pub(crate) fn open(data: Data) -> Result<Array> {
     if footer.malformed {
         array.warn("one of its tags is damaged or cut off, and is left out with any that follow");
     }
-    if let Some((exact, segments)) = footer.take_record() {
+    if let (Some(step), Some(axis)) = (footer.repetition_time(), array.time_axis()) {
+        axis.place = Some(Place::in_time(step, 0.0, tags::TIME_UNIT));
+    }
+    if let Some(record) = footer.take_record() {
+        record.describe_frames(&mut array, true);
         // Other tools copy tags along when they move a volume, so the header decides.
-        if header.stands_for(&exact) {
-            array.geometry = exact;
+        if header.stands_for(&record.geometry) {
+            array.geometry = record.geometry;
         }
-        if !segments.is_empty() {
-            array.segments = segments;
+        if !record.segments.is_empty() {
+            array.segments = record.segments;
         }
     }
     let mut metadata = Metadata::new(FORMAT);

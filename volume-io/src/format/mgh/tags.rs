@@ -1,12 +1,14 @@
 //! What follows the voxels: five scan parameters, and then tags.
 
 use super::colors::ColorTable;
-use crate::attributes;
+use crate::attributes::Record;
 use crate::fields::{Fields, without_zeros};
-use csv_format::{Geometry, Metadata, Segment, VolumeInfo};
+use csv_format::{Metadata, Segment, VolumeInfo};
 
 /// Repetition time, flip angle, echo time, inversion time and field of view, as floats.
 const PARAMETER_BYTES: usize = 20;
+const REPETITION_TIME: usize = 0;
+pub(super) const TIME_UNIT: &str = "ms";
 const FIELD_OF_VIEW: usize = 16;
 const KEPT_PARAMETERS: &str = "scan parameters";
 
@@ -92,17 +94,26 @@ impl Footer {
     }
 
     /// Removes what our writer added, and returns it.
-    pub fn take_record(&mut self) -> Option<(Geometry, Vec<Segment>)> {
-        let record = |tag: &Tag| attributes::parse_record_text(&tag.content);
+    pub fn take_record(&mut self) -> Option<Record> {
+        let record = |tag: &Tag| Record::parse_text(&tag.content);
         let first = self.tags.iter().find_map(record);
         self.tags.retain(|tag| record(tag).is_none());
         first
     }
 
     /// Adds our record to the history of commands, which tools show but do not interpret.
-    pub fn add_record(&mut self, info: &VolumeInfo) {
-        let content = (attributes::record_text(info) + "\0").into_bytes();
+    pub fn add_record(&mut self, record: &serde_json::Value) {
+        let content = (Record::text(record) + "\0").into_bytes();
         self.tags.push(Tag { id: COMMAND, content });
+    }
+
+    /// The time from one frame to the next, if it is given.
+    pub fn repetition_time(&self) -> Option<f64> {
+        Some(self.parameters.float(REPETITION_TIME, 4)).filter(|&time| time > 0.0)
+    }
+
+    pub fn set_repetition_time(&mut self, time: f64) {
+        self.parameters.set_float(REPETITION_TIME, 4, time);
     }
 
     pub fn keep(self, metadata: &mut Metadata) {
@@ -119,7 +130,7 @@ impl Footer {
     }
 
     /// The footer of the volume `info`, with what was kept as far as that is still true.
-    pub fn of(info: &VolumeInfo, kept: Option<&Metadata>, had_one_frame: bool) -> Self {
+    pub fn of(info: &VolumeInfo, kept: Option<&Metadata>, has_same_frames: bool) -> Self {
         let mut footer = Self::parse(&[]);
         footer.colors = ColorTable::of(info, kept);
         let Some(kept) = kept else { return footer };
@@ -133,7 +144,7 @@ impl Footer {
         }
         let holds = |id: &i32| match *id {
             ..=COLOR_TABLE => false,
-            FRAMES => had_one_frame && is_in_place,
+            FRAMES => has_same_frames && is_in_place,
             ORIGINAL_GRID => is_in_place,
             other => !FOREIGN.contains(&other),
         };

@@ -7,13 +7,13 @@ mod write;
 pub(crate) use write::write;
 
 use crate::array::{Array, Axis, Element, Flat, Role};
-use crate::attributes;
+use crate::attributes::{self, Record};
 use crate::error::product;
 use crate::fields::without_zeros;
 use crate::limits::METADATA_BYTES;
 use crate::stream::{self, Data, Reader};
 use crate::text::Batches;
-use csv_format::{Geometry, Metadata, Result, Segment};
+use csv_format::{Metadata, Result};
 use header::{AXES, EXTENDED_BYTES, HEADER_BYTES, Header, LABEL_BYTES, LABELS, mode};
 use std::sync::Arc;
 
@@ -50,12 +50,13 @@ pub(crate) fn open(data: Data) -> Result<Array> {
         array.warn(format!("its order of axes {axes:?} is ignored"));
     }
     array.geometry = header.geometry();
-    if let Some((exact, segments)) = take_record(&mut extended) {
+    if let Some(record) = take_record(&mut extended) {
+        record.describe_frames(&mut array, true);
         // Other tools copy the extended header along when they move a volume, so the header decides.
-        if header.stands_for(&exact) {
-            array.geometry = exact;
+        if header.stands_for(&record.geometry) {
+            array.geometry = record.geometry;
         }
-        array.segments = segments;
+        array.segments = record.segments;
     }
     array.metadata = Some(metadata(header, extended));
     Ok(array)
@@ -104,10 +105,10 @@ fn unpacked_nibbles(data: Data, start: u64, width: u64, rows: u64) -> Result<Dat
 }
 
 /// Removes what our writer added to the end of an extended header, and returns it.
-fn take_record(extended: &mut Vec<u8>) -> Option<(Geometry, Vec<Segment>)> {
+fn take_record(extended: &mut Vec<u8>) -> Option<Record> {
     let opening = format!("{{\"{}\":", attributes::KEY);
     let at = extended.windows(opening.len()).rposition(|it| it == opening.as_bytes())?;
-    let record = attributes::parse_record_text(&extended[at..])?;
+    let record = Record::parse_text(&extended[at..])?;
     extended.truncate(at);
     Some(record)
 }

@@ -2,18 +2,20 @@
 
 use super::header::{
     AXES, CELL_ANGLES, DEVIATION, DIMS, EXTENDED_BYTES, EXTENDED_TYPE, HEADER_BYTES, Header,
-    LABEL_BYTES, LABEL_COUNT, LABELS, MACHINE_STAMP, MAGIC, MODE, SPACE_GROUP, STACKED, START,
-    STATISTICS, VERSION, mode,
+    LABEL_BYTES, LABEL_COUNT, LABELS, MACHINE_STAMP, MAGIC, MODE, SAMPLING, SPACE_GROUP, STACKED,
+    START, STATISTICS, VERSION, mode,
 };
 use super::values::{Encoding, Statistics};
 use super::{FORMAT, KEPT_EXTENDED, KEPT_LABEL, take_record};
 use crate::array::{region_at, transpose};
+use crate::attributes::Record;
 use crate::error::{Within, buffer, product};
 use crate::fields::Fields;
+use crate::pull;
 use crate::restore::falls_short;
+use crate::series::{Content, Packing};
 use crate::write::{Target, write_box};
-use crate::{attributes, pull};
-use csv_format::{History, LabelType, Metadata, Result, VolumeInfo};
+use csv_format::{History, LabelType, Metadata, Region, Result, VolumeInfo};
 use std::array::from_fn;
 use std::sync::{Mutex, PoisonError};
 
@@ -24,12 +26,17 @@ const VOLUME: i64 = 1;
 const SYMMETRY: [&[u8]; 2] = [b"CCP4", b"MRCO"];
 
 pub(crate) fn write(to: &Target) -> Result<()> {
-    let info = to.info();
-    if info.shape.iter().any(|&len| len > i32::MAX as u64) {
+    let packing = Packing::outermost(to.long_axes(1, "MRC holds one further axis")?);
+    let (info, frames) = (to.info(), to.content.series.frame_count());
+    let (mut header, extended) = headers(to.content, &packing);
+    let (axes, mut start) = (header.axes(), (HEADER_BYTES + extended.len()) as u64);
+    let sections = info.shape[axes[2]].saturating_mul(frames);
+    if info.shape.iter().chain([&sections]).any(|&len| len > i32::MAX as u64) {
         bail!("{}: MRC holds only sides of up to {} voxels", to.path.display(), i32::MAX);
     }
-    let (mut header, extended) = headers(info);
-    let (axes, start) = (header.axes(), (HEADER_BYTES + extended.len()) as u64);
+    if sections == 0 && frames > 1 {
+        return Err(to.too_many_axes("MRC holds no stack of empty volumes"));
+    }
     let encoding = Encoding {
         label_type: info.label_type,
         mode: header.mode(),
@@ -37,9 +44,9 @@ pub(crate) fn write(to: &Target) -> Result<()> {
     };
     to.file(|out| {
         let value_bytes = product(info.shape).saturating_mul(encoding.size() as u64);
-        out.set_len(value_bytes.saturating_add(start))?;
+        out.set_len(value_bytes.saturating_mul(frames).saturating_add(start))?;
         let all = Mutex::new(Statistics::default());
-        pull::strips(to.source, [1; 3], to.progress, &|region, labels| {
+        let write = |start: u64, region: Region, labels: &[u8]| {
             let mut statistics = Statistics::default();
             let mut values = encoding.encode(labels, &mut statistics).within(to.path.display())?;
             all.lock().unwrap_or_else(PoisonError::into_inner).add(statistics);
@@ -51,6 +58,13 @@ pub(crate) fn write(to: &Target) -> Result<()> {
             let stored = |sides: [u64; 3]| axes.map(|axis| sides[axis]);
             let place = region_at(stored(region.start()), stored(region.shape()));
             write_box(out, start, stored(info.shape), place, &values)
+        };
+        packing.each_part(to.content, &mut |frame| {
+            pull::strips(frame, [1; 3], to.progress, &|region, labels| {
+                write(start, region, labels)
+            })?;
+            start += value_bytes;
+            Ok(())
         })?;
         let [least, greatest, mean, deviation] =
             all.into_inner().unwrap_or_else(PoisonError::into_inner).summary();
@@ -61,17 +75,30 @@ pub(crate) fn write(to: &Target) -> Result<()> {
 }
 
 /// The header, but for its statistics, and the extended header.
-fn headers(info: &VolumeInfo) -> (Header, Vec<u8>) {
+fn headers(content: &Content, packing: &Packing) -> (Header, Vec<u8>) {
+    let (info, frames) = (content.info(), content.series.frame_count());
     let kept = info.kept(FORMAT).and_then(|kept| Some((kept, Header::parse(kept.get("header")?)?)));
     let (mut header, mut extended) = match kept {
         Some((kept, source)) => restored(source, kept, info),
         None => (fresh(info), Vec::new()),
     };
-    if falls_short(&header.geometry(), &[], info) {
+    if frames > 1 {
+        // The sampling along z gives the sections of one volume.
+        let depth = |header: &Header| header.0.integers::<3>(SAMPLING)[2];
+        if depth(&header) != header.0.integers::<3>(DIMS)[2] {
+            (header, extended) = (fresh(info), Vec::new());
+        }
+        let [columns, rows, sections] = header.0.integers(DIMS);
+        header.0.set_integers(DIMS, &[columns, rows, sections.saturating_mul(frames as i64)]);
+        let group = header.0.integer(SPACE_GROUP, 4);
+        let group = if (VOLUME..=230).contains(&group) { group } else { VOLUME };
+        header.0.set_integers(SPACE_GROUP, &[STACKED + group]);
+    }
+    if falls_short(&header.geometry(), &[], info) || content.outgrows(|_| ("t", None)) {
         if extended.is_empty() {
             header.0.set_text(EXTENDED_TYPE, 4, b"MRCO");
         }
-        extended.extend(attributes::record_text(info).bytes());
+        extended.extend(Record::text(&content.record(&packing.order())).bytes());
         // Programs that map the voxels need them aligned.
         extended.resize(extended.len().next_multiple_of(16), 0);
     }

@@ -2,9 +2,9 @@
 
 use super::names;
 use crate::array::unsigned;
-use crate::attributes;
+use crate::attributes::Record;
 use crate::fields::without_zeros;
-use csv_format::{Geometry, Metadata, Segment, VolumeInfo};
+use csv_format::{Metadata, Segment, VolumeInfo};
 
 pub(super) const AFNI: u32 = 4;
 pub(super) const COMMENT: u32 = 6;
@@ -20,12 +20,13 @@ const ALIGNMENT: usize = 16;
 const KEPT_EXTENSION: &str = "extension ";
 const KEPT_PADDING: &str = "padding";
 
+#[derive(Clone)]
 pub(super) struct Extension {
     pub code: u32,
     pub content: Vec<u8>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Extensions {
     pub list: Vec<Extension>,
     /// The bytes of a file without extensions. MRIcron puts the names of labels there.
@@ -55,9 +56,9 @@ impl Extensions {
     }
 
     /// Removes what our writer added, and returns it.
-    pub fn take_record(&mut self) -> Option<(Geometry, Vec<Segment>)> {
+    pub fn take_record(&mut self) -> Option<Record> {
         let mut first = None;
-        self.list.retain(|extension| match attributes::parse_record_text(&extension.content) {
+        self.list.retain(|extension| match Record::parse_text(&extension.content) {
             Some(record) => {
                 first.get_or_insert(record);
                 false
@@ -108,7 +109,7 @@ impl Extensions {
         }
         // Only the writer's own record may describe the volume.
         restored.take_record();
-        if attributes::parse_record_text(&restored.padding).is_some() {
+        if Record::parse_text(&restored.padding).is_some() {
             restored.padding.clear();
         }
         restored

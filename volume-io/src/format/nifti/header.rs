@@ -35,7 +35,7 @@ pub(super) const QUATERNION: Field = Field([(256, 4), (352, 8)]);
 pub(super) const SFORM: Field = Field([(280, 4), (400, 8)]);
 const INTENT_PARAMETERS: Field = Field([(56, 4), (80, 8)]);
 /// The duration of a slice, and the time of the first volume.
-const TIMING: Field = Field([(132, 4), (208, 8)]);
+pub(super) const TIMING: Field = Field([(132, 4), (208, 8)]);
 /// A float in version 1 and an integer in version 2.
 const VOX_OFFSET: Field = Field([(108, 4), (168, 8)]);
 
@@ -68,6 +68,11 @@ const TYPES: [(i64, char, usize); 13] = [
     (1280, 'u', 8), (1024, 'i', 8), (16, 'f', 4), (64, 'f', 8),
     (130, 'i', 1), (132, 'u', 2), (136, 'u', 4),
 ];
+
+/// The datatype code and the bytes of RGB and RGBA.
+const COLOUR_TYPES: [(i64, u64); 2] = [(128, 3), (2304, 4)];
+/// Our names for the dimensions.
+pub(super) const AXIS_NAMES: [&str; 7] = ["x", "y", "z", "t", "c", "v", "w"];
 
 #[derive(Clone)]
 pub(super) struct Header {
@@ -237,7 +242,7 @@ impl Header {
     /// The bytes of each voxel of the RGB and RGBA types.
     pub fn colour_channels(&self) -> Option<u64> {
         let code = self.integer(DATATYPE);
-        [(128, 3), (2304, 4)].into_iter().find(|it| it.0 == code).map(|it| it.1)
+        COLOUR_TYPES.into_iter().find(|it| it.0 == code).map(|it| it.1)
     }
 
     /// The length of each axis that is in use.
@@ -258,7 +263,7 @@ impl Header {
 
     pub fn axes(&self) -> Result<Vec<Axis>> {
         let colour = self.colour_channels().map(|len| Axis::new("rgb", len, Role::Other));
-        let names = ["x", "y", "z", "t", "c", "v", "w"].into_iter().enumerate();
+        let names = AXIS_NAMES.into_iter().enumerate();
         let axes = names.zip(self.dims()?).map(|((at, name), len)| {
             // Analyze's writers often leave the length of an unused axis at 0.
             let len = if self.is_nifti() || at < 3 { len } else { len.max(1) };
@@ -278,6 +283,13 @@ impl Header {
         let scaled = factor.is_normal() && (factor, offset) != (1.0, 0.0);
         let scale = (scaled && self.colour_channels().is_none()).then_some((factor, offset));
         Ok(Element { scale, ..Element::new(number, self.fields.big_endian) })
+    }
+
+    /// Says that each voxel is so many bytes of a colour.
+    pub fn set_colour_type(&mut self, channels: u64) {
+        let code = COLOUR_TYPES.iter().find(|it| it.1 == channels).map_or(0, |it| it.0);
+        self.set_integers(DATATYPE, &[code]);
+        self.set_integers(BITPIX, &[8 * channels as i64]);
     }
 
     /// Says that the voxels are labels of this type, as they are.

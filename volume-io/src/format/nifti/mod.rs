@@ -6,12 +6,12 @@ mod header;
 mod markup;
 mod names;
 mod spm;
+mod timing;
 mod transform;
 mod write;
 
-pub(crate) use write::{header, lost_qform};
+pub(crate) use write::{lost_qform, write};
 
-use crate::OpenOptions;
 use crate::array::{Array, Flat};
 use crate::error::Within;
 use crate::file::Input;
@@ -44,7 +44,7 @@ fn content(path: &Path, input: Input) -> Data {
     if gzipped { Data::inflate(input, 0) } else { Data::File(input) }
 }
 
-pub(crate) fn open(path: &Path, data: Data, options: &OpenOptions) -> Result<Array> {
+pub(crate) fn open(path: &Path, data: Data) -> Result<Array> {
     let head = data.head(Header::MOST_BYTES)?;
     let Some(header) = Header::parse(&head) else {
         if Header::is_cut_off(&head) {
@@ -68,7 +68,7 @@ pub(crate) fn open(path: &Path, data: Data, options: &OpenOptions) -> Result<Arr
     };
     array.order = MemoryOrder::Fortran;
     if header.is_nifti() {
-        describe(&mut array, header, &before_voxels, options)?;
+        describe(&mut array, header, &before_voxels);
     } else {
         analyze::describe(&mut array, header, path)?;
     }
@@ -76,12 +76,7 @@ pub(crate) fn open(path: &Path, data: Data, options: &OpenOptions) -> Result<Arr
 }
 
 /// Gives `array` the geometry, names and metadata of a header and its extensions.
-fn describe(
-    array: &mut Array,
-    header: Header,
-    before_voxels: &[u8],
-    options: &OpenOptions,
-) -> Result<()> {
+fn describe(array: &mut Array, header: Header, before_voxels: &[u8]) {
     let after_header = before_voxels.get(header.len()..).unwrap_or_default();
     let mut extensions = Extensions::parse(after_header, header.fields.big_endian);
     if before_voxels.len() as u64 == METADATA_BYTES {
@@ -89,25 +84,43 @@ fn describe(
     } else if extensions.malformed {
         array.warn("one of its extensions is damaged, and is left out with any that follow");
     }
-    if let Some(time) = array.axes.iter().position(|axis| axis.name == "t" && axis.len > 1) {
-        let volume = array.picked(options)?[time];
-        extensions.list.iter_mut().for_each(|it| names::narrow(&mut it.content, volume));
+    if let Some(axis) = array.time_axis() {
+        axis.place = header.timing();
     }
 
     let record = extensions.take_record();
     (array.geometry, array.segments) = (header.geometry(), extensions.segments());
-    if let Some((exact, segments)) = record {
+    let time = array.axes.iter().position(|axis| axis.name == "t" && axis.len > 1);
+    if let Some(time) =
+        time.filter(|_| extensions.list.iter().any(|it| names::has_several(&it.content)))
+    {
+        let (header, extensions) = (header.clone(), extensions.clone());
+        let has_own_names = record.as_ref().is_some_and(|record| !record.segments.is_empty());
+        array.frame_facts.push(Box::new(move |first, info| {
+            let mut own = extensions.clone();
+            own.list.iter_mut().for_each(|it| names::narrow(&mut it.content, first[time]));
+            if !has_own_names {
+                info.segments = own.segments();
+            }
+            info.metadata = Some(metadata(header.clone(), own));
+        }));
+    }
+    if let Some(record) = record {
+        record.describe_frames(array, true);
         // Other tools copy extensions along when they move a volume, so the header decides.
-        if header.stands_for(&exact) {
-            array.geometry = exact;
+        if header.stands_for(&record.geometry) {
+            array.geometry = record.geometry;
         }
-        if !segments.is_empty() {
-            array.segments = segments;
+        if !record.segments.is_empty() {
+            array.segments = record.segments;
         }
     }
+    array.metadata = Some(metadata(header, extensions));
+}
+
+fn metadata(header: Header, extensions: Extensions) -> Metadata {
     let mut metadata = Metadata::new(FORMAT);
     header.keep(&mut metadata);
     extensions.keep(&mut metadata);
-    array.metadata = Some(metadata);
-    Ok(())
+    metadata
 }

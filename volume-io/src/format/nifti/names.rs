@@ -88,6 +88,11 @@ pub(super) fn relabelled(code: u32, content: &[u8], labels: &HashMap<u64, u64>) 
     Some(text.into_bytes())
 }
 
+/// Whether it has a table for each of a file's volumes.
+pub(super) fn has_several(content: &[u8]) -> bool {
+    markup::find(&decode(content), "VolumeInformation").len() > 1
+}
+
 /// Caret's XML has a part for each volume of a series. This leaves that of one, as the first.
 pub(super) fn narrow(content: &mut Vec<u8>, volume: u64) {
     let xml = decode(content);

@@ -37,8 +37,12 @@ fn in_level_5(data: Data, name: &str) -> Option<Matrix> {
     if !lens.clone().take(2).eq([4, 4]) || lens.clone().any(|len| len == 0) {
         return None;
     }
-    let view =
-        View { axes: [Some(0), Some(1), None], first: vec![0; lens.len()], shape: [4, 4, 1] };
+    let view = View {
+        axes: [Some(0), Some(1), None],
+        first: vec![0; lens.len()],
+        shape: [4, 4, 1],
+        further: Vec::new(),
+    };
     let mut stored = vec![0; 16 * element.size()];
     array.store.read(&view, Region::whole(view.shape), &mut stored).ok()?;
     element.make_native(&mut stored);

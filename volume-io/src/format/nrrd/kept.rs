@@ -1,6 +1,7 @@
 //! Which lines of a header are kept. Those that say how voxels are stored or placed never are.
 
 use super::header::{Header, plain_name};
+use super::slicer::Pair;
 use super::space::patient_signs;
 use crate::array::{Axis, Role};
 use csv_format::Metadata;
@@ -8,6 +9,9 @@ use csv_format::Metadata;
 /// Its name in kept metadata.
 pub(super) const FORMAT: &str = "NRRD";
 pub(super) const COMMENT: &str = "#";
+
+/// The kinds of the axes that are not the volume's, fastest first. The name is no key of a pair.
+pub(super) const FURTHER_KINDS: &str = "kinds: further";
 
 /// Fields that describe the values, and so do not outlast a remap.
 pub(super) const OF_VALUES: [&str; 5] = ["sample units", "min", "max", "old min", "old max"];
@@ -32,8 +36,8 @@ pub(super) fn is_key(key: &str) -> bool {
         && !fields.any(|field| plain_name(field) == name)
 }
 
-/// What there is to keep of a header, if anything.
-pub(super) fn metadata(header: Header, axes: &[Axis]) -> Option<Metadata> {
+/// What there is to keep of a header and these of its `pairs`, if anything.
+pub(super) fn metadata(header: &Header, pairs: Vec<Pair>, axes: &[Axis]) -> Option<Metadata> {
     let mut metadata = Metadata::new(FORMAT);
     let of_volume = |entries: Vec<String>| -> Vec<String> {
         let paired = entries.into_iter().zip(axes);
@@ -60,10 +64,15 @@ pub(super) fn metadata(header: Header, axes: &[Axis]) -> Option<Metadata> {
             metadata.push(field, joined(field, &entries));
         }
     }
-    for (key, value) in header.pairs.into_iter().filter(|pair| is_key(&pair.0)) {
+    let kinds = header.entries("kinds").into_iter().zip(axes);
+    let kinds: Vec<String> = kinds.filter(|it| it.1.role == Role::Other).map(|it| it.0).collect();
+    if kinds.iter().any(|kind| kind != "list") {
+        metadata.push(FURTHER_KINDS, kinds.join(" "));
+    }
+    for (key, value) in pairs.into_iter().filter(|pair| is_key(&pair.0)) {
         metadata.push(key, value);
     }
-    header.comments.into_iter().for_each(|comment| metadata.push(COMMENT, comment));
+    header.comments.iter().for_each(|comment| metadata.push(COMMENT, comment.as_str()));
     let is_empty = metadata.fields().next().is_none();
     (!is_empty).then_some(metadata)
 }
@@ -71,7 +80,7 @@ pub(super) fn metadata(header: Header, axes: &[Axis]) -> Option<Metadata> {
 /// The value of a per-axis field.
 pub(super) fn joined(field: &str, entries: &[String]) -> String {
     match field {
-        "labels" => format!("\"{}\"", entries.join("\" \"")),
+        "labels" | "units" => format!("\"{}\"", entries.join("\" \"")),
         _ => entries.join(" "),
     }
 }

@@ -1,22 +1,23 @@
 //! NRRD, with its header attached or detached, and 3D Slicer's segmentations.
 
+mod further;
 mod header;
 mod kept;
 mod slicer;
 mod space;
 mod write;
 
-pub(crate) use write::header;
+pub(crate) use write::write;
 
 use super::detached::{Encoding, Layout, Skip};
-use crate::OpenOptions;
 use crate::array::{Array, Element, Number, Role};
+use crate::attributes::{self, Record};
 use crate::file::Input;
 use csv_format::{MemoryOrder, Result};
 use header::Header;
 use std::path::Path;
 
-pub(crate) fn open(path: &Path, input: &Input, options: &OpenOptions) -> Result<Array> {
+pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
     let mut header = Header::read(path, input)?;
     let encoding = match header.required("encoding")?.to_lowercase().as_str() {
         "raw" => Encoding::Raw,
@@ -44,10 +45,24 @@ pub(crate) fn open(path: &Path, input: &Input, options: &OpenOptions) -> Result<
     let mut array = layout.array(path, header.len, header.axes()?, element)?;
     array.order = MemoryOrder::Fortran;
     header.place(&mut array)?;
+    let record = header.pairs.extract_if(.., |pair| pair.0 == attributes::KEY).last();
     let layers = array.axes.iter().position(|axis| axis.role == Role::Other);
-    let picked = array.picked(options)?;
-    array.segments = slicer::narrow(&mut header.pairs, layers.map(|axis| picked[axis]));
-    array.metadata = kept::metadata(header, &array.axes);
+    let axes = array.axes.clone();
+    array.frame_facts.push(Box::new(move |first, info| {
+        let mut pairs = header.pairs.clone();
+        info.segments = slicer::narrow(&mut pairs, layers.map(|axis| first[axis]));
+        info.metadata = kept::metadata(&header, pairs, &axes);
+    }));
+    let record = record.and_then(|(_, text)| serde_json::from_str(&header::unescape(&text)).ok());
+    if let Some(record) = record.as_ref().and_then(Record::parse) {
+        let shared = record.segments.clone();
+        array.frame_facts.push(Box::new(move |_, info| {
+            if info.segments.is_empty() {
+                info.segments.clone_from(&shared);
+            }
+        }));
+        record.describe_frames(&mut array, true);
+    }
     Ok(array)
 }
 

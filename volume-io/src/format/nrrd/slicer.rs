@@ -8,6 +8,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 pub(super) type Pair = (String, String);
 
+/// The start of the keys that speak of all segments together.
+pub(super) const OF_SEGMENTATION: &str = "Segmentation_";
 const EXTENT_OFFSET: &str = "Segmentation_ReferenceImageExtentOffset";
 const CONVERSION: &str = "Segmentation_ConversionParameters";
 
@@ -28,7 +30,8 @@ fn take_entries(pairs: &mut Vec<Pair>) -> BTreeMap<u64, Entry> {
     entries
 }
 
-/// The segments in `pairs`, of one layer if there are several. Only theirs stay in `pairs`.
+/// The segments in `pairs`, of one layer if there are several. Only theirs stay in `pairs`,
+/// under the same indices.
 pub(super) fn narrow(pairs: &mut Vec<Pair>, layer: Option<u64>) -> Vec<Segment> {
     let mut segments = Vec::new();
     for (index, entry) in take_entries(pairs) {
@@ -39,26 +42,38 @@ pub(super) fn narrow(pairs: &mut Vec<Pair>, layer: Option<u64>) -> Vec<Segment> 
             None => entry.get("LabelValue").is_some() || index == 0,
         };
         if let Some(segment) = entry.segment().filter(|_| is_in_layer) {
-            pairs.extend(entry.numbered(segments.len()));
+            pairs.extend(entry.numbered(index));
             segments.push(segment);
         }
     }
     segments
 }
 
-/// Makes the kept `pairs`, which may be none, those of the volume `info`.
-pub(super) fn update(pairs: &mut Vec<Pair>, history: Option<&History>, info: &VolumeInfo) {
+/// A segment that is written, with the index that it had in the source, if any.
+pub(super) struct Written {
+    index: Option<u64>,
+    entry: Entry,
+}
+
+/// Makes the kept `pairs`, which may be none, those of the volume `info`, and takes out its
+/// segments, which lie in this `layer`.
+pub(super) fn update(
+    pairs: &mut Vec<Pair>,
+    history: Option<&History>,
+    info: &VolumeInfo,
+    layer: u64,
+) -> Vec<Written> {
     let labels = history.map(History::labels).unwrap_or_default();
     let mut kept = HashMap::new();
-    for entry in take_entries(pairs).into_values() {
+    for (index, entry) in take_entries(pairs) {
         if let Some(&now) = entry.segment().and_then(|segment| labels.get(&segment.label)) {
-            kept.entry(now).or_insert(entry);
+            kept.entry(now).or_insert(Written { index: Some(index), entry });
         }
     }
     if let Some(history) = history {
         follow_reference(pairs, history, info);
     }
-    let had_segments = !kept.is_empty() || pairs.iter().any(|it| it.0.starts_with("Segmentation_"));
+    let had_segments = !kept.is_empty() || pairs.iter().any(|it| it.0.starts_with(OF_SEGMENTATION));
     if !had_segments && !info.segments.is_empty() {
         let defaults = [
             ("Segmentation_ContainedRepresentationNames", "Binary labelmap|"),
@@ -68,13 +83,28 @@ pub(super) fn update(pairs: &mut Vec<Pair>, history: Option<&History>, info: &Vo
         pairs.extend(defaults.map(|(key, value)| (key.into(), value.into())));
     }
 
-    let mut ids = HashSet::new();
-    for (index, segment) in info.segments.iter().enumerate() {
-        let mut entry = kept.remove(&segment.label).unwrap_or_else(Entry::blank);
+    let written = info.segments.iter().map(|segment| {
+        let blank = || Written { index: None, entry: Entry::blank() };
+        let Written { index, mut entry } = kept.remove(&segment.label).unwrap_or_else(blank);
         entry.describe(segment, info);
+        entry.set("Layer", layer.to_string());
         if let Some(extent) = entry.get("Extent") {
             entry.set("Extent", moved_extent(extent, history, info));
         }
+        Written { index, entry }
+    });
+    written.collect()
+}
+
+/// Puts the segments of several layers in the order that they had in the source.
+pub(super) fn sort(segments: &mut [Written]) {
+    segments.sort_by_key(|segment| segment.index.unwrap_or(u64::MAX));
+}
+
+/// Adds the pairs of `segments`, each with an id of its own.
+pub(super) fn append(pairs: &mut Vec<Pair>, segments: Vec<Written>) {
+    let mut ids = HashSet::new();
+    for (index, Written { mut entry, .. }) in (0..).zip(segments) {
         let mut id = entry.get("ID").map_or(format!("Segment_{}", index + 1), String::from);
         while !ids.insert(id.clone()) {
             id += &format!("_{}", index + 1);
@@ -144,7 +174,7 @@ impl Entry {
         }
     }
 
-    fn numbered(self, index: usize) -> impl Iterator<Item = Pair> {
+    fn numbered(self, index: u64) -> impl Iterator<Item = Pair> {
         self.0.into_iter().map(move |(key, value)| (format!("Segment{index}_{key}"), value))
     }
 
@@ -169,6 +199,5 @@ impl Entry {
             None => self.0.retain(|pair| pair.0 != "Color"),
         }
         self.set("LabelValue", info.label_type.value(segment.label).to_string());
-        self.set("Layer", "0".into());
     }
 }

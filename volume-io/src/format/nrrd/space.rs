@@ -58,7 +58,30 @@ impl Header {
         if directions.iter().all(Option::is_none) {
             self.place_axes(array)?;
         }
+        for (at, axis) in array.axes.iter_mut().enumerate().filter(|it| it.1.role == Role::Other) {
+            axis.place = self.further_place(at, directions.get(at).and_then(Option::as_deref));
+        }
         Ok(())
+    }
+
+    /// The step along a further axis: by its vector in a space with time, or else by its spacing.
+    fn further_place(&self, at: usize, vector: Option<&[f64]>) -> Option<Place> {
+        let number = |field, at: usize| {
+            self.list::<f64>(field).ok()?.get(at).copied().filter(|it| it.is_finite())
+        };
+        let (step, first, unit) = match vector {
+            Some(vector) => (
+                *vector.get(3)?,
+                number("space origin", 3),
+                self.entries("space units").get(3).cloned(),
+            ),
+            None => (
+                number("spacings", at)?,
+                number("axis mins", at),
+                self.entries("units").get(at).cloned(),
+            ),
+        };
+        Some(Place::in_time(step, first.unwrap_or(0.0), &unit.unwrap_or_default()))
     }
 
     fn geometry(&self, axes: &[Axis], directions: &Directions) -> Result<Geometry> {

@@ -1,12 +1,15 @@
-//! The header of a NRRD file, with what was kept of the source's own.
+//! Writing NRRD, with what was kept of the source's header.
 
-use super::header::entries;
+use super::further::Further;
+use super::header::{entries, escape};
 use super::kept::{COMMENT, FORMAT, OF_AXES, OF_VALUES, is_key, joined};
 use super::slicer::{self, Pair};
 use super::space::patient_signs;
 use crate::restore::agree;
-use crate::{geometry, text};
-use csv_format::{LabelType, Metadata, VolumeInfo};
+use crate::series::PartSink;
+use crate::write::Target;
+use crate::{attributes, deflate, geometry, text};
+use csv_format::{LabelType, Metadata, Result, VolumeInfo};
 use std::array::from_fn;
 use std::collections::HashSet;
 
@@ -15,16 +18,28 @@ const OTHER_SPACES: [&str; 3] = ["scanner-xyz", "3D-right-handed", "3D-left-hand
 /// MITK's pairs list the labels.
 const MITK: &str = "org.mitk.";
 
-type Field = (&'static str, String);
+pub(super) type Field = (&'static str, String);
+
+pub(crate) fn write(to: &Target) -> Result<()> {
+    let further = Further::of(to)?;
+    let header = header(to, &further)?;
+    let parts = |sink: PartSink| further.packing.each_part(to.content, sink);
+    to.file(|out| deflate::write_gzip(out, [&header, &[], &[]], &parts, to.progress))
+}
 
 /// The text before the gzipped little-endian voxels.
-pub(crate) fn header(info: &VolumeInfo) -> Vec<u8> {
-    let kept = info.kept(FORMAT);
+fn header(to: &Target, further: &Further) -> Result<Vec<u8>> {
+    let (info, kept) = (to.info(), to.info().kept(FORMAT));
     let (rank, space_rank) = ranks(info, kept);
     let mut fields = layout(info, kept, rank, space_rank);
     if let Some(kept) = kept {
         restore(&mut fields, kept, info, rank, space_rank);
     }
+    further.add_to(&mut fields, rank);
+    let mut pairs = pairs(to, further.are_layers)?;
+    pairs.extend(
+        further.record().map(|it| (attributes::KEY.into(), escape(&attributes::ascii(&it)))),
+    );
     let comments = kept.into_iter().flat_map(Metadata::fields).filter(|it| it.0 == COMMENT);
 
     let mut lines = vec!["NRRD0004".to_owned()];
@@ -33,10 +48,10 @@ pub(crate) fn header(info: &VolumeInfo) -> Vec<u8> {
     }
     lines.extend(comments.map(|(_, comment)| format!("#{}", String::from_utf8_lossy(comment))));
     lines.extend(fields.iter().map(|(name, value)| format!("{name}: {value}")));
-    lines.extend(pairs(info, kept).iter().map(|(key, value)| format!("{key}:={value}")));
+    lines.extend(pairs.iter().map(|(key, value)| format!("{key}:={value}")));
     // Whatever a text holds, it stays on its line.
     let line = |line: &String| line.replace('\n', "\\n").replace(['\r', '\0'], "") + "\n";
-    (lines.iter().map(line).collect::<String>() + "\n").into_bytes()
+    Ok((lines.iter().map(line).collect::<String>() + "\n").into_bytes())
 }
 
 /// The dimensions of the array and of its space: 3, but for an image that was one and still is.
@@ -144,12 +159,38 @@ fn measurement_frame(kept: &Metadata) -> Option<String> {
     Some([0, 1, 2].map(turned).join(" "))
 }
 
-fn pairs(info: &VolumeInfo, kept: Option<&Metadata>) -> Vec<Pair> {
+/// The pairs of a volume, of all frames if they `are_layers`, or else of a series but its segments.
+fn pairs(to: &Target, are_layers: bool) -> Result<Vec<Pair>> {
+    if !are_layers {
+        let (mut pairs, segments) = frame_pairs(to.info(), 0);
+        match to.axes().is_empty() {
+            true => slicer::append(&mut pairs, segments),
+            false => pairs.retain(|pair| !pair.0.starts_with(slicer::OF_SEGMENTATION)),
+        }
+        return Ok(pairs);
+    }
+    let (mut pairs, mut segments) = (Vec::new(), Vec::new());
+    for layer in 0..to.content.series.frame_count() {
+        let (own_pairs, own_segments) = frame_pairs(to.content.frame(layer)?.info(), layer);
+        // Only a layer with segments says that the file is a segmentation.
+        if segments.is_empty() {
+            pairs = own_pairs;
+        }
+        segments.extend(own_segments);
+    }
+    slicer::sort(&mut segments);
+    slicer::append(&mut pairs, segments);
+    Ok(pairs)
+}
+
+/// A volume's segments, as those of this `layer`, and its other pairs.
+fn frame_pairs(info: &VolumeInfo, layer: u64) -> (Vec<Pair>, Vec<slicer::Written>) {
+    let kept = info.kept(FORMAT);
     let history = kept.map(Metadata::history);
     let is_stale = |key: &str| key.starts_with(MITK) && history.is_some_and(|it| it.relabelled);
     let fields = kept.into_iter().flat_map(Metadata::fields);
     let mut pairs: Vec<Pair> = fields
-        .filter(|(key, _)| is_key(key) && !is_stale(key))
+        .filter(|(key, _)| is_key(key) && !is_stale(key) && *key != attributes::KEY)
         .map(|(key, value)| (key.to_owned(), String::from_utf8_lossy(value).into_owned()))
         .collect();
     // Of two pairs with one key the later counts, and some readers refuse the file.
@@ -157,6 +198,6 @@ fn pairs(info: &VolumeInfo, kept: Option<&Metadata>) -> Vec<Pair> {
     pairs.reverse();
     pairs.retain(|pair| seen.insert(pair.0.clone()));
     pairs.reverse();
-    slicer::update(&mut pairs, history, info);
-    pairs
+    let segments = slicer::update(&mut pairs, history, info, layer);
+    (pairs, segments)
 }

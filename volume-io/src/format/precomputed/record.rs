@@ -2,7 +2,7 @@
 
 use super::publish::Layout;
 use super::triple;
-use crate::attributes::{self, numbers};
+use crate::attributes::{self, Record, numbers};
 use crate::geometry;
 use csv_format::VolumeInfo;
 use serde_json::{Value, json};
@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 const LABEL_TYPE: &str = "label_type";
 
 pub(super) fn of(info: &VolumeInfo) -> Value {
-    let mut record = attributes::record(info);
+    let mut record = Record::of(info);
     record[LABEL_TYPE] = json!(info.label_type.to_string());
     record
 }
@@ -21,7 +21,8 @@ pub(super) fn read(document: &Value, scale: &Value) -> Option<VolumeInfo> {
     let record = &document[attributes::KEY];
     let shape = triple(&document["scales"][0]["size"], "size").ok()?;
     let mut info = VolumeInfo::new(shape, record[LABEL_TYPE].as_str()?.parse().ok()?);
-    (info.geometry, info.segments) = attributes::parse_record(record)?;
+    let record = Record::parse(record)?;
+    (info.geometry, info.segments) = (record.geometry, record.segments);
     let level: u8 = scale["key"].as_str()?.parse().ok()?;
     let written = Layout::new(&info, u32::from(level) + 1).ok()?.info();
     let own = written["scales"].get(usize::from(level))?;

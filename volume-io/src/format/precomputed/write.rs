@@ -19,14 +19,15 @@ const PROPERTIES: &str = "segment_properties";
 const MOST_SIZES: usize = 1 << 20;
 
 pub(crate) fn write(to: &Target) -> Result<()> {
-    let info = to.info();
+    to.long_axes(0, "a precomputed segmentation is one volume")?;
+    let (info, volume) = (to.info(), to.content.frame(0)?);
     let layout = |scales| Layout::new(info, scales).within(to.path.display());
     if let Some(warning) = layout(1)?.misplacement() {
-        tracing::warn!("{}: {warning}", to.path.display());
+        to.warn(&warning);
     }
     let folder = Folder::create(to, PRECOMPUTED)?;
     let (mut count, mut sizes) = (0, Vec::new());
-    levels::each(to.source, &folder, to.progress, &mut |level, source, progress| {
+    levels::each(&*volume, &folder, to.progress, &mut |level, source, progress| {
         if level == 0 {
             sizes = label_sizes(source, progress)?;
         }

@@ -31,6 +31,7 @@ pub(super) mod tag {
     pub const TILE_HEIGHT: u16 = 323;
     pub const TILE_OFFSETS: u16 = 324;
     pub const TILE_BYTES: u16 = 325;
+    pub const EXTRA_SAMPLES: u16 = 338;
     pub const SAMPLE_FORMAT: u16 = 339;
     pub const DEPTH: u16 = 32997;
     pub const TILE_DEPTH: u16 = 32998;

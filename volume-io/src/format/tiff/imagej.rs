@@ -1,10 +1,12 @@
 //! ImageJ's description: lines of `key=value`.
 
+use super::kept::SLICE_LABEL;
 use super::{Tiff, resolution};
 use crate::array::{Array, Axis, Number, Place};
 use crate::error::product;
-use crate::geometry;
-use csv_format::{LabelType, Result, VolumeInfo};
+use crate::series::{Packing, Slots};
+use crate::{geometry, time};
+use csv_format::{LabelType, Result, SeriesAxis, SeriesInfo, VolumeInfo};
 use std::path::Path;
 
 /// The keys that say how pages make up the volume and where it lies. They are written afresh.
@@ -73,6 +75,9 @@ impl Description<'_> {
             let own = self.get(&format!("{name}unit")).unwrap_or(&unit);
             array.lists.xyz[at] = Some(Place::centre(step, first).in_unit(own));
         }
+        if let (Some(step), Some(axis)) = (self.number("finterval"), array.time_axis()) {
+            axis.place = Some(Place::in_time(step, 0.0, self.get("tunit").unwrap_or("s")));
+        }
     }
 
     /// Applies the function from stored numbers to the values that ImageJ shows.
@@ -110,11 +115,93 @@ pub(super) fn open(path: &Path, tiff: &Tiff, text: &str) -> Result<Array> {
     Ok(array)
 }
 
-/// The description of a volume, with the other lines of the one that was `kept`. `same_values` says
-/// that its labels are those of the source.
-pub(super) fn description(info: &VolumeInfo, kept: &str, same_values: bool) -> String {
+/// Names each channel after its pages, if all of them have the same label.
+pub(super) fn name_channels(array: &mut Array) {
+    let Some(at) = array.axes.iter().position(Axis::is_channel) else { return };
+    let fields = array.metadata.iter().flat_map(|metadata| metadata.fields());
+    let labels: Vec<&[u8]> = fields.filter(|it| it.0 == SLICE_LABEL).map(|it| it.1).collect();
+    // The first two axes lie within a page.
+    let Some(faster) = array.axes.get(2..at) else { return };
+    let (run, count) = (product(faster.iter().map(|axis| axis.len)), array.axes[at].len);
+    let mut names: Vec<&[u8]> = Vec::new();
+    for (page, label) in (0..).zip(labels) {
+        match names.get((page / run.max(1) % count.max(1)) as usize) {
+            None => names.push(label),
+            Some(name) if *name != label => return,
+            Some(_) => {}
+        }
+    }
+    let decode = |bytes: &[u8]| {
+        let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(u16::from_le_bytes).collect();
+        String::from_utf16_lossy(&units)
+    };
+    array.name_channels(names.into_iter().map(decode).collect());
+}
+
+/// A series as ImageJ stores it: channels take turns page by page, and time points follow each other.
+pub(super) struct Hyperstack<'a> {
+    pub packing: Packing,
+    channels: Option<&'a SeriesAxis>,
+    frames: Option<&'a SeriesAxis>,
+}
+
+impl<'a> Hyperstack<'a> {
+    pub fn new(series: &'a SeriesInfo, slots: Slots) -> Self {
+        let (within_slice, outermost) = (Vec::from_iter(slots.channel), Vec::from_iter(slots.time));
+        let packing = Packing { within_slice, outermost, ..Packing::default() }.squeezed(series);
+        let axis = |group: &[usize]| group.first().map(|&axis| &series.axes[axis]);
+        Self { channels: axis(&packing.within_slice), frames: axis(&packing.outermost), packing }
+    }
+
+    fn pages(&self, info: &VolumeInfo) -> u64 {
+        product(
+            self.channels.iter().chain(&self.frames).map(|axis| axis.len).chain([info.shape[2]]),
+        )
+    }
+
+    /// The name of each page's channel, if channels have names.
+    pub fn page_labels(&self, info: &VolumeInfo) -> Vec<Vec<u8>> {
+        let names = self.channels.iter().flat_map(|axis| &axis.names);
+        let labels = names.map(|name| name.encode_utf16().flat_map(u16::to_le_bytes).collect());
+        labels.cycle().take(self.pages(info) as usize).collect()
+    }
+
+    /// Its lines of a description, given those that were `kept`.
+    fn lines(&self, kept: &Description) -> String {
+        let mut text = String::from("hyperstack=true\n");
+        if let Some(axis) = self.channels {
+            let mode = kept.get("mode").filter(|mode| ["composite", "color"].contains(mode));
+            text += &format!("channels={}\nmode={}\n", axis.len, mode.unwrap_or("grayscale"));
+        }
+        let Some(axis) = self.frames else { return text };
+        text += &format!("frames={}\n", axis.len);
+        if let Some(step) = axis.step {
+            text += &format!("finterval={step:?}\n");
+            let spelled =
+                kept.get("tunit").filter(|it| it.is_ascii() && time::unit(it) == axis.unit);
+            match spelled.unwrap_or(&axis.unit).replace(|it: char| !it.is_ascii_graphic(), "") {
+                unit if unit == "s" && spelled.is_none() => {}
+                unit if unit.is_empty() => text += "tunit=frame\n",
+                unit => text += &format!("tunit={unit}\n"),
+            }
+        }
+        text
+    }
+}
+
+/// The description of a volume or `stack`, with the other lines of the one that was `kept`.
+/// `same_values` says that its labels are those of the source.
+pub(super) fn description(
+    info: &VolumeInfo,
+    stack: Option<&Hyperstack>,
+    kept: &str,
+    same_values: bool,
+) -> String {
     let (own, slices, kept) = (&info.geometry, info.shape[2], Description(kept));
-    let mut text = format!("ImageJ=1.54f\nimages={slices}\nslices={slices}\n");
+    let images = stack.map_or(slices, |stack| stack.pages(info));
+    let mut text = format!("ImageJ=1.54f\nimages={images}\nslices={slices}\n");
+    text.extend(stack.map(|stack| stack.lines(&kept)));
+    let has_step = stack.and_then(|stack| stack.frames?.step).is_some();
     let spelled = kept.get("unit").filter(|it| it.is_ascii() && geometry::unit(it) == own.unit);
     let unit: String =
         spelled.unwrap_or(&own.unit).chars().filter(char::is_ascii_graphic).collect();
@@ -132,7 +219,9 @@ pub(super) fn description(info: &VolumeInfo, kept: &str, same_values: bool) -> S
     let same_range = same_values && kept.get("cf").is_none();
     for (key, value) in kept.0.lines().filter_map(|line| line.split_once('=')) {
         let is_coefficient = key.strip_prefix('c').is_some_and(|it| it.parse::<u8>().is_ok());
-        let is_stale = is_coefficient || !same_range && ["min", "max"].contains(&key);
+        let is_stale = is_coefficient
+            || !same_range && ["min", "max"].contains(&key)
+            || has_step && ["finterval", "tunit"].contains(&key);
         // ImageJ reads the lines as Java's properties, where a key can be spelled in many ways.
         let is_plain = key.chars().all(|it| it.is_alphanumeric() || "_-.".contains(it))
             && !value.contains(|it: char| it.is_control() && it != '\t');

@@ -1,5 +1,6 @@
 //! TIFF stacks: plain, or described by ImageJ, OME or tifffile.
 
+mod describe;
 mod directory;
 mod fax;
 mod imagej;
@@ -15,9 +16,10 @@ pub(crate) use ome::open_companion;
 pub(crate) use write::write;
 
 use crate::array::{Array, Axis};
+use crate::attributes::Record;
 use crate::error::Within;
 use crate::file::Input;
-use crate::{OpenOptions, attributes, dataset};
+use crate::{OpenOptions, dataset};
 use csv_format::Result;
 use directory::{Directory, tag};
 use page::Page;
@@ -49,6 +51,7 @@ pub(crate) fn open(path: &Path, input: Input, options: &OpenOptions) -> Result<A
                 array
             };
         kept::keep(&tiff, descriptions, &mut array, options)?;
+        imagej::name_channels(&mut array);
         array
     };
     tiff.complete(array)
@@ -111,8 +114,11 @@ impl Tiff {
     fn complete(&self, mut array: Array) -> Result<Array> {
         let first = &self.directories[0];
         let record = first.text(&self.input, tag::RECORD).unwrap_or_default();
-        if let Some(record) = attributes::parse_record_text(record.as_bytes()) {
-            (array.geometry, array.segments) = record;
+        if let Some(record) = Record::parse_text(record.as_bytes()) {
+            array.frame_facts.clear();
+            // The descriptions call the axes channels and time, and so do the users of the file.
+            record.describe_frames(&mut array, false);
+            (array.geometry, array.segments) = (record.geometry, record.segments);
             array.lists = Default::default();
         }
         if let Some(orientation @ 2..=8) = first.integer(&self.input, tag::ORIENTATION)? {

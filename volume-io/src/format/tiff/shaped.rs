@@ -1,13 +1,17 @@
 //! tifffile's description: the shape of the array that was saved, and perhaps its axes.
 
 use super::{Tiff, resolution};
-use crate::array::{Array, Axis, Fate, misleads};
+use crate::array::{Array, Axis, Fate, canonical, misleads};
 use crate::dataset::{self, Dataset};
 use crate::error::product;
+use crate::series::Packing;
 use crate::{OpenOptions, attributes, geometry, text};
-use csv_format::{Result, VolumeInfo};
-use serde_json::{Value, json};
+use csv_format::{Geometry, Result, SeriesInfo, VolumeInfo};
+use serde_json::{Map, Value, json};
 use std::path::Path;
+
+/// tifffile's letters for axes beyond space, in lower case. `q` stands for any other.
+const FURTHER_LETTERS: &str = "tcaehimprvs";
 
 /// The array's axes, slowest first, and whether only its first page has a directory.
 fn parse(description: &str) -> Option<(Vec<Axis>, bool)> {
@@ -106,8 +110,54 @@ pub(super) fn restore(kept: &str, pages: &VolumeInfo, order: [usize; 3]) -> Opti
             json!(attributes::zyx(order).map(|at| ["X", "Y", "Z"][at]).concat()),
         );
     }
+    Some(finished(fields, &pages.geometry))
+}
+
+/// The nearest to `wanted` that pages can store: only one axis can be the samples of a pixel.
+pub(super) fn packing(series: &SeriesInfo, mut wanted: Packing) -> Packing {
+    let samples = wanted.within_voxel.pop_if(|axis| series.axes[*axis].len <= u16::MAX.into());
+    wanted.within_slice.append(&mut wanted.within_row);
+    wanted.within_slice.append(&mut wanted.within_voxel);
+    wanted.within_voxel.extend(samples);
+    wanted
+}
+
+/// The description of a series, with the fields of the one that was `kept`.
+pub(super) fn describe(series: &SeriesInfo, packing: &Packing, kept: Option<&str>) -> String {
+    let axis = |fate: Fate| match fate {
+        Fate::Further { number, len } => match canonical(&series.axes[number].name).as_str() {
+            _ if packing.within_voxel.contains(&number) => ('S', len),
+            "layer" => ('C', len),
+            name => {
+                let letter = name.parse().ok().filter(|it| FURTHER_LETTERS.contains(*it));
+                (letter.map_or('Q', |letter: char| letter.to_ascii_uppercase()), len)
+            }
+        },
+        _ => fate.along().map_or(('Q', 1), |at| (['X', 'Y', 'Z'][at], series.frame.shape[at])),
+    };
+    let (letters, shape): (String, Vec<u64>) = packing.fates(series).into_iter().map(axis).unzip();
+    let mut fields: Map<_, _> =
+        kept.and_then(|it| serde_json::from_str(it).ok()).unwrap_or_default();
+    let before = kept.and_then(parse).map(|kept| kept.0).unwrap_or_default();
+    let long = letters.chars().zip(&shape).filter(|axis| *axis.1 != 1);
+    let is_same = |(old, (letter, &len)): (&Axis, (char, &u64))| {
+        old.len == len
+            && (old.name.is_empty() || old.name.eq_ignore_ascii_case(&letter.to_string()))
+    };
+    let before = before.iter().filter(|axis| axis.len != 1);
+    if fields.is_empty()
+        || before.clone().count() != long.clone().count()
+        || !before.zip(long).all(is_same)
+    {
+        fields.insert("shape".into(), json!(shape));
+        fields.insert("axes".into(), json!(letters));
+    }
+    finished(fields, &series.frame.geometry)
+}
+
+/// The text of `fields`, whose spacing and unit are made those of `own`.
+fn finished(mut fields: Map<String, Value>, own: &Geometry) -> String {
     fields.remove("truncated");
-    let own = &pages.geometry;
     if let Some(spacing) = fields.get_mut("spacing")
         && spacing.as_f64().is_some_and(|it| it.abs() != own.voxel_size[2])
     {
@@ -118,5 +168,5 @@ pub(super) fn restore(kept: &str, pages: &VolumeInfo, order: [usize; 3]) -> Opti
     {
         *unit = json!(own.unit);
     }
-    Some(attributes::ascii(&fields.into()))
+    attributes::ascii(&fields.into())
 }

@@ -1,9 +1,11 @@
+use super::describe::Described;
 use super::directory::{kind, tag};
-use super::kept::Described;
-use crate::array::Turned;
+use crate::array::{Turned, turn};
 use crate::file::Output;
+use crate::series::Packing;
+use crate::write::Target;
 use crate::{deflate, pull};
-use csv_format::{Progress, Result, Source, VolumeInfo};
+use csv_format::{LabelType, Result, VolumeInfo};
 use rayon::prelude::*;
 
 const STRIP_BYTES: u64 = 256 << 10;
@@ -14,88 +16,103 @@ const HEADER_BYTES: u64 = 16;
 pub(super) type Entry = (u16, u16, Vec<u8>);
 
 /// One deflated page for each slice, described for OME or else for ImageJ. BigTIFF from 4 GiB on.
-pub(crate) fn write(
-    output: &Output,
-    source: &dyn Source,
-    as_ome: bool,
-    progress: Progress,
-) -> Result<()> {
-    write_within(u32::MAX.into(), output, source, as_ome, progress)
+pub(crate) fn write(to: &Target) -> Result<()> {
+    to.file(|output| write_within(u32::MAX.into(), output, to))
 }
 
 /// As [`write`], with BigTIFF for a file of more than `classic_limit` bytes.
-fn write_within(
-    classic_limit: u64,
-    output: &Output,
-    source: &dyn Source,
-    as_ome: bool,
-    progress: Progress,
-) -> Result<()> {
-    let info = source.info();
-    if info.shape.contains(&0) {
+fn write_within(classic_limit: u64, output: &Output, to: &Target) -> Result<()> {
+    if to.info().shape.contains(&0) {
         bail!("TIFF cannot hold a volume without voxels");
     }
-    let mut described = Described::new(info, as_ome)?;
-    let source = &Turned::new(source, described.order);
-    let info = source.info();
-    let row_bytes = info.shape[0] * info.label_type.size() as u64;
+    let mut described = Described::new(to)?;
+    let info = &turn(to.info(), described.order);
+    let samples = Packing::count(&to.content.series, &described.packing.within_voxel);
+    let row_bytes = info.shape[0] * samples * info.label_type.size() as u64;
     let rows = (STRIP_BYTES / row_bytes).clamp(1, info.shape[1]);
 
     let (mut strips, mut end) = (Vec::new(), HEADER_BYTES);
-    pull::slabs(source, 1, progress, &mut |_, voxels| {
-        let slices = voxels.par_chunks((row_bytes * info.shape[1]) as usize);
-        let pieces = slices.flat_map(|slice| slice.par_chunks((rows * row_bytes) as usize));
-        for packed in pieces.map(deflate::zlib).collect::<Vec<_>>() {
-            strips.push([end, packed.len() as u64]);
-            end = output.append(end, &packed)?;
-        }
-        Ok(())
+    described.packing.each_part(to.content, &mut |part| {
+        pull::slabs(&Turned::new(part, described.order), 1, to.progress, &mut |_, voxels| {
+            let slices = voxels.par_chunks((row_bytes * info.shape[1]) as usize);
+            let pieces = slices.flat_map(|slice| slice.par_chunks((rows * row_bytes) as usize));
+            for packed in pieces.map(deflate::zlib).collect::<Vec<_>>() {
+                strips.push([end, packed.len() as u64]);
+                end = output.append(end, &packed)?;
+            }
+            Ok(())
+        })
     })?;
 
-    let of_page = 512 + described.palette.as_ref().map_or(0, Vec::len) as u64;
+    let page_count = strips.len() as u64 / info.shape[1].div_ceil(rows);
+    let of_page = 512 + 6 * samples + described.palette.as_ref().map_or(0, Vec::len) as u64;
     let of_first: u64 = described.entries.iter().map(|entry| entry.2.len() as u64 + 32).sum();
-    let most = of_page * info.shape[2] + 8 * strips.len() as u64 + of_first;
+    let most = of_page * page_count + 8 * strips.len() as u64 + of_first;
     let word = if end + most > classic_limit { 8 } else { 4 };
     let first = end.next_multiple_of(8);
     let pages = strips.chunks(info.shape[1].div_ceil(rows) as usize);
     let mut at = first;
-    for (z, strips) in (1..).zip(pages) {
-        let mut entries = entries(info, rows, strips, word);
-        let photometric: u16 = if described.palette.is_some() { 3 } else { 1 };
-        entries.push((tag::PHOTOMETRIC, kind::SHORT, photometric.to_le_bytes().into()));
+    for (page, strips) in (1..).zip(pages) {
+        let mut entries = entries(info, samples, rows, strips, word);
+        entries.extend(meaning(info, samples, described.palette.is_some()));
         entries
             .extend(described.palette.clone().map(|colors| (tag::COLOR_MAP, kind::SHORT, colors)));
         // This leaves none of them for the later pages.
         entries.append(&mut described.entries);
-        at = output.append(at, &directory(entries, at, word, z == info.shape[2]))?;
+        at = output.append(at, &directory(entries, at, word, page == page_count))?;
     }
     let magic: &[u8] = if word == 8 { b"II+\0\x08\0\0\0" } else { b"II*\0" };
     output.write_at(0, &[magic, &first.to_le_bytes()[..word]].concat())
 }
 
-fn entries(info: &VolumeInfo, rows: u64, strips: &[[u64; 2]], word: usize) -> Vec<Entry> {
+/// What the samples of a pixel stand for: grey values, indices, or the parts of a colour.
+fn meaning(info: &VolumeInfo, samples: u64, has_palette: bool) -> Vec<Entry> {
+    let (photometric, explained): (u16, u64) = match samples {
+        3 | 4 if info.label_type == LabelType::U8 => (2, 3),
+        _ if has_palette => (3, 1),
+        _ => (1, 1),
+    };
+    let mut entries = vec![(tag::PHOTOMETRIC, kind::SHORT, photometric.to_le_bytes().into())];
+    if samples > explained {
+        entries.push((
+            tag::EXTRA_SAMPLES,
+            kind::SHORT,
+            vec![0; 2 * (samples - explained) as usize],
+        ));
+    }
+    entries
+}
+
+fn entries(
+    info: &VolumeInfo,
+    samples: u64,
+    rows: u64,
+    strips: &[[u64; 2]],
+    word: usize,
+) -> Vec<Entry> {
     let entry = |tag, kind, values: &[u64]| {
         let bytes =
             values.iter().flat_map(|it| it.to_le_bytes().into_iter().take(kind::size(kind)));
         (tag, kind, bytes.collect())
     };
     let short = |tag, value| entry(tag, kind::SHORT, &[value]);
+    let of_each_sample = |tag, value| entry(tag, kind::SHORT, &vec![value; samples as usize]);
     let wide = if word == 8 { kind::LONG8 } else { kind::LONG };
     let column = |at: usize| strips.iter().map(|strip| strip[at]).collect::<Vec<_>>();
     let [x, y, _] = info.geometry.voxel_size.map(resolution);
     vec![
         entry(tag::WIDTH, kind::LONG, &[info.shape[0]]),
         entry(tag::HEIGHT, kind::LONG, &[info.shape[1]]),
-        short(tag::BITS, 8 * info.label_type.size() as u64),
+        of_each_sample(tag::BITS, 8 * info.label_type.size() as u64),
         short(tag::COMPRESSION, 8),
         entry(tag::STRIP_OFFSETS, wide, &column(0)),
-        short(tag::SAMPLES, 1),
+        short(tag::SAMPLES, samples),
         entry(tag::STRIP_ROWS, kind::LONG, &[rows]),
         entry(tag::STRIP_BYTES, wide, &column(1)),
         entry(tag::X_RESOLUTION, kind::RATIONAL, &[x]),
         entry(tag::Y_RESOLUTION, kind::RATIONAL, &[y]),
         short(tag::RESOLUTION_UNIT, 1),
-        short(tag::SAMPLE_FORMAT, if info.label_type.is_signed() { 2 } else { 1 }),
+        of_each_sample(tag::SAMPLE_FORMAT, if info.label_type.is_signed() { 2 } else { 1 }),
     ]
 }
 
@@ -132,7 +149,8 @@ fn directory(mut entries: Vec<Entry>, at: u64, word: usize, is_last: bool) -> Ve
 #[cfg(test)]
 mod tests {
     use super::*;
-    use csv_format::{LabelType, MemorySource, Region};
+    use crate::series::Content;
+    use csv_format::{MemorySource, Region};
 
     #[test]
     fn a_file_past_the_classic_limit_is_a_bigtiff() {
@@ -141,7 +159,10 @@ mod tests {
         let voxels: Vec<u8> = (0..600_000u32).map(|index| (index / 999) as u8).collect();
         let source = MemorySource::new(VolumeInfo::new(shape, LabelType::U8), &voxels).unwrap();
         let output = Output::create(&path, false).unwrap();
-        write_within(0, &output, &source, false, &|_| true).unwrap();
+        let (content, options) = (&Content::volume(&source), &Default::default());
+        let to =
+            Target { path: &path, name: "a.tif".into(), content, options, progress: &|_| true };
+        write_within(0, &output, &to).unwrap();
         output.commit().unwrap();
 
         assert!(std::fs::read(&path).unwrap().starts_with(b"II+\0"));

@@ -164,4 +164,10 @@ impl Store for Pieces {
     fn block_shape(&self, view: &View) -> [u64; 3] {
         [view.shape[0], view.shape[1], 1]
     }
+
+    fn expect_frames(&mut self, view: &View) {
+        for (place, piece) in &mut self.0 {
+            piece.store.expect_frames(&View { shape: place.shape(), ..view.clone() });
+        }
+    }
 }

@@ -148,7 +148,7 @@ impl Store for Cropped {
         // An axis that the view leaves out is one voxel long, and may start anywhere too.
         let first = |axis| if view.axes.contains(&Some(axis)) { 0 } else { self.start[axis] };
         let first = view.first.iter().enumerate().map(|(axis, index)| index + first(axis));
-        let view = View { axes: view.axes, first: first.collect(), shape: shift(view.shape) };
+        let view = View { first: first.collect(), shape: shift(view.shape), ..view.clone() };
         self.grid.read(&view, region_at(shift(region.start()), region.shape()), out)
     }
 

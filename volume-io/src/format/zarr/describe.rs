@@ -2,15 +2,16 @@
 
 use super::{FORMAT, ome};
 use crate::array::{Fate, Layout};
-use crate::attributes::{self, Attributes, Change};
+use crate::attributes::{self, Attributes, Change, Record};
+use crate::series::{Content, Packing, Slots};
 use csv_format::{LabelType, Metadata, VolumeInfo};
 use serde_json::{Value, json};
 
 pub(super) const ZSTD_LEVEL: i32 = 3;
 
-/// A volume as an array, whose chunks always have x fastest.
+/// A volume or series as an array, whose chunks always have x fastest and lie within a frame.
 pub(super) struct Described<'a> {
-    info: &'a VolumeInfo,
+    content: &'a Content<'a>,
     as_ome: bool,
     metadata: Option<&'a Metadata>,
     pub layout: Layout,
@@ -19,29 +20,34 @@ pub(super) struct Described<'a> {
 }
 
 impl<'a> Described<'a> {
-    pub fn new(info: &'a VolumeInfo, as_ome: bool) -> Self {
-        let metadata = info.kept(FORMAT);
+    /// None if the series has axes that OME-Zarr cannot hold.
+    pub fn new(content: &'a Content, as_ome: bool) -> Option<Self> {
+        let (series, metadata) = (&content.series, content.info().kept(FORMAT));
         let kept = metadata.and_then(|metadata| {
-            Layout::kept(metadata, info).filter(|it| !as_ome || ome::can_hold(it, metadata))
+            let kept = Layout::kept(metadata, content.info(), content.axes());
+            kept.filter(|it| !as_ome || ome::can_hold(it, metadata))
         });
         let is_source_layout = kept.is_some();
-        Self { info, as_ome, metadata, layout: kept.unwrap_or(Layout::plain()), is_source_layout }
-    }
-
-    /// A coarser level. It has the same axes, and none of the source's attributes.
-    pub fn coarser(&self, info: &'a VolumeInfo) -> Self {
-        Self { info, metadata: None, layout: self.layout.clone(), ..*self }
+        let layout = match kept {
+            Some(layout) => layout,
+            None if as_ome => ome::usual_layout(series, Slots::of(series)?),
+            None => Layout::packed(series, &Packing::by_place(series)),
+        };
+        Some(Self { content, as_ome, metadata, layout, is_source_layout })
     }
 
     /// The group of an OME label image with so many levels.
     pub fn group(&self, levels: u32) -> Value {
+        let Self { content, layout, metadata, is_source_layout, .. } = self;
         let attributes =
-            ome::describe(self.info, &self.layout, self.metadata, self.is_source_layout, levels);
+            ome::describe(&content.series, layout, *metadata, *is_source_layout, levels);
         json!({"zarr_format": 3, "node_type": "group", "attributes": attributes})
     }
 
-    pub fn array(&self) -> Value {
-        let (info, layout) = (self.info, &self.layout);
+    /// The array at full resolution, or that of a level whose frames are like `coarser`.
+    pub fn array(&self, coarser: Option<&VolumeInfo>) -> Value {
+        let (info, layout) = (coarser.unwrap_or(self.content.info()), &self.layout);
+        let lens: Vec<u64> = self.content.axes().iter().map(|axis| axis.len).collect();
         let chunk = crate::pull::chunk_shape(info.shape);
         let label_type = match info.label_type {
             // The labels of an OME image are integers.
@@ -59,14 +65,14 @@ impl<'a> Described<'a> {
         json!({
             "zarr_format": 3,
             "node_type": "array",
-            "shape": layout.spread(info.shape, 1),
+            "shape": layout.spread_with(info.shape, 1, &lens),
             "data_type": label_type.to_string(),
             "dimension_names": names.collect::<Vec<_>>(),
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": layout.spread(chunk, 1)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
             "fill_value": if label_type == LabelType::Bool { json!(false) } else { json!(0) },
             "codecs": codecs,
-            "attributes": self.attributes(),
+            "attributes": self.attributes(coarser),
         })
     }
 
@@ -84,15 +90,19 @@ impl<'a> Described<'a> {
         Some(order)
     }
 
-    fn attributes(&self) -> Attributes {
-        let (info, layout) = (self.info, &self.layout);
+    /// Only the finest level gets those of the source.
+    fn attributes(&self, coarser: Option<&VolumeInfo>) -> Attributes {
+        let (info, layout) = (coarser.unwrap_or(self.content.info()), &self.layout);
         let mut all = Attributes::new();
-        if let Some(metadata) = self.metadata.filter(|_| self.is_source_layout) {
+        if let Some(metadata) = self.metadata.filter(|_| self.is_source_layout && coarser.is_none())
+        {
             all = attributes::kept(metadata);
             Change { info, history: metadata.history(), layout }.restore_array(&mut all);
         }
         attributes::add_customary(&mut all, info, layout, true);
-        all.insert(attributes::KEY.into(), attributes::record(info));
+        let mut record = self.content.record(&layout.further());
+        Record::place(&mut record, &info.geometry);
+        all.insert(attributes::KEY.into(), record);
         all
     }
 }

@@ -12,34 +12,47 @@ const ZARR_STORE: Replaceable = Replaceable {
 };
 
 pub(crate) fn write(to: &Target) -> Result<()> {
+    let Some(described) = Described::new(to.content, to.is_ome()) else {
+        return Err(to.too_many_axes("OME-Zarr holds one axis of time and one of channels"));
+    };
     let folder = Folder::create(to, ZARR_STORE)?;
-    let described = Described::new(to.info(), to.is_ome());
+    let chunks = |prefix: &str, position: &[u64], source: &dyn Source, progress: Progress| {
+        write_chunks(&folder, source, progress, &|chunk| {
+            let indices = described.layout.spread_with(chunk, 0, position);
+            indices.iter().fold(prefix.to_owned(), |key, index| format!("{key}/{index}"))
+        })
+    };
     if !to.is_ome() {
-        folder.put_json("zarr.json", &described.array())?;
-        write_chunks(&folder, "c", &described, to.source, to.progress)?;
+        folder.put_json("zarr.json", &described.array(None))?;
+        to.content.each_frame(|position, frame| chunks("c", position, frame, to.progress))?;
         return folder.commit();
     }
-    let mut count = 0;
-    levels::each(to.source, &folder, to.progress, &mut |level, source, progress| {
-        let array = match level {
-            0 => described.array(),
-            _ => described.coarser(source.info()).array(),
-        };
-        folder.put_json(&format!("{level}/zarr.json"), &array)?;
-        count += 1;
-        write_chunks(&folder, &format!("{level}/c"), &described, source, progress)
+    // Frames from different files may have different numbers of levels.
+    let (mut described_levels, mut common_levels) = (0, u32::MAX);
+    to.content.each_frame(|position, frame| {
+        let mut count = 0;
+        levels::each(frame, &folder, to.progress, &mut |level, source, progress| {
+            count += 1;
+            if count > described_levels {
+                described_levels = count;
+                let coarser = (level > 0).then(|| source.info());
+                folder.put_json(&format!("{level}/zarr.json"), &described.array(coarser))?;
+            }
+            chunks(&format!("{level}/c"), position, source, progress)
+        })?;
+        common_levels = common_levels.min(count);
+        Ok(())
     })?;
-    folder.put_json("zarr.json", &described.group(count))?;
+    folder.put_json("zarr.json", &described.group(common_levels))?;
     folder.commit()
 }
 
-/// Writes the chunks that are not all zeros, each under a key that starts with `prefix`.
+/// Writes the chunks that are not all zeros, each under the `key` of its position.
 fn write_chunks(
     folder: &Folder,
-    prefix: &str,
-    described: &Described,
     source: &dyn Source,
     progress: Progress,
+    key: &(dyn Fn([u64; 3]) -> String + Sync),
 ) -> Result<()> {
     let zstd =
         rust_zstd::CompressOptions { level: ZSTD_LEVEL, checksum: true, ..Default::default() };
@@ -47,8 +60,6 @@ fn write_chunks(
         if voxels.chunks(4096).all(|page| page.iter().fold(0, |any, byte| any | byte) == 0) {
             return Ok(());
         }
-        let key: String =
-            described.layout.spread(position, 0).iter().map(|at| format!("/{at}")).collect();
-        folder.put(&format!("{prefix}{key}"), &rust_zstd::compress_with(voxels, &zstd))
+        folder.put(&key(position), &rust_zstd::compress_with(voxels, &zstd))
     })
 }

@@ -7,7 +7,7 @@ pub(super) use describe::description;
 
 use super::stack::{Plane, Stack};
 use super::{Tiff, tag};
-use crate::array::{Array, Axis, Layout, Place, strides};
+use crate::array::{Array, Axis, Fate, Layout, Place, strides};
 use crate::dataset::{self, Dataset};
 use crate::document::Node;
 use crate::error::{Within, product};
@@ -16,7 +16,7 @@ use crate::limits::PARTS;
 use crate::{OpenOptions, geometry};
 use csv_format::{Metadata, Result};
 use files::Files;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 const FORMAT: &str = "OME-TIFF";
@@ -82,7 +82,12 @@ fn open_image(mut root: Node, mut files: Files, options: &OpenOptions) -> Result
     let planes = planes(&mut files, &pixels, &axes)?;
     let mut array = Stack::new(axes, planes, files.paths).array()?;
     array.warnings.extend(files.warnings);
-    array.lists.xyz = places(&pixels, &array.layout(options)?)?;
+    let layout = array.layout(options)?;
+    array.lists.xyz = places(&pixels, &layout)?;
+    describe_further_axes(&pixels, &mut array);
+    if !layout.further().is_empty() {
+        place_frames(&pixels, &mut array);
+    }
 
     describe::isolate(&mut root, chosen, is_alone);
     let mut metadata = Metadata::new(FORMAT);
@@ -145,11 +150,58 @@ fn picked_channel(pixels: &Node, layout: &Layout) -> u64 {
     layout.picked("c").filter(|_| pixels.all("Channel").count() != 1).unwrap_or(0)
 }
 
-/// The z of a `Plane`, if it is of the channel and time that the user picked.
-fn slice_of(plane: &Node, channel: u64, layout: &Layout) -> Option<u64> {
+/// The z, channel and time of a `Plane`.
+fn indices(plane: &Node) -> Option<[u64; 3]> {
     let index = |name| plane.number(name).ok().map(|index| index.unwrap_or(0));
-    let is_picked = index("TheC")? == channel && index("TheT")? == layout.picked("t").unwrap_or(0);
-    index("TheZ").filter(|_| is_picked && plane.name() == "Plane")
+    Some([index("TheZ")?, index("TheC")?, index("TheT")?]).filter(|_| plane.name() == "Plane")
+}
+
+/// The z, channel and time that a `Plane` has in what the user picked, if it is part of that.
+fn picked_indices(plane: &Node, channel: u64, layout: &Layout) -> Option<[u64; 3]> {
+    let within = |name: &str, index: u64, picked: u64| {
+        let is_further = |axis: &(String, Fate)| axis.0 == name && axis.1.further().is_some();
+        if layout.axes.iter().any(is_further) {
+            Some(index)
+        } else {
+            (index == picked).then_some(0)
+        }
+    };
+    let [z, c, t] = indices(plane)?;
+    Some([z, within("c", c, channel)?, within("t", t, layout.picked("t").unwrap_or(0))?])
+}
+
+fn describe_further_axes(pixels: &Node, array: &mut Array) {
+    let name = |channel: &Node| channel.get("Name").unwrap_or("").to_owned();
+    array.name_channels(pixels.all("Channel").map(name).collect());
+    if let (Ok(Some(step)), Some(axis)) = (pixels.number("TimeIncrement"), array.time_axis()) {
+        axis.place =
+            Some(Place::in_time(step, 0.0, pixels.get("TimeIncrementUnit").unwrap_or("s")));
+    }
+}
+
+/// Gives each frame the position of its own first plane, since a stage may move.
+fn place_frames(pixels: &Node, array: &mut Array) {
+    let mut positions = HashMap::new();
+    for plane in pixels.all("Plane") {
+        let Some([0, channel, time]) = indices(plane) else { continue };
+        let position = |letter| {
+            let name = format!("Position{letter}");
+            Some((plane.number::<f64>(&name).ok()??, unit_of(plane, &name)))
+        };
+        positions.entry([channel, time]).or_insert(LETTERS.map(position));
+    }
+    let axes = ["c", "t"].map(|name| array.axes.iter().position(|axis| axis.name == name));
+    array.frame_facts.push(Box::new(move |first, info| {
+        let Some(own) = positions.get(&axes.map(|axis| axis.map_or(0, |at| first[at]))) else {
+            return;
+        };
+        for (origin, own) in info.geometry.origin.iter_mut().zip(own) {
+            if let Some((position, unit)) = own.as_ref().filter(|own| own.0.is_finite()) {
+                *origin =
+                    geometry::convert(*position, unit, &info.geometry.unit).unwrap_or(*position);
+            }
+        }
+    }));
 }
 
 fn unit_of(element: &Node, length: &str) -> String {
@@ -158,7 +210,8 @@ fn unit_of(element: &Node, length: &str) -> String {
 
 fn places(pixels: &Node, layout: &Layout) -> Result<[Option<Place>; 3]> {
     let channel = picked_channel(pixels, layout);
-    let first = pixels.all("Plane").find(|plane| slice_of(plane, channel, layout) == Some(0));
+    let first =
+        pixels.all("Plane").find(|plane| picked_indices(plane, channel, layout) == Some([0; 3]));
     let length = |element: Option<&Node>, name: String| -> Result<Option<(f64, String)>> {
         let Some(element) = element else { return Ok(None) };
         Ok(element.number(&name)?.map(|length| (length, unit_of(element, &name))))

@@ -3,7 +3,7 @@
 mod describe;
 mod labels;
 
-pub(super) use describe::{can_hold, describe};
+pub(super) use describe::{can_hold, describe, usual_layout};
 
 use crate::array::{Array, Place, Role};
 use crate::attributes::{self, numbers};
@@ -83,6 +83,8 @@ pub(crate) fn apply(
     } else if array.lists.steps.is_empty() && dataset["transform"].is_object() {
         attributes::apply(array, &json!({"transform": dataset["transform"]}));
     }
+    let label = |channel: &Value| channel["label"].as_str().unwrap_or("").to_owned();
+    array.name_channels(items(&ome(attributes)["omero"]["channels"]).map(label).collect());
     let image_label = &ome(attributes)["image-label"];
     if array.segments.is_empty() {
         array.segments = labels::segments(image_label);

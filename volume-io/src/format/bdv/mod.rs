@@ -1,5 +1,9 @@
 //! BigDataViewer: volumes in HDF5 or N5, and an XML file beside them that places them in space.
 
+mod views;
+
+pub(super) use views::Views;
+
 use crate::array::Array;
 use crate::document::Node;
 use crate::error::Within;
@@ -89,23 +93,29 @@ impl Description {
 
     /// Gives `array` the geometry of a level that is coarser than the finest by `factors`.
     pub fn place(&self, array: &mut Array, level: Level, factors: [f64; 3]) -> Result<()> {
-        array.files.push(self.path.clone());
         let Some(finest) = self.geometry(array, level).within(self.path.display())? else {
             return Ok(());
         };
         array.lists = Default::default();
         array.geometry = geometry::coarser(finest, factors);
-        if let Some(metadata) = &mut array.metadata {
-            metadata.push("SpimData", self.root.to_string());
-        }
         Ok(())
     }
 
+    /// Adds itself to the files and the metadata of `array`.
+    pub fn keep_in(&self, array: &mut Array) {
+        array.files.push(self.path.clone());
+        if let Some(metadata) = &mut array.metadata {
+            metadata.push("SpimData", self.root.to_string());
+        }
+    }
+
+    fn setup(&self, id: u64) -> Option<&Node> {
+        let is_meant = |it: &&Node| it.text_of("id").and_then(|id| id.parse().ok()) == Some(id);
+        self.root.find("SequenceDescription/ViewSetups")?.all("ViewSetup").find(is_meant)
+    }
+
     fn geometry(&self, array: &mut Array, level: Level) -> Result<Option<Geometry>> {
-        let setups = self.root.find("SequenceDescription/ViewSetups");
-        let is_meant =
-            |it: &&Node| it.text_of("id").and_then(|id| id.parse().ok()) == Some(level.setup);
-        let setup = setups.and_then(|all| all.all("ViewSetup").find(is_meant));
+        let setup = self.setup(level.setup);
         let field = |path| setup.and_then(|it| it.text_of(path)).unwrap_or("");
         let sizes = <[f64; 3]>::try_from(text::list("voxelSize", field("voxelSize/size"))?).ok();
         let (mut placed, sizes) = match (self.registration(level)?, sizes) {

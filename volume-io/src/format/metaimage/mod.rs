@@ -1,12 +1,24 @@
 //! ITK's MetaImage: `.mha`, and `.mhd` with its data files.
 
+mod write;
+
+pub(crate) use write::write;
+
 use super::detached::{Encoding, Layout, Lines, Skip, data_files};
-use crate::array::{Array, Axis, Element, Number};
+use crate::array::{Array, Axis, Element, Number, Place};
+use crate::attributes::Record;
 use crate::file::Input;
+use crate::restore::{agree, in_unit};
 use crate::{geometry, text};
 use csv_format::{Geometry, MemoryOrder, Metadata, Result};
+use std::array::from_fn;
 use std::collections::BTreeMap;
 use std::path::Path;
+
+/// Its name in kept metadata.
+const FORMAT: &str = "MetaImage";
+/// With a number after it, the name of each field that has a piece of our record.
+const RECORD: &str = "csvol_";
 
 /// The format has no magic number, but every header has this field near its start.
 pub(crate) fn is_header(head: &[u8]) -> bool {
@@ -80,6 +92,22 @@ pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
     array.order = MemoryOrder::Fortran;
     array.geometry = header.geometry(sizes.len())?;
     array.warnings.extend(header.ignored(sizes.len())?);
+    let (spacing, origin): (Vec<f64>, Vec<f64>) = (header.list(&SPACING)?, header.list(&ORIGIN)?);
+    if let (Some(&step), Some(axis)) = (spacing.get(3), array.time_axis()) {
+        axis.place = Some(Place::centre(step, origin.get(3).copied().unwrap_or(0.0)));
+    }
+    if let Some(record) = header.take_record() {
+        record.describe_frames(&mut array, true);
+        // Other tools copy fields along when they move a volume, so the header decides.
+        if agree(
+            &in_unit(&record.geometry, "mm"),
+            &array.geometry,
+            from_fn(|at| sizes.get(at).copied().unwrap_or(1)),
+        ) {
+            array.geometry = record.geometry;
+        }
+        array.segments = record.segments;
+    }
     array.metadata = header.into_metadata();
     Ok(array)
 }
@@ -155,11 +183,16 @@ impl Header {
         Ok(warnings)
     }
 
+    fn take_record(&mut self) -> Option<Record> {
+        let pieces = (0..).map_while(|number: u64| self.0.remove(&format!("{RECORD}{number}")));
+        Record::parse_text(pieces.collect::<String>().as_bytes())
+    }
+
     fn into_metadata(mut self) -> Option<Metadata> {
         for name in ORIGIN.iter().chain(&DIRECTIONS).chain(&SPACING).chain(&STORAGE) {
             self.0.remove(*name);
         }
-        let mut metadata = Metadata::new("MetaImage");
+        let mut metadata = Metadata::new(FORMAT);
         self.0.iter().for_each(|(name, value)| metadata.push(name, value.as_str()));
         (!self.0.is_empty()).then_some(metadata)
     }
