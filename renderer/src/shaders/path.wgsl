@@ -74,7 +74,15 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
     let color = (*p).layer.color;
     // Opaque labels form one surface together; a translucent one has its own.
     let opaque = select(~0u, 0xff000000u, color >= 0xff000000u);
-    var circle = unit_circle(seed.y + f32((*p).tap >> 1u) * GOLDEN_TURN);
+    const ANGLE = GOLDEN_TURN * 6.2831853;
+    const TURN = mat2x2(cos(ANGLE), sin(ANGLE), -sin(ANGLE), cos(ANGLE));
+    var circle = unit_circle(seed.y);
+    // A resumed path turns as it did before. A GPU's sine is too rough to jump to the same place.
+    if SUSPENDS {
+        for (var pair = 0u; pair < (*p).tap / 2u; pair++) {
+            circle = TURN * circle;
+        }
+    }
     loop {
         let behind = ((*p).tap & 1u) != 0u;
         let z = (f32((*p).tap >> 1u) + seed.x) / f32(TAPS);
@@ -86,8 +94,6 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
             (*p).gradient -= select(vec3(0.0), tap, (other == color) | (other >= opaque));
             (*p).tap++;
         }
-        const ANGLE = GOLDEN_TURN * 6.2831853;
-        const TURN = mat2x2(cos(ANGLE), sin(ANGLE), -sin(ANGLE), cos(ANGLE));
         circle = select(circle, TURN * circle, behind);
         if ((*p).tap >= 2u * TAPS) | suspended() {
             break;
