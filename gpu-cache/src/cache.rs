@@ -380,7 +380,7 @@ fn plan(gpu: &Gpu, survey: &Survey, cache_bytes: u64, upload_page: u32) -> Resul
     let useful: u64 = survey.coded().map(every_level).sum();
     let largest = survey.coded().map(|brick| block(brick, levels)).max().unwrap_or(1);
     let possible = Table::max_words(gpu) / u64::from(ELEMENT_WORDS);
-    // The margin keeps a view of the whole volume below three quarters of the pool.
+    // The margin keeps a window from coarsening a view of the whole volume.
     let useful = useful + useful / 4;
     let pool_elements = (cache_bytes / element_bytes(1)).min(useful).min(possible).max(largest);
     let [shape_x, shape_y, shape_z] = shape.map(|length| length as u32);

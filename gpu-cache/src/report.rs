@@ -30,8 +30,8 @@ pub struct Report {
     pub evicted: u32,
     /// Whether the pool was emptied and filled anew.
     pub rebuilt: bool,
-    /// The size of all requested bricks at the levels asked for. A moving picture does well to keep
-    /// it below three quarters of `pool_bytes`.
+    /// The size of all requested bricks at the levels asked for. A moving picture does well to
+    /// coarsen its levels before this reaches `pool_bytes`.
     pub wanted_bytes: u64,
     /// The size of the bricks in the pool.
     pub used_bytes: u64,

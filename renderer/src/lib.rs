@@ -67,7 +67,7 @@ pub use transfer::{Palette, Style, Transfer};
 /// What csvol's other crates and tests share with this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::gpu::present_shaders;
+    pub use crate::gpu::{every_march_shader, present_shaders};
     pub use crate::picture::to_png;
     pub use crate::renderer::self_test;
     pub use gpu_cache::internal::Simulation;

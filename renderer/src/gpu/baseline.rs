@@ -1,7 +1,7 @@
 //! The renderer that benchmarks compare with: the same window and lighting, over a volume that lies
 //! uncompressed in a texture.
 
-use super::march::{Marcher, STORAGE, Volume, bind, layout_entry};
+use super::march::{BASELINE, Marcher, STORAGE, Volume, bind, layout_entry};
 use super::window::Window;
 use crate::error::filled;
 use crate::shot::Shot;
@@ -110,7 +110,7 @@ impl Baseline {
         let views = [&volume, &colors].map(|texture| texture.create_view(&Default::default()));
         let views = views.iter().map(wgpu::BindingResource::TextureView);
         let bindings = bind(gpu, &layout, views.chain([checks.as_entire_binding()]));
-        let source = include_str!("../shaders/baseline.wgsl").to_owned();
+        let source = BASELINE.to_owned();
         let marcher = Marcher::new(gpu, Volume { source, layout, bindings });
         Ok(Self {
             info,

@@ -1,15 +1,17 @@
 //! The marching shaders, and the buffers that they share.
 
+use crate::Result;
 use crate::film::Tile;
 use crate::lighting;
 use crate::shot::Shot;
-use crate::{Error, Result};
 use gpu_cache::internal::Shader;
 use gpu_cache::{Gpu, wgpu};
 use std::collections::HashMap;
 use wgpu::BufferUsages;
 
 const SHOT: &str = include_str!("../shaders/shot.wgsl");
+/// What rays read in place of the cache, in the renderer that benchmarks compare with.
+pub(super) const BASELINE: &str = include_str!("../shaders/baseline.wgsl");
 const SRGB: &str = include_str!("../shaders/srgb.wgsl");
 
 /// The uniform `job` of the shaders.
@@ -69,19 +71,20 @@ pub(super) struct Marcher {
     still_layout: wgpu::BindGroupLayout,
 }
 
-fn march_source(volume: &str, kind: Kind, smooth: bool) -> String {
+pub(super) fn march_shader(volume: &str, kind: Kind, smooth: bool) -> Shader {
     let constants = format!(
         "const SUSPENDS = {}; const LABELS = {}; const SMOOTH = {smooth}; const TAPS = {}u;\n",
         kind != Kind::Window,
         kind == Kind::Labels,
         Shot::TAPS,
     );
-    let main = match kind {
-        Kind::Window => include_str!("../shaders/window.wgsl"),
-        Kind::Still | Kind::Labels => include_str!("../shaders/still.wgsl"),
+    let (entry, main) = match kind {
+        Kind::Window => ("march_window", include_str!("../shaders/window.wgsl")),
+        Kind::Still | Kind::Labels => ("march_still", include_str!("../shaders/still.wgsl")),
     };
     let (walk, path) = (include_str!("../shaders/walk.wgsl"), include_str!("../shaders/path.wgsl"));
-    [&constants, &lighting::wgsl(), SHOT, SRGB, walk, volume, path, main].concat()
+    let source = [&constants, &lighting::wgsl(), SHOT, SRGB, walk, volume, path, main].concat();
+    Shader { source, entry }
 }
 
 pub(super) fn layout_entry(binding: u32, ty: wgpu::BindingType) -> wgpu::BindGroupLayoutEntry {
@@ -111,9 +114,9 @@ pub(super) fn bind<'a>(
     })
 }
 
-pub(super) fn compile_resolve(gpu: &Gpu) -> wgpu::ComputePipeline {
+pub(super) fn resolve_shader() -> Shader {
     let source = [&lighting::wgsl(), SHOT, SRGB, include_str!("../shaders/resolve.wgsl")].concat();
-    gpu.pipeline(Shader { source, entry: "resolve" }, None)
+    Shader { source, entry: "resolve" }
 }
 
 /// A film on the GPU: the two halves of each pixel's `Exposure`.
@@ -127,12 +130,9 @@ impl FilmBuffers {
         let bytes = tile.pixels() as u64 * 16;
         let longest_side = gpu.device().limits().max_texture_dimension_2d;
         if bytes > gpu.binding_limit() || tile.width.max(tile.height) > longest_side {
-            return Err(Error::Invalid(format!(
-                "{} cannot draw a window of {}x{}; draw it smaller, or render a still",
-                gpu.name(),
-                tile.width,
-                tile.height
-            )));
+            let Tile { width, height, .. } = tile;
+            let cause = format!("{} cannot draw a window of {width}x{height}", gpu.name());
+            return Err(gpu_cache::Error::TooLarge(cause).into());
         }
         Ok(Self {
             color: gpu.storage("film colour", bytes),
@@ -191,8 +191,7 @@ impl Marcher {
             bind_group_layouts: &[Some(self.layout(kind)), Some(&self.volume.layout)],
             ..Default::default()
         });
-        let entry = if kind == Kind::Window { "march_window" } else { "march_still" };
-        let shader = Shader { source: march_source(&self.volume.source, kind, smooth), entry };
+        let shader = march_shader(&self.volume.source, kind, smooth);
         let pipeline = self.gpu.pipeline(shader, Some(&layout));
         self.pipelines.insert((kind, smooth), pipeline.clone());
         pipeline
@@ -230,7 +229,7 @@ mod tests {
 
     #[test]
     fn rust_and_wgsl_lay_their_structs_out_alike() {
-        let source = march_source(include_str!("../shaders/baseline.wgsl"), Kind::Window, true);
+        let source = march_shader(BASELINE, Kind::Window, true).source;
         let module = naga::front::wgsl::parse_str(&source).unwrap();
         let layout = |name: &str| {
             let (_, found) =

@@ -16,8 +16,9 @@ use crate::film::{Film, Tile};
 use crate::shot::Shot;
 use crate::{Options, Palette, Picture, Result, Size, Stats};
 use csv_format::{Progress, Reader};
+use gpu_cache::internal::Shader;
 use gpu_cache::{Cache, CacheOptions, Frame, Gpu, Report, Streaming, wgpu};
-use march::{Marcher, Volume};
+use march::{BASELINE, Marcher, Volume, march_shader, resolve_shader};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use still::Still;
@@ -49,6 +50,22 @@ pub(crate) struct Backend {
     pub finished: bool,
 }
 
+/// The WGSL with which rays read this cache.
+fn rays_through(cache: &Cache) -> String {
+    cache.prelude_for_any_shape() + include_str!("../shaders/cached.wgsl")
+}
+
+/// The shaders of every kind of picture through this cache, and that of the baseline.
+pub fn every_march_shader(cache: &Cache) -> Vec<Shader> {
+    let volume = rays_through(cache);
+    let mut shaders = vec![march_shader(&volume, Kind::Labels, false)];
+    for kind in [Kind::Still, Kind::Window] {
+        shaders.extend([false, true].map(|smooth| march_shader(&volume, kind, smooth)));
+    }
+    shaders.extend([march_shader(BASELINE, Kind::Window, true), resolve_shader()]);
+    shaders
+}
+
 impl Backend {
     pub fn new(gpu: &Gpu, reader: &Reader, options: &Options) -> Result<Self> {
         let mut settings = CacheOptions::default();
@@ -57,7 +74,7 @@ impl Backend {
         settings.streaming = if options.stream_detail { Streaming::On } else { Streaming::Auto };
         let cache = Cache::new(gpu, reader, &settings)?;
         let volume = Volume {
-            source: cache.prelude_for_any_shape() + include_str!("../shaders/cached.wgsl"),
+            source: rays_through(&cache),
             layout: cache.bind_group_layout().clone(),
             bindings: cache.bind_group().clone(),
         };

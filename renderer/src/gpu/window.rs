@@ -1,6 +1,6 @@
 //! A window's picture on the GPU. A frame is submitted and its result collected later.
 
-use super::march::{FilmBuffers, Job, Kind, Marcher, compile_resolve};
+use super::march::{FilmBuffers, Job, Kind, Marcher, resolve_shader};
 use super::present::picture_texture;
 use crate::error::filled;
 use crate::film::Tile;
@@ -87,7 +87,7 @@ impl Window {
     pub fn new(gpu: &Gpu, waits: bool) -> Self {
         Self {
             gpu: gpu.clone(),
-            resolve: compile_resolve(gpu),
+            resolve: gpu.pipeline(resolve_shader(), None),
             unfinished: gpu.storage("unfinished", size_of::<Unfinished>() as u64),
             clock: Clock::new(gpu),
             waits,

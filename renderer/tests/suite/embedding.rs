@@ -9,8 +9,9 @@ const USAGE: TextureUsages = TextureUsages::RENDER_ATTACHMENT.union(TextureUsage
 
 /// A device with nothing beyond WebGPU's defaults.
 fn plain_device() -> (wgpu::Device, wgpu::Queue) {
-    let instance =
-        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
+    descriptor.flags.remove(wgpu::InstanceFlags::DEBUG | wgpu::InstanceFlags::VALIDATION);
+    let instance = wgpu::Instance::new(descriptor.with_env());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default())).unwrap();
     pollster::block_on(adapter.request_device(&Default::default())).unwrap()
 }
@@ -88,4 +89,15 @@ fn a_texture_that_cannot_be_drawn_into_is_refused_with_the_reason() {
     let format = TextureFormat::Rgba8Unorm;
     assert!(refusal(&mut embedded, format, TextureUsages::COPY_DST).contains("RENDER_ATTACHMENT"));
     assert!(refusal(&mut open(&ball_volume(), Device::Cpu), format, USAGE).contains("on_device"));
+}
+
+#[test]
+fn a_window_beyond_the_device_s_limit_is_a_failure_of_the_gpu() {
+    let (device, queue) = plain_device();
+    let mut options = Options::default();
+    options.device = Device::Gpu;
+    let mut renderer = Renderer::on_device(&ball_volume(), &device, &queue, &options).unwrap();
+    let too_wide = size(device.limits().max_texture_dimension_2d + 1, 1);
+    let error = renderer.draw(&scene(""), too_wide).unwrap_err();
+    assert!(matches!(error, renderer::Error::Gpu(gpu_cache::Error::TooLarge(_))), "{error}");
 }

@@ -5,6 +5,7 @@ mod embedding;
 mod faults;
 mod pictures;
 mod scenes;
+mod shaders;
 mod window;
 
 use csv_format::{BrickSize, LabelType, MemorySource, Reader, VolumeInfo};

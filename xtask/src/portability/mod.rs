@@ -2,7 +2,9 @@
 
 mod debian;
 mod foreign_std;
+mod shaders;
 mod targets;
+mod vulkan;
 
 use crate::shell::{Result, gather, target};
 use std::fs;
@@ -11,7 +13,13 @@ use std::path::Path;
 /// A name, and its check. The check gets a folder that all parts share and that lasts between runs.
 type Part = (&'static str, fn(&Path) -> Result);
 
-const PARTS: &[Part] = &[("arm", targets::arm), ("windows", targets::windows)];
+const PARTS: &[Part] = &[
+    ("shaders", shaders::check),
+    ("swiftshader", vulkan::swiftshader),
+    ("validation", vulkan::validation),
+    ("arm", targets::arm),
+    ("windows", targets::windows),
+];
 
 /// Runs the parts with these names, or all if there is none.
 pub fn check(wanted: &[&str]) -> Result {
