@@ -4,6 +4,8 @@
 mod changes;
 mod difference;
 #[cfg(feature = "basic-formats")]
+pub mod doctor;
+#[cfg(feature = "basic-formats")]
 mod ids;
 #[cfg(feature = "render")]
 mod measured;

@@ -85,6 +85,14 @@ def test_it_warns_as_the_command_does(volume):
     assert "no label 99" in absent and "the picture is empty" in empty
 
 
+def test_the_cpu_takes_over_from_a_gpu_that_decodes_wrongly(volume, monkeypatch):
+    monkeypatch.setenv("CSVOL_SIMULATE_GPU", "faulty")
+    with pytest.warns(UserWarning, match="going on with the CPU: the GPU gave a wrong result"):
+        assert seen(volume) == [1, 2, 0, 3]
+    with pytest.raises(RuntimeError, match="wrong result"):
+        seen(volume, device="gpu")
+
+
 def test_a_picture_does_not_replace_its_volume(volume, tmp_path):
     volume.save(tmp_path / "a.csvol")
     picture = csvol.open(tmp_path / "a.csvol").render((8, 8), device="cpu")

@@ -11,6 +11,7 @@ mod console;
 mod contacts;
 mod decompress;
 mod demo;
+mod doctor;
 mod info;
 mod interrupt;
 mod labels;
@@ -95,6 +96,8 @@ enum Command {
     /// Serve volumes to Neuroglancer
     #[cfg(feature = "serve")]
     Serve(Box<serve::Args>),
+    /// Test this machine's CPU and GPUs, and describe them for a bug report
+    Doctor,
     /// Print a script that completes commands and flags in a shell
     Completions(completions::Args),
 }
@@ -130,6 +133,7 @@ impl Cli {
             Command::View(args) => view::run(*args),
             #[cfg(feature = "serve")]
             Command::Serve(args) => serve::run(*args),
+            Command::Doctor => doctor::run(),
             Command::Completions(args) => completions::run(args),
         }
     }

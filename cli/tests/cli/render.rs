@@ -108,3 +108,43 @@ fn another_voxel_size_compresses_nothing_again() {
     assert!(log.contains("rendering took") && !log.contains("compressing"), "{log}");
     assert!(session.read("given.png") == session.read("stored.png"));
 }
+
+/// The exit status, output and messages of `csvol LINE` beside a GPU that decodes wrongly.
+fn with_a_faulty_gpu(session: &Session, line: &str) -> (Option<i32>, String, String) {
+    let output = session.command(line).env("CSVOL_SIMULATE_GPU", "faulty").output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    (output.status.code(), out, err)
+}
+
+#[test]
+fn a_gpu_that_decodes_wrongly_leaves_the_picture_to_the_cpu_and_blames_no_file() {
+    let mut session = Session::with_boxes();
+    session.ok("render boxes.csvol -o cpu.png --size 40x30 --device cpu");
+    let (status, _, log) =
+        with_a_faulty_gpu(&session, "render boxes.csvol -o auto.png --size 40x30");
+    assert!(
+        log.starts_with("warning: going on with the CPU: the GPU gave a wrong result"),
+        "{log}"
+    );
+    assert!(status == Some(0) && session.read("auto.png") == session.read("cpu.png"));
+
+    for line in ["render boxes.csvol -o gpu.png", "decompress boxes.csvol gpu.npy"] {
+        let (status, _, log) = with_a_faulty_gpu(&session, &format!("{line} --device gpu"));
+        assert!(status == Some(1) && log.contains("wrong result"), "{log}");
+        assert!(log.contains("--device cpu") && !log.contains("damaged"), "{log}");
+    }
+    assert_eq!(session.files(), ["auto.png", "boxes.csvol", "cpu.png"]);
+}
+
+#[test]
+fn the_doctor_tells_a_sound_adapter_from_a_faulty_one() {
+    let mut session = Session::new();
+    let report = session.ok("doctor");
+    assert!(report.contains("  SIMD  ") && report.contains("\nAdapter 1: "), "{report}");
+    assert!(report.contains("self-test   passed in") && !report.contains("FAILED"), "{report}");
+
+    let (status, report, log) = with_a_faulty_gpu(&session, "doctor");
+    assert!(report.contains("FAILED: the GPU gave a wrong result"), "{report}");
+    assert!(report.contains("auto takes  the CPU, since"), "{report}");
+    assert!(status == Some(1) && log.contains("the self-test failed on Adapter 1"), "{log}");
+}

@@ -104,6 +104,19 @@ mod window {
     }
 
     #[test]
+    #[ignore = "needs xvfb-run"]
+    fn a_window_goes_on_with_the_cpu_beside_a_faulty_gpu_and_says_so() {
+        let session = Session::with_boxes();
+        let line = "view boxes.csvol --color red --samples 1 --size 800x500 --screenshot w.png";
+        on_a_display(&session, line, &[("CSVOL_SIMULATE_GPU", "faulty")]).unwrap();
+        let (_, window) = pixels(session.read("w.png"));
+        let count = |is: fn([u8; 3]) -> bool| window.iter().filter(|&&pixel| is(pixel)).count();
+        let is_lit_red = |[r, g, b]: [u8; 3]| (150..250).contains(&r) && g < 60 && b < 60;
+        let is_warning_frame = |[r, g, b]: [u8; 3]| r > 240 && (130..200).contains(&g) && b < 90;
+        assert!(count(is_lit_red) > 5000 && count(is_warning_frame) > 1000);
+    }
+
+    #[test]
     fn without_a_display_it_points_to_render() {
         let mut command = Session::with_boxes().command("view");
         command.current_dir("/").env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY");
