@@ -2,6 +2,8 @@
 
 use crate::{Error, LabelType, Reader, Region, Remedy, Result, Setting, Source, VolumeInfo};
 use rayon::prelude::*;
+use std::ops::Deref;
+use std::sync::Arc;
 
 /// The labels that one task converts.
 const BATCH: usize = 1 << 18;
@@ -9,16 +11,37 @@ const BATCH: usize = 1 << 18;
 /// Another source's voxels, as an output is to have them.
 #[doc(hidden)]
 pub struct Converted<'a> {
-    source: &'a dyn Source,
+    source: Held<'a>,
     info: VolumeInfo,
     /// Why the type cannot be another, if the user did not choose it.
     reason: Option<&'static str>,
 }
 
+enum Held<'a> {
+    Borrowed(&'a dyn Source),
+    Shared(Arc<dyn Source>),
+}
+
+impl<'a> Deref for Held<'a> {
+    type Target = dyn Source + 'a;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Borrowed(source) => *source,
+            Self::Shared(source) => &**source,
+        }
+    }
+}
+
 impl<'a> Converted<'a> {
     /// `source` as it is.
     pub fn new(source: &'a dyn Source) -> Self {
-        Self { source, info: source.info().clone(), reason: None }
+        Self { source: Held::Borrowed(source), info: source.info().clone(), reason: None }
+    }
+
+    /// Like [`new`](Self::new), for a result that outlives the caller.
+    pub fn owning(source: Arc<dyn Source>) -> Self {
+        Self { info: source.info().clone(), source: Held::Shared(source), reason: None }
     }
 
     /// With labels of this type. Reading one that does not fit is an error.

@@ -12,14 +12,17 @@ mod measured;
 mod messages;
 mod numbers;
 mod output;
+mod pairing;
 mod paste;
 pub mod reports;
 #[cfg(feature = "render")]
 pub mod scenes;
 mod text;
 
+#[cfg(feature = "basic-formats")]
+pub use crate::image::ImageSeries;
 pub use crate::input::{
-    is_csvol_input, open_damaged_series_reader, open_reader, open_series_reader, require_csvol,
+    is_csvol_input, open_damaged_series_reader, open_series_reader, require_csvol,
 };
 #[cfg(feature = "render")]
 pub use crate::mesh_files::require_labels;
@@ -36,10 +39,11 @@ pub use ids::LabelRanges;
 pub use measured::{measured_table, store_table_beside};
 #[cfg(feature = "basic-formats")]
 pub use messages::intensity_warning;
-pub use messages::{axis_order_warning, describe, remedy, reworded};
+pub use messages::{axis_order_warning, describe, remedy, reworded, stack_warning};
 pub use numbers::{count, grouped, size};
 pub use output::Output;
 #[cfg(feature = "basic-formats")]
 pub use output::default_output;
+pub use pairing::{Pairing, by_place};
 pub use paste::{check_patch, paste, patch_order_warning};
 pub use text::{harmless, is_active, parse_shape, parse_voxel_size, text_cell};

@@ -1,7 +1,7 @@
 //! A volume of intensities, in any readable format.
 
 use crate::input::is_csvol_input;
-use crate::{OpenOptions, Volume};
+use crate::{OpenOptions, Series, Volume};
 use analysis::Image;
 use csv_format::{LabelType, Result, VolumeInfo};
 use std::path::Path;
@@ -51,5 +51,29 @@ impl ImageFile {
             true => Image::floats(self.volume.source()).expect("its voxels are wide enough"),
             false => Image::integers(self.volume.source()),
         }
+    }
+}
+
+/// An [`ImageFile`] with all of its further axes.
+#[derive(Clone, Debug)]
+pub struct ImageSeries {
+    /// Its frames, whose label type means nothing.
+    pub series: Series,
+    has_floats: bool,
+}
+
+impl ImageSeries {
+    /// Opens it as [`Series::open_with`] would.
+    pub fn open(path: &Path, options: &OpenOptions) -> Result<Self> {
+        let mut options = options.clone();
+        options.intensities = !is_csvol_input(path);
+        let series = Series::open_with(path, &options)?;
+        let has_floats = options.intensities && series.info().frame.label_type == LabelType::U64;
+        Ok(Self { series, has_floats })
+    }
+
+    /// The frame with this number.
+    pub fn frame(&self, index: u64) -> Result<ImageFile> {
+        Ok(ImageFile { volume: self.series.frame(index)?, has_floats: self.has_floats })
     }
 }

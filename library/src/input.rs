@@ -4,19 +4,6 @@ use csv_format::url::is_url;
 use csv_format::{ByteSource, Error, Reader, Result, SeriesReader};
 use std::path::Path;
 
-/// [`Reader::open`] for a path or a URL.
-pub fn open_reader(path: &Path) -> Result<Reader> {
-    if is_url(path) { Reader::from_source(remote_file(path)?) } else { Reader::open(path) }
-}
-
-/// [`Reader::open_damaged`] for a path or a URL.
-pub fn open_damaged_reader(path: &Path) -> Result<Reader> {
-    match is_url(path) {
-        true => Reader::from_damaged_source(remote_file(path)?),
-        false => Reader::open_damaged(path),
-    }
-}
-
 /// [`SeriesReader::open`] for a path or a URL.
 pub fn open_series_reader(path: &Path) -> Result<SeriesReader> {
     match is_url(path) {

@@ -1,4 +1,5 @@
-//! Opens, compresses, reads, saves and renders segmentation volumes. Start with [`Volume`].
+//! Opens, compresses, reads, saves and renders segmentation volumes. Start with [`Volume`], or
+//! with [`Series`] for volumes over time, channels or layers.
 //!
 //! ```
 //! use library::Volume;
@@ -41,6 +42,7 @@ mod open;
 mod render;
 mod salvage;
 mod save;
+mod series;
 mod volume;
 mod voxels;
 
@@ -48,7 +50,7 @@ pub use analysis;
 pub use csv_format;
 pub use csv_format::{
     BrickSize, Coding, Error, Geometry, LabelType, Metadata, Progress, Region, Remedy, Result,
-    Segment, Setting, Source, VolumeInfo,
+    Segment, SeriesAxis, SeriesInfo, SeriesSource, Setting, Source, VolumeInfo,
 };
 pub use edit::CreateOptions;
 pub use editor::Editor;
@@ -65,6 +67,7 @@ pub use renderer;
 pub use renderer::{Picture, Scene};
 pub use salvage::{Condition, verify};
 pub use save::SaveOptions;
+pub use series::Series;
 pub use volume::Volume;
 #[cfg(feature = "basic-formats")]
 pub use volume_io;

@@ -1,9 +1,10 @@
 //! From a path to a volume.
 
-use crate::Volume;
-use crate::input::{is_csvol_input, open_reader};
+#[cfg(feature = "basic-formats")]
+use crate::input::is_csvol_input;
 #[cfg(feature = "basic-formats")]
 use crate::{OpenOptions, volume::Voxels};
+use crate::{Series, Volume};
 use csv_format::url::{is_url, shown};
 use csv_format::{Reader, Result};
 use std::fs::File;
@@ -31,6 +32,11 @@ impl Origin {
             #[cfg(feature = "basic-formats")]
             foreign: None,
         }
+    }
+
+    #[cfg(feature = "basic-formats")]
+    pub fn foreign(path: &Path, options: &OpenOptions) -> Self {
+        Self { foreign: Some(options.clone()), ..Self::csvol(path) }
     }
 
     /// Every file and folder that the volume is read from. It takes as long as opening it.
@@ -61,7 +67,7 @@ impl Volume {
     /// of which only the parts that are read are fetched.
     ///
     /// A file with several volumes or channels gives an [`Error::Fixable`](crate::Error::Fixable)
-    /// that lists them, for `open_with`.
+    /// that lists them, for `open_with`. [`Series`] opens all channels or time points at once.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         #[cfg(feature = "basic-formats")]
@@ -74,16 +80,15 @@ impl Volume {
     /// Opens a `.csvol` file, and no other format.
     #[doc(hidden)]
     pub fn open_csvol(path: &Path) -> Result<Self> {
-        Ok(Self::from(open_reader(path)?).opened_from(Origin::csvol(path)))
+        Series::open_csvol(path)?.into_volume()
     }
 
     /// Like [`open`](Self::open), with what cannot be told from the file alone.
     #[cfg(feature = "basic-formats")]
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let path = path.as_ref();
-        if is_url(path) {
-            return Ok(Self::with_options(open_reader(path)?, path, options)?
-                .opened_from(Origin::csvol(path)));
+        if let Some(series) = Series::open_if_csvol(path, options)? {
+            return series.into_volume();
         }
         let source = volume_io::open(path, options)?;
         let info = source.info();
@@ -94,24 +99,8 @@ impl Volume {
         if let Some(reader) = reader.filter(|reader| reader.info() == info) {
             return Ok(Self::from(reader).opened_from(Origin::csvol(path)));
         }
-        let origin = Origin { foreign: Some(options.clone()), ..Origin::csvol(path) };
+        let origin = Origin::foreign(path, options);
         Ok(Self::new(Voxels::Other(source.into())).opened_from(origin))
-    }
-
-    /// A `.csvol` file that is open already, as [`open_with`](Self::open_with) would give it.
-    #[cfg(feature = "basic-formats")]
-    #[doc(hidden)]
-    pub fn with_options(reader: Reader, name: &Path, options: &OpenOptions) -> Result<Self> {
-        volume_io::check_csvol_options(&reader, &shown(name), options)?;
-        let mut geometry = reader.info().geometry.clone();
-        geometry.voxel_size = options.voxel_size.unwrap_or(geometry.voxel_size);
-        Ok(Self::from(reader.with_geometry(geometry)?))
-    }
-
-    /// Notes that its bytes come from this `.csvol` file, so that no output replaces that.
-    #[doc(hidden)]
-    pub fn read_from(self, path: &Path) -> Self {
-        self.opened_from(Origin::csvol(path))
     }
 
     pub(crate) fn opened_from(mut self, origin: Origin) -> Self {
@@ -132,7 +121,7 @@ impl Volume {
 }
 
 #[cfg(feature = "basic-formats")]
-fn is_pipe(path: &Path) -> bool {
+pub(crate) fn is_pipe(path: &Path) -> bool {
     path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 

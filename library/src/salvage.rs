@@ -1,14 +1,12 @@
 //! Finding damage in a `.csvol` file, and reading what is left.
 
-use crate::Volume;
-use crate::input::open_damaged_reader;
-use crate::open::Origin;
 use crate::volume::Voxels;
+use crate::{Series, Volume};
 use csv_format::{Damage, Error, Progress, Reader, Region, Result, Source, View, VolumeInfo};
 use std::array::from_fn;
 use std::collections::HashSet;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 /// What [`verify`] found.
 #[derive(Clone, Debug)]
@@ -27,11 +25,12 @@ impl Condition {
     }
 }
 
-/// Checks every checksum of a `.csvol` file and decodes every brick. `progress` counts voxels.
+/// Checks every checksum of a `.csvol` file, of all frames if it is a series, and
+/// decodes every brick. `progress` counts voxels.
 ///
 /// Damage to the header loses the whole file, and is an error.
 pub fn verify(path: impl AsRef<Path>, progress: Progress<'_>) -> Result<Condition> {
-    Volume::salvage_quietly(path.as_ref())?.condition(progress)
+    Series::salvage_quietly(path.as_ref())?.condition(progress)
 }
 
 impl Volume {
@@ -39,33 +38,15 @@ impl Volume {
     ///
     /// Damaged chunks read as 0, each with a warning. [`verify`] lists them.
     pub fn salvage(path: impl AsRef<Path>) -> Result<Self> {
-        let volume = Self::salvage_quietly(path.as_ref())?;
-        if let Voxels::Salvaged(salvaged) = &volume.voxels
-            && let Some(fault) = salvaged.reader.index_fault()
-        {
-            tracing::warn!(
-                "{}: the file is damaged: {fault}",
-                csv_format::url::shown(path.as_ref()).display()
-            );
-        }
-        Ok(volume)
-    }
-
-    /// Like [`salvage`](Self::salvage), with no warning about the index.
-    #[doc(hidden)]
-    pub fn salvage_quietly(path: &Path) -> Result<Self> {
-        let whole = Salvaged::new(&open_damaged_reader(path)?, 0, None)?;
-        Ok(Self::new(Voxels::Salvaged(Arc::new(whole))).opened_from(Origin::csvol(path)))
+        Series::salvage(path)?.into_volume()
     }
 
     /// What is damaged in its bricks.
-    #[doc(hidden)]
-    pub fn condition(&self, progress: Progress<'_>) -> Result<Condition> {
-        let reader = match &self.voxels {
-            Voxels::Salvaged(salvaged) => &salvaged.reader,
-            _ => self.reader()?,
-        };
-        Ok(Condition { index_fault: reader.index_fault(), lost: reader.verify(progress)? })
+    pub(crate) fn damage(&self, progress: Progress<'_>) -> Result<Vec<Damage>> {
+        match &self.voxels {
+            Voxels::Salvaged(salvaged) => salvaged.reader.verify(progress),
+            _ => self.reader()?.verify(progress),
+        }
     }
 }
 
@@ -78,6 +59,8 @@ pub(crate) struct Salvaged {
     level: Region,
     chunk: [u64; 3],
     reported: Mutex<HashSet<Region>>,
+    /// The name of its frame; empty unless it is part of a series.
+    frame: String,
 }
 
 impl Salvaged {
@@ -89,7 +72,17 @@ impl Salvaged {
             level: Region::whole(reader.view(lod, None)?.info().shape),
             chunk: reader.chunk_shape().map(|side| side >> lod),
             reported: Mutex::default(),
+            frame: String::new(),
         })
+    }
+
+    pub fn in_frame(self, frame: String) -> Self {
+        Self { frame, ..self }
+    }
+
+    /// Another level or region of the same file.
+    pub fn part(&self, lod: u32, region: Option<Region>) -> Result<Self> {
+        Ok(Self::new(&self.reader, lod, region)?.in_frame(self.frame.clone()))
     }
 
     pub fn reader(&self) -> &Reader {
@@ -101,7 +94,9 @@ impl Salvaged {
         let chunk =
             self.level.intersect(Region::new(start, from_fn(|a| start[a] + self.chunk[a]))?);
         if self.reported.lock().unwrap_or_else(PoisonError::into_inner).insert(chunk) {
-            tracing::warn!("region {chunk} is damaged and becomes 0: {cause}");
+            let of = if self.frame.is_empty() { "" } else { " of frame " };
+            let frame = &self.frame;
+            tracing::warn!("region {chunk}{of}{frame} is damaged and becomes 0: {cause}");
         }
         Ok(())
     }

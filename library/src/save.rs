@@ -31,8 +31,12 @@ impl SaveOptions {
     /// `source` as these options have it written.
     #[doc(hidden)]
     pub fn apply<'a>(&self, source: &'a dyn Source) -> Converted<'a> {
+        self.adjust(Converted::new(source))
+    }
+
+    pub(crate) fn adjust<'a>(&self, source: Converted<'a>) -> Converted<'a> {
         let label_type = self.label_type.unwrap_or(source.info().label_type);
-        let converted = Converted::new(source).of_type(label_type);
+        let converted = source.of_type(label_type);
         if self.strip_metadata { converted.stripped() } else { converted }
     }
 }

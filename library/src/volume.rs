@@ -81,6 +81,15 @@ impl Volume {
         }
     }
 
+    /// [`source`](Self::source), for a caller that outlives the volume.
+    pub(crate) fn shared_source(&self) -> Arc<dyn Source> {
+        match (&self.voxels, self.compressed.get()) {
+            (Voxels::Compressed(reader), _) | (_, Some(reader)) => Arc::new(reader.clone()),
+            (Voxels::Salvaged(salvaged), None) => salvaged.clone(),
+            (Voxels::Other(source), None) => source.clone(),
+        }
+    }
+
     /// Its compressed bricks, if it has them without further work.
     pub(crate) fn bricks(&self) -> Option<&Reader> {
         match &self.voxels {
@@ -122,7 +131,7 @@ impl Volume {
     pub fn part(&self, lod: u32, region: Option<Region>) -> Result<Self> {
         let part: Arc<dyn Source> = match &self.voxels {
             _ if lod == 0 && region.is_none() => return Ok(self.clone()),
-            Voxels::Salvaged(whole) => Arc::new(Salvaged::new(whole.reader(), lod, region)?),
+            Voxels::Salvaged(whole) => Arc::new(whole.part(lod, region)?),
             _ => Arc::new(self.reader()?.view(lod, region)?),
         };
         Ok(self.derived(Voxels::Other(part)))

@@ -7,6 +7,7 @@ array([4, 4, 4, 4], dtype=uint16)
 """
 
 from ._arrays import compress, save
+from ._axes import Axis
 from ._compare import Comparison, Division, compare
 from ._dask import from_dask, to_dask
 from ._editing import EditableVolume, create
@@ -15,10 +16,12 @@ from ._meshes import Mesh
 from ._native import FormatError, __version__
 from ._picture import Picture
 from ._segments import Segment
+from ._series import Series
 from ._serve import Server, serve
 from ._volume import Volume, decompress, open
 
 __all__ = [
+    "Axis",
     "Comparison",
     "Division",
     "EditableVolume",
@@ -27,6 +30,7 @@ __all__ = [
     "Picture",
     "Salvage",
     "Segment",
+    "Series",
     "Server",
     "Volume",
     "__version__",

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._axes import Arrangement, Axes, Axis, arrange
+from ._axes import Order as Order
 
 Array: TypeAlias = NDArray[Any]
 Bounds: TypeAlias = Sequence[tuple[int, int]]
 Coding: TypeAlias = Literal["nibble", "rans1", "rans2", "context"]
-Order: TypeAlias = Literal["C", "F"]
 StrPath: TypeAlias = str | os.PathLike[str]
 
 
@@ -78,6 +79,25 @@ def may_replace(path: StrPath | None, overwrite: bool | None) -> bool:
     return overwrite is None or overwrite
 
 
+def frame_header(arranged: Arrangement, dtype: str, brick: int, coding: Coding) -> Header:
+    """That of each of an array's frames. A volume is its own only frame."""
+    _, shape, order, voxel_size, unit = arranged
+    return Header(shape, dtype, order, brick, coding, voxel_size, unit)
+
+
+def compress_frames(
+    labels: Array,
+    arranged: Arrangement,
+    header: Header,
+    output: tuple[StrPath, bool] | None,
+    threads: int | None,
+) -> bytes:
+    """Writes a series to a path, which it may or may not replace, or else returns its bytes."""
+    axes = [further.fields() for further in arranged.further]
+    frames = [labels[key] for key in arranged.indices()]
+    return _native.compress_frames(header.layout(), axes, frames, output, threads)
+
+
 def compress(
     array: ArrayLike,
     brick: int = 32,
@@ -86,20 +106,30 @@ def compress(
     coding: Coding = "context",
     voxel_size: Sequence[float] | None = None,
     unit: str = "",
+    axes: Axes | None = None,
+    time_step: float | None = None,
+    time_unit: str = "",
 ) -> bytes:
     """Compresses labels to the bytes of a .csvol file.
 
     Args:
-        array: Integers or booleans in any layout, with at most three axes longer than one.
+        array: Integers or booleans in any layout. One with further axes becomes a series.
             Floats are stored as int32 or int64 if they are all whole numbers.
         brick: 8, 16, 32 or 64. Larger bricks make smaller files and coarser random access.
         threads: The most threads to use; one per core by default.
         coding: "context" is the smallest; the others are those of the paper.
         voxel_size: One length for each of the array's axes, in `unit`.
+        axes: A name or an `Axis` for each of the array's axes, such as "tczyx". All but x, y and z
+            are further axes. Without names, those are the ones that vary slower in memory than
+            the three fastest that are longer than one.
+        time_step: The time between two frames along the axis t, in `time_unit`.
     """
     labels = as_labels(array)
-    order = memory_order(labels)
-    header = Header(labels.shape, labels.dtype.name, order, brick, coding, voxel_size, unit)
+    time = Axis("t", time_step, time_unit)
+    arranged = arrange(labels.shape, memory_order(labels), axes, voxel_size, unit, time)
+    header = frame_header(arranged, labels.dtype.name, brick, coding)
+    if arranged.further:
+        return compress_frames(labels, arranged, header, None, threads)
     return header.layout().compress(np.atleast_1d(labels), threads)
 
 
@@ -112,6 +142,9 @@ def save(
     coding: Coding = "context",
     voxel_size: Sequence[float] | None = None,
     unit: str = "",
+    axes: Axes | None = None,
+    time_step: float | None = None,
+    time_unit: str = "",
     overwrite: bool | None = None,
 ) -> None:
     """Writes what `compress` returns to a file, which appears whole or not at all.
@@ -121,6 +154,11 @@ def save(
     """
     path = os.fspath(path)
     labels = as_labels(array)
-    order = memory_order(labels)
-    header = Header(labels.shape, labels.dtype.name, order, brick, coding, voxel_size, unit)
-    header.layout().save(np.atleast_1d(labels), path, may_replace(path, overwrite), threads)
+    time = Axis("t", time_step, time_unit)
+    arranged = arrange(labels.shape, memory_order(labels), axes, voxel_size, unit, time)
+    header = frame_header(arranged, labels.dtype.name, brick, coding)
+    overwrite = may_replace(path, overwrite)
+    if arranged.further:
+        compress_frames(labels, arranged, header, (path, overwrite), threads)
+    else:
+        header.layout().save(np.atleast_1d(labels), path, overwrite, threads)

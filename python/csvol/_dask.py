@@ -17,10 +17,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _native, _parts
-from ._arrays import Bounds, Coding, Header, Order, StrPath, label_dtype, memory_order
+from . import _dask_series, _native, _parts
+from ._arrays import Bounds, Coding, Header, Order, StrPath, frame_header, label_dtype, memory_order
+from ._axes import Axes, Axis, arrange
 from ._options import ReadOptions
-from ._volume import Volume
+from ._volume import volume_or_series
 
 if TYPE_CHECKING:
     import dask.array
@@ -50,7 +51,7 @@ def to_dask(
     import dask.array
 
     options: ReadOptions = {"storage_options": storage_options} if storage_options else {}
-    volume = Volume(path, threads=1, level=lod, **options)
+    volume = volume_or_series(path, threads=1, level=lod, **options)
     chunks = volume.chunks if chunks is None else chunks
     meta = np.empty((0,) * volume.ndim, volume.dtype)
     array: dask.array.Array = dask.array.from_array(volume, chunks, meta=meta, inline_array=True)
@@ -66,6 +67,9 @@ def from_dask(
     order: Order | None = None,
     voxel_size: Sequence[float] | None = None,
     unit: str = "",
+    axes: Axes | None = None,
+    time_step: float | None = None,
+    time_unit: str = "",
     overwrite: bool = True,
     input_id: str | None = None,
     **compute_options: Any,
@@ -94,21 +98,35 @@ def from_dask(
         raise ValueError(f"order must be 'C', 'F' or None; got {order!r}")
     shape, dtype = tuple(map(int, array.shape)), label_dtype(array.dtype).name
     sizes = None if voxel_size is None else tuple(map(float, voxel_size))
-    header = Header(shape, dtype, order or "C", brick, coding, sizes, unit)
-    header.layout()
+    blocks, time = _Blocks(array, dtype, compute_options), Axis("t", time_step, time_unit)
+    arranged = arrange(shape, order or "C", axes, sizes, unit, time)
+    if arranged.further and order is None and axes is None:
+        arranged = arrange(shape, blocks.first_order(), axes, sizes, unit, time)
+    if arranged.further or axes is not None:
+        order = arranged.order
+    header = frame_header(arranged, dtype, brick, coding)
+    _native.check_axes(header.layout(), [further.fields() for further in arranged.further])
     output = Path(path).absolute()
     _check_output(output, overwrite)
 
     root = output.with_name(output.name + ".parts")
     root.mkdir(exist_ok=True)
-    identity = (array.name if input_id is None else ["id", input_id], header, order)
+    identity = (array.name if input_id is None else ["id", input_id], header, order, arranged)
     name = hashlib.sha256(repr((_native.__version__, identity)).encode()).hexdigest()[:32]
     folder = root / f"csvol-run-{name}"
     folder.mkdir(exist_ok=True)
 
-    blocks = _Blocks(array, dtype, compute_options)
-    parts = _prepare(blocks, folder, header, order, vouched=input_id is not None)
-    joined = blocks.call(parts.join, _encode(blocks, parts))
+    def write_frame(frame: dask.array.Array, path: Path) -> None:
+        like = {"coding": coding, "order": order, "voxel_size": header.voxel_size}
+        options: dict[str, Any] = {**compute_options, **like, "unit": header.unit}
+        from_dask(frame, path, brick, input_id=input_id, **options)
+
+    vouched = input_id is not None
+    if arranged.further:
+        joined = _dask_series.write_series(blocks, folder, arranged, header, vouched, write_frame)
+    else:
+        parts = _prepare(blocks, folder, header, order, vouched)
+        joined = blocks.call(parts.join, _encode(blocks, parts))
     _check_output(output, overwrite)
     if output.exists():
         shutil.copymode(output, joined)
@@ -172,7 +190,7 @@ class _Blocks:
     def call(self, function: Callable[[Any], Any], argument: object) -> Any:
         return self._run(function, [(argument,)], [])[0]
 
-    def map(self, function: Callable[..., Any], boxes: dict[int, Bounds]) -> list[Any]:
+    def map(self, function: Callable[..., Any], boxes: dict[Any, Bounds]) -> list[Any]:
         """`function(index, pieces)` for each box."""
         cuts: list[Any] = []
         calls = [(index, self._pieces(bounds, cuts)) for index, bounds in boxes.items()]

@@ -1,13 +1,13 @@
 """Work from one file to another."""
 
 import os
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from . import _native
 from ._arrays import Coding, StrPath, may_replace
 from ._options import ReadOptions, reading, writing
 from ._remote import is_remote
-from ._volume import Volume
+from ._volume import Volume, volume_or_series
 
 
 def convert(
@@ -21,7 +21,7 @@ def convert(
     strip_metadata: bool = False,
     **options: Unpack[ReadOptions],
 ) -> None:
-    """Writes a volume in any readable format to the format that the ending of `path` names.
+    """Writes a volume or series in any readable format to the one that the ending of `path` names.
 
     It streams, so the volume need not fit in memory. `options` are those of `csvol.open`.
     `strip_metadata` leaves out the source's own header fields, which may name a person.
@@ -30,7 +30,7 @@ def convert(
     output = writing(brick, coding, may_replace(path, overwrite), strip_metadata)
     if is_remote(source):
         dtype = options.pop("dtype", None)
-        Volume(source, threads, **options).save(
+        volume_or_series(source, threads, **options).save(
             path,
             brick=brick,
             coding=coding,
@@ -45,7 +45,8 @@ def convert(
 class Salvage(NamedTuple):
     """What is left of a damaged file, and the boxes that were lost and now hold 0."""
 
-    volume: Volume
+    # A `Series` if the file is one.
+    volume: Volume | Any
     lost: list[tuple[slice, ...]]
 
 
@@ -62,4 +63,4 @@ def salvage(
     """
     data, lost = _native.salvage(os.fspath(source), path, overwrite, threads)
     boxes = [tuple(slice(start, stop) for start, stop in bounds) for bounds in lost]
-    return Salvage(Volume(data if path is None else path, threads), boxes)
+    return Salvage(volume_or_series(data if path is None else path, threads), boxes)

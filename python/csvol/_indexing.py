@@ -8,12 +8,12 @@ combination of some positions along each axis, or a list of points.
 import contextlib
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from . import _native
 from ._arrays import Array, Bounds, Order
 
 # Rising positions along one axis.
@@ -27,13 +27,21 @@ BATCH_POINTS = 1 << 21
 SLAB_VOXELS = 1 << 24
 
 
+class Lookup(Protocol):
+    def read_grid(self, axes: Sequence[tuple[int, int, int] | Array], out: Array) -> None: ...
+
+    def read_points(self, coordinates: Sequence[Array], out: Array) -> None: ...
+
+
 class Lazy(Protocol):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     order: Order
     brick: int
     level: int
-    _lookup: _native.Lookup
+
+    @property
+    def _lookup(self) -> Lookup: ...
 
     def _read_into(self, bounds: Bounds, out: Array) -> None: ...
 

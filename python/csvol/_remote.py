@@ -8,17 +8,18 @@ import os
 import pickle
 import uuid
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from . import _native, _ranges
 from ._options import ReadOptions, reading
 from ._ranges import BinaryFile
 
 # Dask unpickles a volume for each task. These are the readers that its last tasks opened.
-_reopened: dict[tuple[str, str], _native.Reader] = {}
+_reopened: dict[tuple[str, str], Any] = {}
 MOST_REOPENED = 4
 
 Place: TypeAlias = str | BinaryFile
+Opened = TypeVar("Opened", _native.Reader, _native.Series)
 
 
 class Remote:
@@ -37,15 +38,15 @@ class Remote:
                 "itself; pass the file that fsspec.open gives"
             )
 
-    def open(self, options: ReadOptions, threads: int | None) -> _native.Reader:
+    def open(self, kind: type[Opened], options: ReadOptions, threads: int | None) -> Opened:
         how = reading({**options, "storage_options": None})
         if self.version is None:
-            reader = self._open(how, threads)
+            reader = self._open(kind, how, threads)
             self.version = reader.remote_version()
             return reader
         key = (self.opening, repr(how))
         kept = _reopened.pop(key, None)
-        reader = self._open(how, threads) if kept is None else kept
+        reader = self._open(kind, how, threads) if kept is None else kept
         if reader.remote_version() != self.version:
             raise OSError(f"cannot read {self.name}: the file changed after it was opened")
         _reopened[key] = reader
@@ -53,13 +54,13 @@ class Remote:
             _reopened.pop(old, None)
         return reader
 
-    def _open(self, how: dict[str, Any], threads: int | None) -> _native.Reader:
+    def _open(self, kind: type[Opened], how: dict[str, Any], threads: int | None) -> Opened:
         if not isinstance(self.place, str):
-            return _native.Reader.from_ranges(_ranges.of_file(self.place), how, threads)
+            return kind.from_ranges(_ranges.of_file(self.place), how, threads)
         if is_web(self.place):
-            return _native.Reader.open(self.place, how, threads)
+            return kind.open(self.place, how, threads)
         ranges = _ranges.of_fsspec(self.place, self.storage_options)
-        return _native.Reader.from_ranges(ranges, how, threads)
+        return kind.from_ranges(ranges, how, threads)
 
     def __getstate__(self) -> dict[str, Any]:
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import os
+import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, SupportsIndex, TypeAlias, Unpack, overload
@@ -25,6 +26,7 @@ from ._segments import Segment, segments_of
 
 if TYPE_CHECKING:
     from ._editing import EditableVolume
+    from ._series import Series
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
 
@@ -54,7 +56,7 @@ class Volume(Analysis):
         self._version: object = None
         if remote := as_remote(source, options):
             self._source = remote
-            self._reader = remote.open(options, threads)
+            self._reader = remote.open(_native.Reader, options, threads)
             self._version = remote.token()
         elif isinstance(source, str | os.PathLike):
             self._source = os.path.abspath(source)
@@ -117,7 +119,7 @@ class Volume(Analysis):
 
     def lod(self, level: int) -> Volume:
         """The volume at a level of detail, from 0 to log2(brick)."""
-        volume = object.__new__(Volume)
+        volume = object.__new__(type(self))
         vars(volume).update(vars(self))
         volume._choose(level)
         return volume
@@ -389,6 +391,28 @@ def _as_bytes(data: Bytes) -> bytes:
     return data if isinstance(data, bytes) else memoryview(data).tobytes()
 
 
+def _is_pipe(path: StrPath) -> bool:
+    return os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode)
+
+
+def volume_or_series(source: Any, threads: int | None, **options: Any) -> Volume | Series:
+    """A series if the source has further axes, and `select` leaves any."""
+    from ._series import Series
+
+    is_bytes = isinstance(source, Bytes)
+    # A pipe cannot be opened twice.
+    is_pipe = isinstance(source, str | os.PathLike) and _is_pipe(source)
+    if not (is_pipe or (is_bytes and options.get("select"))):
+        try:
+            return Volume(source, threads, **options)
+        except ValueError as error:
+            if not hasattr(error, "_further_axis"):
+                raise
+    series = Series(source, threads, **options)
+    return series if series._further else series.frame()
+
+
+# `Any` stands for `Series`, so that code which takes the result for a volume passes type checks.
 @overload
 def open(
     source: StrPath | Bytes | BinaryFile,
@@ -397,7 +421,7 @@ def open(
     mode: Literal["r"] = ...,
     cache: int | None = ...,
     **options: Unpack[ReadOptions],
-) -> Volume: ...
+) -> Volume | Any: ...
 
 
 @overload
@@ -418,11 +442,12 @@ def open(
     mode: Literal["r", "r+"] = "r",
     cache: int | None = None,
     **options: Unpack[ReadOptions],
-) -> Volume:
+) -> Volume | Series:
     """Opens a .csvol file, or the bytes of one, without decoding it.
 
     `source` may also be the URL of a .csvol file, or one that is open for reading bytes; only what
     is indexed is then read. A local volume in any other readable format is compressed in memory.
+    A source with further axes, such as time or channels, opens as a `Series`.
 
     Args:
         mode: "r+" opens a .csvol file for writing, as an `EditableVolume`.
@@ -438,7 +463,7 @@ def open(
         from ._editing import open_for_editing
 
         return open_for_editing(source, mode, threads, cache, options)
-    return Volume(source, threads, cache=cache, **options)
+    return volume_or_series(source, threads, cache=cache, **options)
 
 
 def decompress(data: Bytes, threads: int | None = None, *, out: Array | None = None) -> Array:
@@ -448,7 +473,7 @@ def decompress(data: Bytes, threads: int | None = None, *, out: Array | None = N
         out: An array of that shape and type to fill and return. If it is contiguous in that memory
             order, no other is allocated.
     """
-    volume = Volume(_as_bytes(data), threads)
+    volume = volume_or_series(_as_bytes(data), threads)
     if out is None:
         return np.asarray(volume)
     if not isinstance(out, np.ndarray):

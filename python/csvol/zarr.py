@@ -11,7 +11,7 @@ from zarr.abc.codec import ArrayBytesCodec
 
 from ._arrays import Coding, Header, compress
 from ._native import FormatError
-from ._volume import Volume
+from ._volume import volume_or_series
 
 if TYPE_CHECKING:
     from zarr.core.array_spec import ArraySpec
@@ -24,8 +24,8 @@ __all__ = ["CsvolCodec"]
 class CsvolCodec(ArrayBytesCodec):
     """The `serializer` of an array of integers or booleans.
 
-    Chunks may have at most three axes longer than one. Zarr codes several chunks at once, so each
-    takes one thread.
+    A chunk with more than three axes longer than one is stored as a series. Zarr codes several
+    chunks at once, so each takes one thread.
     """
 
     is_fixed_size = False
@@ -60,7 +60,7 @@ class CsvolCodec(ArrayBytesCodec):
         return chunk_spec.prototype.buffer.from_bytes(data)
 
     async def _decode_single(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
-        volume = Volume(chunk_data.to_bytes(), threads=1)
+        volume = volume_or_series(chunk_data.to_bytes(), threads=1)
         dtype = chunk_spec.dtype.to_native_dtype()
         if (volume.shape, volume.dtype.name) != (chunk_spec.shape, dtype.name):
             raise FormatError(

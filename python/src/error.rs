@@ -1,6 +1,6 @@
 //! Errors as ordinary Python exceptions.
 
-use csv_format::{Error, Setting};
+use csv_format::{Error, Remedy, Setting};
 use library::front;
 use pyo3::exceptions::{PyFileExistsError, PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -64,6 +64,11 @@ pub fn exception(error: Error) -> PyErr {
             FormatError::new_err(message)
         }
         Error::OutOfMemory(_) => PyMemoryError::new_err(message),
+        // `csvol.open` knows a series by this.
+        Error::Fixable { remedy: Remedy::SelectAxis { axis, .. }, .. } => Python::attach(|py| {
+            let error = PyValueError::new_err(message);
+            error.value(py).setattr("_further_axis", axis).err().unwrap_or(error)
+        }),
         // A failure of the GPU.
         Error::Source(cause) if front::remedy(&*cause).is_some() => {
             PyRuntimeError::new_err(message)

@@ -2,10 +2,11 @@
 
 use crate::error::{exception, keyword, unreadable};
 use crate::layout::{Bounds, bounds_of, per_side};
+use crate::series::in_array;
 use crate::work::run;
-use csv_format::{Error, LabelType, Progress, Reader, Result};
+use csv_format::{Error, LabelType, Progress, Result, SeriesReader};
 use library::front::{self, Output, has_extension};
-use library::{OpenOptions, SaveOptions, Volume};
+use library::{OpenOptions, SaveOptions, Series, Volume};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use std::path::{Path, PathBuf};
@@ -19,7 +20,7 @@ pub struct Reading {
     select: Vec<String>,
     shape: Option<Vec<u64>>,
     dtype: Option<String>,
-    voxel_size: Option<Vec<f64>>,
+    pub voxel_size: Option<Vec<f64>>,
     round: bool,
 }
 
@@ -45,16 +46,6 @@ impl Reading {
             Some(per_side(volume.info(), "voxel_size", sizes, 1.0).map_err(exception)?);
         // The file has opened once, so now only the sizes can be at fault.
         open(Some(&options))?.map_err(exception)
-    }
-
-    /// Like [`open`](Self::open), for a `.csvol` file that is open already.
-    #[cfg(feature = "remote")]
-    pub fn apply(&self, reader: Reader, name: &Path) -> Result<Volume> {
-        let mut options = self.options()?;
-        let sizes = self.voxel_size.as_ref();
-        let sizes = sizes.map(|sizes| per_side(reader.info(), "voxel_size", sizes, 1.0));
-        options.voxel_size = sizes.transpose()?;
-        Volume::with_options(reader, name, &options)
     }
 
     pub fn options(&self) -> Result<OpenOptions> {
@@ -152,11 +143,12 @@ pub fn convert(
     if reading.shape.is_none() && front::is_csvol_file(&source) {
         writing.dtype = reading.dtype.take();
     }
-    let volume = reading.open(py, &source, threads)?;
+    let series = reading.open_series(py, &source, threads)?;
     run(py, threads, |progress| {
-        save(&volume, &path, &writing.options()?, progress)?;
+        crate::series::save(&series, &path, &writing.options()?, progress)?;
         if has_extension(&path, &["csvol"])
-            && let Some(warning) = front::intensity_warning(&Reader::open(&path)?, &source)?
+            && let Some(warning) =
+                front::intensity_warning(&SeriesReader::open(&path)?.frame(0)?, &source)?
         {
             tracing::warn!("{warning}");
         }
@@ -174,16 +166,18 @@ pub fn salvage(
     threads: Option<i64>,
 ) -> PyResult<(Bound<'_, PyBytes>, Vec<Bounds>)> {
     let (bytes, lost) = run(py, threads, |progress| {
-        let volume = Volume::salvage(&source)?;
-        let output = path.map(|path| volume.csvol_output(&path, overwrite)).transpose()?;
-        let lost = volume.condition(progress)?.lost;
-        let lost = lost.iter().map(|damage| bounds_of(volume.info(), damage.region)).collect();
+        let series = Series::salvage(&source)?;
+        let (info, first) = (series.info(), series.first());
+        let output = path.map(|path| first.csvol_output(&path, overwrite)).transpose()?;
+        let lost = series.condition(progress)?.lost.into_iter();
+        let lost = lost.map(|it| in_array(info, it.frame, bounds_of(&info.frame, it.region)));
+        let lost = lost.collect();
         let bytes = match output {
             Some(output) => {
-                let codec = volume.codec_with(&SaveOptions::default());
-                output.compress(volume.source(), &codec, progress).map(|_| Vec::new())
+                let codec = first.codec_with(&SaveOptions::default());
+                output.compress_series(&series, &codec, progress).map(|_| Vec::new())
             }
-            None => volume.compress(progress).and_then(|_| volume.to_bytes()),
+            None => series.compress(progress).and_then(|series| series.to_bytes()),
         };
         Ok((bytes?, lost))
     })?;

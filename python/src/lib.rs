@@ -18,6 +18,7 @@ mod reader;
 mod remote;
 #[cfg(feature = "render")]
 mod render;
+mod series;
 #[cfg(feature = "serve")]
 mod serve;
 mod warnings;
@@ -42,6 +43,10 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<reader::Reader>()?;
     #[cfg(feature = "serve")]
     module.add_class::<serve::Layer>().and(module.add_class::<serve::Server>())?;
+    module.add_class::<series::Series>()?;
+    module.add_function(wrap_pyfunction!(series::check_axes, module)?)?;
+    module.add_function(wrap_pyfunction!(series::compress_frames, module)?)?;
+    module.add_function(wrap_pyfunction!(series::join_frames, module)?)?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;
     module.add_function(wrap_pyfunction!(files::is_url, module)?)?;
     module.add_function(wrap_pyfunction!(files::shown_url, module)?)?;

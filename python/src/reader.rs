@@ -12,15 +12,36 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyBytes, PyDict};
 use std::collections::HashMap;
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 #[pyclass(frozen, module = "csvol._native")]
 pub struct Reader {
     pub volume: Volume,
     /// The volume's bricks.
     reader: csv_format::Reader,
-    /// The file that is mapped, if one is.
-    file: Option<File>,
+    file: Option<MappedFile>,
+}
+
+/// A file that is mapped, and its length then.
+#[derive(Clone)]
+pub struct MappedFile(Arc<File>, u64);
+
+impl MappedFile {
+    pub fn open(path: &Path) -> Option<Self> {
+        let file = path.is_file().then(|| File::open(path).ok())??;
+        let len = file.metadata().ok()?.len();
+        Some(Self(Arc::new(file), len))
+    }
+
+    /// Reading a mapped file that was cut short would end the process, and a notebook may hold a
+    /// volume for days, so its length is checked each time.
+    pub fn check(&self) -> Result<(), Error> {
+        match self.0.metadata().is_ok_and(|now| now.len() != self.1) {
+            true => Err(Error::Damaged("it has changed since it was opened".to_owned())),
+            false => Ok(()),
+        }
+    }
 }
 
 type Field<'a> = (&'a str, &'a [u8]);
@@ -43,15 +64,13 @@ impl Reader {
         run(py, threads, |progress| work(self.checked()?, progress))
     }
 
-    /// Reading a mapped file that was cut short would end the process, and a notebook may hold a
-    /// volume for days, so its length is checked each time.
+    pub fn of_compressed(volume: Volume, file: Option<MappedFile>) -> PyResult<Self> {
+        Ok(Self { reader: volume.reader().map_err(exception)?.clone(), volume, file })
+    }
+
+    /// The bricks, unless their file has changed.
     pub fn checked(&self) -> Result<&csv_format::Reader, Error> {
-        let length =
-            self.file.as_ref().and_then(|file| file.metadata().ok()).filter(|m| m.is_file());
-        if length.is_some_and(|now| now.len() != self.reader.file_len()) {
-            return Err(Error::Damaged("it has changed since it was opened".to_owned()));
-        }
-        Ok(&self.reader)
+        self.file.iter().try_for_each(MappedFile::check).map(|()| &self.reader)
     }
 
     fn info(&self) -> &csv_format::VolumeInfo {
@@ -74,9 +93,7 @@ impl Reader {
     fn open(py: Python, path: PathBuf, reading: Reading, threads: Option<i64>) -> PyResult<Self> {
         let volume = reading.open(py, &path, threads)?;
         if volume.is_compressed() {
-            let reader = volume.reader().map_err(exception)?.clone();
-            let file = path.is_file().then(|| File::open(&path).ok()).flatten();
-            return Ok(Self { volume, reader, file });
+            return Self::of_compressed(volume, MappedFile::open(&path));
         }
         let reader = run(py, threads, |progress| {
             let reader = volume.compress(progress)?;
@@ -103,15 +120,8 @@ impl Reader {
         reading: Reading,
         threads: Option<i64>,
     ) -> PyResult<Self> {
-        run(py, threads, |_| {
-            let (name, path) = (ranges.name.clone(), ranges.path.clone());
-            let reader = csv_format::Reader::from_source(ranges.into_source()?)?;
-            let mut volume = reading.apply(reader, &name)?;
-            if let Some(path) = path {
-                volume = volume.read_from(&path);
-            }
-            Ok(Self { reader: volume.reader()?.clone(), volume, file: None })
-        })
+        let volume = run(py, threads, |_| reading.open_ranges(ranges)?.into_volume())?;
+        Self::of_compressed(volume, None)
     }
 
     /// What tells a remote file from another that had its name: its size, a space, and a mark.

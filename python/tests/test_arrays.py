@@ -99,7 +99,7 @@ def test_whole_floats_become_integers():
         (["a"], {}, TypeError, "integers or booleans"),
         ([1j], {}, TypeError, "complex"),
         (np.ma.masked_equal([1, 2], 1), {}, TypeError, "mask"),
-        (np.zeros((2, 2, 2, 2), int), {}, ValueError, "4 axes"),
+        (np.zeros((0, 2, 2, 2), int), {}, ValueError, "axis 0 is empty"),
         ([1], {"brick": -7}, ValueError, "brick must be"),
         ([1], {"coding": "zip"}, ValueError, "zip"),
         ([1], {"threads": 0}, ValueError, "threads"),

@@ -58,7 +58,7 @@ def test_bad_input_raises_and_leaves_the_earlier_file(tmp_path):
     path.write_text("earlier")
     for array, options, error, words in [
         (ones / 2, {}, ValueError, "whole numbers"),
-        (da.ones((2,) * 4, dtype=int), {}, ValueError, "4 axes"),
+        (da.ones((2,) * 4, dtype=int), {"axes": "ttyx"}, ValueError, "two axes are named t"),
         (ones[ones > 0], {}, ValueError, "compute_chunk_sizes"),
         (ones.map_blocks(lambda block: block[1:], dtype=int), {}, ValueError, "promises"),
         (ones.map_blocks(lambda block: block * 999, dtype="u1"), {}, ValueError, "promises"),

@@ -57,7 +57,7 @@ def test_errors_name_keywords_and_a_pickle_keeps_them(tmp_path, blobs):
     with pytest.raises(ValueError, match=r"\(first, second\); choose one with dataset="):
         csvol.open(tmp_path / "a.h5")
     with pytest.raises(ValueError, match=r'select=\{"0": INDEX\}'):
-        csvol.open(tmp_path / "a.h5", dataset="second")
+        csvol.Volume(tmp_path / "a.h5", dataset="second")
     with pytest.raises(TypeError, match="data_set"):
         csvol.open(tmp_path / "a.h5", data_set="second")
     volume = csvol.open(tmp_path / "a.h5", dataset="second", select={0: 1}, voxel_size=(3, 2, 1))

@@ -36,8 +36,6 @@ def test_the_codec_is_found_without_importing_csvol(tmp_path, blobs):
 def test_what_it_cannot_store_or_read_raises(tmp_path):
     with pytest.raises(TypeError, match="float"):
         create({}, np.zeros(4), (4,))
-    with pytest.raises(ValueError, match="4 axes"):
-        create({}, np.zeros((2,) * 4, int), (2,) * 4)[:] = 1
     with pytest.raises(ValueError, match="brick"):
         CsvolCodec(brick=5)
     stored = create(tmp_path, np.zeros(4, int), (4,))
@@ -54,3 +52,10 @@ def test_cortex_is_at_most_a_third_of_zstd(cortex):
         stored[:] = cortex.T
         sizes.append(stored.nbytes_stored())
     assert 3 * sizes[0] <= sizes[1]
+
+
+def test_a_chunk_may_have_further_axes():
+    labels = np.arange(3 * 4 * 5 * 6, dtype=np.uint16).reshape(3, 4, 5, 6) // 9
+    stored = create({}, labels, (2, 4, 5, 3))
+    stored[:] = labels
+    assert np.array_equal(stored[:], labels)

@@ -8,13 +8,13 @@ mod source;
 
 pub use files::to_png;
 
-use crate::Options;
 use crate::command::{Command, Commands};
 use crate::dialog::Purpose;
 use crate::egui::{CentralPanel, Context, Frame, Panel, RichText, Ui, ViewportCommand};
 use crate::messages::Messages;
 use crate::panels::Tab;
 use crate::theme;
+use crate::{Options, SeriesSceneMaker};
 use files::Files;
 use session::{Arrangement, Session};
 
@@ -31,7 +31,10 @@ impl App {
         theme::install(ctx);
         let mut files = Files::new(options.render, options.spelling);
         if let Some(path) = options.volume {
-            files.open_volume(ctx, path, options.open, options.scene);
+            let of_first_frame = options.scene.map(|make| -> SeriesSceneMaker {
+                Box::new(|series| make(series.first().reader()?))
+            });
+            files.open_volume(ctx, path, options.open, options.series_scene.or(of_first_frame));
         }
         let (messages, arrangement) = Default::default();
         Self { messages, session: None, files, arrangement, help: false }
@@ -48,6 +51,8 @@ impl App {
         let modal = self.files.is_asking() || self.help;
         let mut commands = Commands(if modal { Vec::new() } else { Command::pressed(ui) });
         if let Some(session) = &mut self.session {
+            // What a dialog saves is the frame that was on show when it opened.
+            session.document.playing &= !self.files.is_asking();
             session.receive(&ctx, &mut self.messages);
         }
 
@@ -95,6 +100,8 @@ impl App {
             Command::Find => {
                 (session.panels.tab, session.panels.labels.focus_search) = (Tab::Labels, true)
             }
+            Command::NextFrame => session.timeline.step(true),
+            Command::PreviousFrame => session.timeline.step(false),
             Command::Maximise => session.toggle_maximised(),
             Command::Reset => session.reset_slices(),
             _ => {}

@@ -35,6 +35,9 @@ pub enum Command {
     Reset,
     CentreOnCursor,
     Guides,
+    Play,
+    NextFrame,
+    PreviousFrame,
     Maximise,
     Controls,
 }
@@ -49,7 +52,7 @@ const SHIFT: Modifiers = Modifiers::SHIFT;
 const CONTROL: Modifiers = Modifiers::COMMAND;
 
 /// A key with more modifiers stands before the same key with fewer, which would match it too.
-const KEYS: [(Command, Modifiers, Key); 28] = [
+const KEYS: [(Command, Modifiers, Key); 31] = [
     (OpenVolume, CONTROL, Key::O),
     (OpenTable, CONTROL, Key::T),
     (LoadScene, CONTROL, Key::L),
@@ -76,6 +79,9 @@ const KEYS: [(Command, Modifiers, Key); 28] = [
     (Reset, PLAIN, Key::R),
     (CentreOnCursor, PLAIN, Key::C),
     (Guides, PLAIN, Key::G),
+    (Play, PLAIN, Key::P),
+    (NextFrame, PLAIN, Key::CloseBracket),
+    (PreviousFrame, PLAIN, Key::OpenBracket),
     (Maximise, PLAIN, Key::Space),
     (Controls, PLAIN, Key::F1),
 ];
@@ -109,6 +115,9 @@ impl Command {
             Reset => "Reset",
             CentreOnCursor => "Centre on cursor",
             Guides => "Axes, cursor and scale",
+            Play => "Play",
+            NextFrame => "Next frame",
+            PreviousFrame => "Previous frame",
             Maximise => "Maximise the view",
             Controls => "Controls",
         };
@@ -137,6 +146,7 @@ impl Command {
             (OpenVolume | Quit | Controls | SaveScreenshot, _) => true,
             (_, None) => false,
             (Undo | Redo, Some(document)) => document.can_step(self == Undo),
+            (Play | NextFrame | PreviousFrame, Some(document)) => document.is_series,
             (FadeOthers, Some(document)) => (1..=MOST_STYLED).contains(&document.selected_count()),
             (
                 Isolate | Hide | Show | FlyTo | CopyLabels | Deselect | ExportMesh,
@@ -178,6 +188,7 @@ impl Command {
                 document.steer().0.target = Some(cursor);
             }
             Guides => document.guides ^= true,
+            Play => document.playing ^= true,
             _ => {}
         }
     }
@@ -215,6 +226,7 @@ impl Commands {
         let on = document.is_some_and(|document| match command {
             Ortho => document.scene.camera.ortho,
             Guides => document.guides,
+            Play => document.playing,
             Look(view) => document.scene.camera.view == view,
             _ => false,
         });

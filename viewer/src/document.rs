@@ -1,5 +1,6 @@
 //! The open volume and all that the user has set for it. Every view and panel works on this.
 
+use crate::current::CurrentFrame;
 use crate::egui::Color32;
 use crate::worker::Same;
 use csv_format::{Reader, VolumeInfo};
@@ -25,12 +26,17 @@ pub enum Click {
 }
 
 pub struct Document {
-    pub reader: Reader,
+    pub frame: CurrentFrame,
+    /// Whether there are other frames, and whether they follow each other by themselves.
+    pub is_series: bool,
+    pub playing: bool,
     pub scene: Scene,
     /// Copies of `scene` for other threads, as of the last [`sync`](Self::sync).
     pub shared: Same<Scene>,
     pub palette: Same<Palette>,
-    /// Only labels that the volume has.
+    /// What the camera is fitted to; see [`scene_to_fit`].
+    pub to_fit: Same<Scene>,
+    /// Only labels that the volume has, or had in another frame.
     pub selection: Same<LabelSet>,
     /// The label that was selected last.
     pub current: Option<i128>,
@@ -73,11 +79,25 @@ fn difference(from: &LabelSet, take: &LabelSet) -> LabelSet {
     kept.into_iter().collect()
 }
 
+/// Labels move and grow from frame to frame, so the camera of a series takes in the whole box,
+/// unless only some labels are shown.
+fn scene_to_fit(scene: &Same<Scene>, is_series: bool) -> Same<Scene> {
+    if !is_series || scene.transfer.show.is_some() {
+        return scene.clone();
+    }
+    let mut everything = Scene::clone(scene);
+    everything.transfer = Transfer::default();
+    everything.transfer.show_zero = true;
+    Same::new(everything)
+}
+
 impl Document {
-    pub fn new(reader: Reader, scene: Scene) -> Self {
+    pub fn new(frame: CurrentFrame, scene: Scene, is_series: bool) -> Self {
+        let (reader, shared) = (frame.reader(), Same::new(scene.clone()));
         let palette = Same::new(scene.transfer.palette(reader.info()));
         Self {
-            shared: Same::new(scene.clone()),
+            to_fit: scene_to_fit(&shared, is_series),
+            shared,
             committed: (palette.clone(), scene.transfer.clone()),
             palette,
             selection: Same::new(LabelSet::default()),
@@ -91,23 +111,47 @@ impl Document {
             started: false,
             undo: Vec::new(),
             redo: Vec::new(),
-            reader,
+            frame,
+            is_series,
+            playing: false,
             scene,
         }
     }
 
+    pub fn reader(&self) -> &Reader {
+        self.frame.reader()
+    }
+
     pub fn info(&self) -> &VolumeInfo {
-        self.reader.info()
+        self.reader().info()
+    }
+
+    /// Goes on with another frame. All that the user has set stays, and every view is drawn again.
+    pub fn show_frame(&mut self, index: u64, reader: Reader) {
+        self.sync();
+        self.frame.set(index, reader);
+        // The frame may have names and colours of its own, which is nothing to undo.
+        let palette = Same::new(self.scene.transfer.palette(self.info()));
+        if self.committed.0 == self.palette {
+            self.committed.0 = palette.clone();
+        }
+        self.palette = palette;
+        self.share_scene();
     }
 
     /// Brings `shared` and `palette` up to date with `scene`.
     pub fn sync(&mut self) {
         if self.shared.transfer != self.scene.transfer {
-            self.palette = Same::new(self.scene.transfer.palette(self.reader.info()));
+            self.palette = Same::new(self.scene.transfer.palette(self.info()));
         } else if *self.shared == self.scene {
             return;
         }
+        self.share_scene();
+    }
+
+    fn share_scene(&mut self) {
         self.shared = Same::new(self.scene.clone());
+        self.to_fit = scene_to_fit(&self.shared, self.is_series);
     }
 
     /// Ends a gesture, which makes its changes to the transfer function one step to undo.
@@ -234,7 +278,7 @@ impl Document {
     /// The camera, for the user to move.
     pub fn steer(&mut self) -> (&mut Camera, &VolumeInfo) {
         (self.fitted, self.destination) = (false, None);
-        (&mut self.scene.camera, self.reader.info())
+        (&mut self.scene.camera, self.frame.reader().info())
     }
 
     /// Has the camera fitted anew to what is visible.

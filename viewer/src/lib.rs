@@ -20,6 +20,7 @@
 
 mod app;
 mod command;
+mod current;
 mod dialog;
 mod document;
 mod guides;
@@ -31,6 +32,7 @@ mod slices;
 mod tests;
 mod text;
 mod theme;
+mod timeline;
 mod view3d;
 mod window;
 mod worker;
@@ -41,6 +43,7 @@ pub use window::{run, screenshot};
 
 use csv_format::{Reader, Setting};
 use eframe::egui;
+use library::Series;
 use renderer::{Scene, Size};
 use std::path::PathBuf;
 
@@ -48,16 +51,22 @@ use std::path::PathBuf;
 pub type SceneMaker =
     Box<dyn FnOnce(&Reader) -> Result<Scene, Box<dyn std::error::Error + Send + Sync>> + Send>;
 
+/// Like a [`SceneMaker`], for one that needs the labels of all frames.
+type SeriesSceneMaker = Box<dyn FnOnce(&Series) -> worker::Outcome<Scene> + Send>;
+
 /// What a window starts with.
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// A volume in any readable format. Without one the window asks for it.
+    /// A volume or a series in any readable format. Without one the window asks for it.
     pub volume: Option<PathBuf>,
     /// How to read `volume`.
     pub open: volume_io::OpenOptions,
     /// The scene to show `volume` in; the default scene if not set.
     pub scene: Option<SceneMaker>,
+    /// Takes the place of `scene`, which sees only the first frame of a series.
+    #[doc(hidden)]
+    pub series_scene: Option<SeriesSceneMaker>,
     /// How to render every volume.
     pub render: renderer::Options,
     /// The size of the window.

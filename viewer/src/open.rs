@@ -1,9 +1,9 @@
 //! Opens a volume, as far as it takes to know that it can replace the one on show.
 
-use crate::SceneMaker;
+use crate::SeriesSceneMaker;
 use crate::worker::{Meter, Outcome};
-use csv_format::{Error, Reader, Region};
-use library::Volume;
+use csv_format::{Error, Reader};
+use library::Series;
 use library::front::{self, scenes};
 use rayon::prelude::*;
 use renderer::{Device, Renderer, Scene};
@@ -19,7 +19,9 @@ const PROBE_CACHE: u64 = 64 << 20;
 /// A volume with all that its views need.
 pub struct Opened {
     pub path: PathBuf,
-    pub volume: Volume,
+    /// Compressed. A volume is a series with one frame.
+    pub series: Series,
+    /// Its first frame.
     pub reader: Reader,
     /// Whether no `.csvol` file holds it as it is shown.
     pub converted: bool,
@@ -35,29 +37,30 @@ pub struct Opened {
 pub fn open(
     path: PathBuf,
     how: &OpenOptions,
-    scene: Option<SceneMaker>,
+    scene: Option<SeriesSceneMaker>,
     options: renderer::Options,
     meter: &Meter,
 ) -> Outcome<Opened> {
-    let volume = Volume::open_with(&path, how)?;
-    let was_compressed = volume.is_compressed();
+    let series = Series::open_with(&path, how)?;
+    let was_compressed = series.is_compressed();
     if !was_compressed {
-        meter.start(Region::whole(volume.shape()).voxels());
+        meter.start(series.info().voxels());
     }
-    let reader = volume.compress(&|done| meter.advance(done))?.clone();
+    let series = series.compress(&|done| meter.advance(done))?;
+    let reader = series.first().reader()?.clone();
     let since = Instant::now();
     let warning = if was_compressed { None } else { front::intensity_warning(&reader, &path)? };
     if was_compressed && !reader.is_remote() && reader.file_len() <= CHECKED_BYTES {
         check_sums(&reader)?;
     }
     let converted = !was_compressed || how.voxel_size.is_some();
-    let scene = scene.map_or_else(|| Ok(Scene::default()), |make| make(&reader))?;
+    let scene = scene.map_or_else(|| Ok(Scene::default()), |make| make(&series))?;
     scenes::check(&scene, &reader)?;
     let mut probe = renderer::Options::default();
     (probe.device, probe.cache_bytes) = (Device::Cpu, PROBE_CACHE.min(options.cache_bytes));
     let [drawer, picker, surveyor] = [&options, &probe, &probe].map(|o| Renderer::new(&reader, o));
     let renderers = [drawer?, picker?, surveyor?];
-    Ok(Opened { path, volume, reader, converted, scene, renderers, options, warning, since })
+    Ok(Opened { path, series, reader, converted, scene, renderers, options, warning, since })
 }
 
 /// Checks every section's checksum, and decodes nothing.

@@ -138,7 +138,7 @@ impl Slice {
         lies.sort_by_key(|lie| lie.name);
         lies.map(|lie| Self {
             lie,
-            worker: Worker::new(ctx, plane::painter(document.reader.clone(), lie)),
+            worker: Worker::new(ctx, plane::painter(document.frame.clone(), lie)),
             shown: None,
             cursor: document.cursor,
             scrolled: 0.0,
@@ -202,7 +202,7 @@ impl Slice {
         commands.context_menu(&response, document);
         self.cursor = document.cursor;
 
-        let cut = map.cut(&document.reader, document.cursor, ui.pixels_per_point());
+        let cut = map.cut(document.reader(), document.cursor, ui.pixels_per_point());
         if let Some(cut) = cut.filter(|_| document.started) {
             let (palette, selection) = (document.palette.clone(), document.selection.clone());
             self.worker.ask(Order { cut, palette, selection });

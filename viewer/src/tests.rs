@@ -3,6 +3,7 @@
 mod analysis;
 mod files;
 mod screen;
+mod series;
 mod user;
 
 use crate::egui::{Event, Key, Modifiers, MouseWheelUnit, PointerButton, TouchPhase, vec2};

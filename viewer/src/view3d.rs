@@ -7,6 +7,7 @@ mod survey;
 pub use frames::Frames;
 
 use crate::command::Commands;
+use crate::current::CurrentFrame;
 use crate::document::{Click, Document, Spot};
 use crate::egui::emath::GuiRounding;
 use crate::egui::{
@@ -43,6 +44,8 @@ pub struct View3d {
     under_pointer: Option<Spot>,
     surveyor: Worker<Question, Answer>,
     bounds: Option<(Same<LabelSet>, Option<Region>)>,
+    /// The frame of a series that `bounds` were found in.
+    bounds_frame: u64,
     flight: Option<Flight>,
     /// The legend that was drawn last and the view's size then; its pixels and corner, if it fits.
     legend_for: Option<(Legend, Size)>,
@@ -59,18 +62,29 @@ pub fn click_of(response: &Response) -> Option<Click> {
 }
 
 impl View3d {
-    pub fn new(ctx: &Context, frames: Frames, [mut picker, mut surveyor]: [Renderer; 2]) -> Self {
+    pub fn new(
+        ctx: &Context,
+        frames: Frames,
+        [mut picker, mut surveyor]: [Renderer; 2],
+        frame: &CurrentFrame,
+    ) -> Self {
+        let (mut picked, mut surveyed) = (frame.clone(), frame.clone());
         Self {
             frames,
             size: Size::default(),
             picker: Worker::new(ctx, move |ray: Ray| {
+                picked.update_renderer(&mut picker)?;
                 Ok(picker.pick(&ray.scene, ray.size, ray.pixel)?)
             }),
             click: None,
             double_click: false,
             under_pointer: None,
-            surveyor: Worker::new(ctx, move |question| survey::answer(&mut surveyor, question)),
+            surveyor: Worker::new(ctx, move |question| {
+                surveyed.update_renderer(&mut surveyor)?;
+                survey::answer(&mut surveyor, question)
+            }),
             bounds: None,
+            bounds_frame: 0,
             flight: None,
             legend_for: None,
             legend: None,
@@ -123,14 +137,17 @@ impl View3d {
                         (document.cursor, document.landed) = (landing.voxel, landing.camera.height);
                         self.flight = Some(Flight::new(document.steer().0, landing.camera, now));
                     }
+                    (Some(_), Ok(_)) if document.is_series && document.scene.clip.is_none() => {
+                        messages.note("The selection is not in this frame.");
+                    }
                     (Some(_), Ok(_)) => messages.note("The selection lies outside the clip box."),
                     (_, Err(error)) => messages.error(error),
                     (None, _) => {}
                 }
             }
-            Some((Question::Bounds(labels), answer)) => {
+            Some((Question::Bounds(labels, frame), answer)) => {
                 let bounds = if let Ok(Answer::Bounds(bounds)) = answer { bounds } else { None };
-                self.bounds = Some((labels, bounds));
+                (self.bounds, self.bounds_frame) = (Some((labels, bounds)), frame);
             }
             Some((_, Err(error))) => {
                 document.started = true;
@@ -152,14 +169,15 @@ impl View3d {
         document.sync();
         let (scene, selection) = (&document.shared, &document.selection);
         if scene.camera.target.is_none() || scene.camera.height.is_none() {
-            return self.surveyor.ask(Question::Frame(scene.clone(), self.size));
+            return self.surveyor.ask(Question::Frame(document.to_fit.clone(), self.size));
         }
         if let Some(labels) = &document.destination {
             self.surveyor.ask(Question::Fly(scene.clone(), self.size, labels.clone()));
         } else if !selection.is_empty()
-            && self.bounds.as_ref().is_none_or(|(of, _)| of != selection)
+            && (self.bounds.as_ref().is_none_or(|(of, _)| of != selection)
+                || self.bounds_frame != document.frame.index())
         {
-            self.surveyor.ask(Question::Bounds(selection.clone()));
+            self.surveyor.ask(Question::Bounds(selection.clone(), document.frame.index()));
         }
         let gesture = ctx.input(|input| {
             input.pointer.any_down()

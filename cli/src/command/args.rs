@@ -3,7 +3,7 @@
 use crate::command::console::{self, Bar};
 use anyhow::{Result, anyhow};
 use csv_format::{BrickSize, Coding, Error, LabelType, Options, Reader, Region};
-use library::{Volume, front};
+use library::{Series, Volume, front};
 use std::path::Path;
 use volume_io::{OpenOptions, Select};
 
@@ -47,11 +47,46 @@ impl SourceArgs {
         Volume::open_with(path, &self.options()).map_err(about(path))
     }
 
-    /// Every file and folder that [`open`](Self::open) reads.
+    /// Like [`open`](Self::open), with the further axes that no selection takes away.
+    pub fn open_series(&self, path: &Path) -> Result<Series> {
+        Series::open_with(path, &self.options()).map_err(about(path))
+    }
+
+    /// Every file and folder that [`open_series`](Self::open_series) reads.
     #[cfg(feature = "viewer")]
     pub fn files(&self, path: &Path) -> Result<Vec<std::path::PathBuf>> {
-        self.open(path)?.files().map_err(about(path))
+        self.open_series(path)?.first().files().map_err(about(path))
     }
+}
+
+/// Which frames to take of a `.csvol` file.
+#[derive(clap::Args)]
+pub struct SelectArgs {
+    /// The channel or time point to take from a series, such as t=0; may be repeated
+    #[arg(long, value_name = "AXIS=INDEX")]
+    select: Vec<Select>,
+}
+
+impl SelectArgs {
+    /// Opens a `.csvol` file.
+    pub fn open(&self, path: &Path) -> Result<Series> {
+        Series::open_csvol(path).and_then(|all| self.apply(&all)).map_err(about(path))
+    }
+
+    pub fn apply(&self, series: &Series) -> Result<Series, Error> {
+        series.select_by(&self.select)
+    }
+}
+
+/// Like [`compress_in_memory`], for all frames.
+pub fn compress_all_in_memory(series: &Series, path: &Path) -> Result<Series> {
+    if series.is_compressed() {
+        return Ok(series.clone());
+    }
+    let compressed = Bar::during("compressing", series.info().voxels(), |it| series.compress(it));
+    let compressed = compressed.map_err(about(path))?;
+    console::warn(front::intensity_warning(compressed.first().reader()?, path)?);
+    Ok(compressed)
 }
 
 /// Gives a volume its bricks, with a progress bar, if it has none yet.
@@ -91,15 +126,7 @@ pub fn open_or_receive(path: &Path, options: &OpenOptions) -> Result<Volume, Err
     if !path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
         return Volume::open_with(path, options);
     }
-    let volume = Volume::open_csvol(path)?;
-    let mut geometry = volume.info().geometry.clone();
-    geometry.voxel_size = options.voxel_size.unwrap_or(geometry.voxel_size);
-    volume.with_geometry(geometry)
-}
-
-/// Opens a `.csvol` file.
-pub fn open_csvol(path: &Path) -> Result<Reader> {
-    front::open_reader(path).map_err(about(path))
+    Series::open_with(path, options)?.into_volume()
 }
 
 /// Puts a file's name before an error in its content.

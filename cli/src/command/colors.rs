@@ -1,7 +1,7 @@
 //! The options for tables, which `render` and `view` share.
 
 use anyhow::{Result, bail};
-use csv_format::Reader;
+use library::Series;
 use library::front::scenes;
 use renderer::{ColorBy, ColorMap, LabelTable, Transfer};
 use std::path::PathBuf;
@@ -60,7 +60,7 @@ fn filter(text: &str) -> Result<(String, [f64; 2]), &'static str> {
 
 impl ColorArgs {
     /// Overrides what a scene file has set.
-    pub fn apply(&self, transfer: &mut Transfer, reader: &Reader) -> Result<()> {
+    pub fn apply(&self, transfer: &mut Transfer, series: &Series) -> Result<()> {
         if let Some(path) = &self.colors {
             transfer.table = Some(LabelTable::read(path)?);
         }
@@ -81,7 +81,7 @@ impl ColorArgs {
             }
             return Ok(());
         };
-        crate::command::console::warn(scenes::table_warnings(table, reader)?);
+        crate::command::console::warn(scenes::table_warnings_of_all(table, series)?);
         Ok(())
     }
 }

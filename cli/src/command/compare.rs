@@ -1,15 +1,16 @@
 //! `csvol compare`.
 
-use crate::command::args::open_or_receive;
+use crate::command::args::{about, open_or_receive};
 use crate::command::console::{self, Bar};
 use crate::command::output::{Output, check_distinct};
 use crate::command::pair::{about_either, about_with_prefix, warn_of_axis_orders};
-use anyhow::Result;
-use csv_format::{LabelType, Region};
+use anyhow::{Result, ensure};
+use csv_format::{Error, LabelType, Region, Remedy};
 use indicatif::HumanCount;
 use library::analysis::{Comparison, Division};
 use library::front::reports;
 use serde_json::{Map, Value, json};
+use std::cell::Cell;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use volume_io::{OpenOptions, Select};
@@ -42,6 +43,9 @@ pub struct Args {
     /// Replace outputs that exist
     #[arg(short, long)]
     force: bool,
+    /// The channel or time point of whichever of the two is a series, such as t=0; may be repeated
+    #[arg(long, value_name = "AXIS=INDEX", help_heading = "Reading the sources")]
+    select: Vec<Select>,
     /// The volume to take from a TRUTH that holds several
     #[arg(long, value_name = "NAME", help_heading = "Reading the sources")]
     truth_dataset: Option<String>,
@@ -62,15 +66,30 @@ pub struct Args {
 type Report = fn(&mut dyn Write, &Comparison) -> io::Result<()>;
 
 pub fn run(args: Args) -> Result<()> {
+    let is_selected = Cell::new(false);
     let open = |path: &Path, role: &str, dataset: Option<String>, select: Vec<Select>| {
         let mut options = OpenOptions::default();
         options.dataset = dataset;
         options.select = select;
         options.round = args.round;
-        open_or_receive(path, &options).map_err(about_with_prefix(path, role))
+        let opened = match open_or_receive(path, &options) {
+            Err(Error::Fixable { remedy: Remedy::SelectAxis { .. }, .. })
+                if !args.select.is_empty() =>
+            {
+                is_selected.set(true);
+                options.select.extend_from_slice(&args.select);
+                return open_or_receive(path, &options).map_err(about(path));
+            }
+            opened => opened,
+        };
+        opened.map_err(about_with_prefix(path, role))
     };
     let truth = open(&args.truth, "truth", args.truth_dataset, args.truth_select)?;
     let test = open(&args.test, "test", args.test_dataset, args.test_select)?;
+    ensure!(
+        args.select.is_empty() || is_selected.get(),
+        "neither volume has an axis left to select from; leave out --select"
+    );
     let paths = [&args.table, &args.per_label, &args.matches].map(Option::as_ref);
     check_distinct(paths)?;
     let all_reports: [Report; 3] = [reports::overlaps, reports::label_scores, reports::matches];

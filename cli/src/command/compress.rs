@@ -1,15 +1,15 @@
 //! `csvol compress`.
 
-use crate::command::args::{CodecArgs, SourceArgs, about, open_csvol};
+use crate::command::args::{CodecArgs, SourceArgs, about};
 use crate::command::console;
 use crate::command::output::Output;
 use anyhow::Result;
-use library::{SaveOptions, front};
+use library::{SaveOptions, Series, front};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A file, a folder of slices or chunks, or a pattern such as 'x{x}y{y}z{z}.h5'
+    /// A file, a folder of slices or chunks, or a pattern such as 'x{x}y{y}z{z}.h5' or 't{t}.tif'
     #[arg(value_name = "IN")]
     input: PathBuf,
     /// The .csvol file to write [default: IN with the extension .csvol]
@@ -28,14 +28,16 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let volume = args.source.open(&args.input)?;
+    let series = args.source.open_series(&args.input)?;
     let path = args.output.map_or_else(|| front::default_output(&args.input), Ok)?;
-    let output = Output::guarded(volume.csvol_output(&path, args.force)?)?;
+    let output = Output::guarded(series.first().csvol_output(&path, args.force)?)?;
     let mut options = SaveOptions::default();
     options.strip_metadata = args.strip_metadata;
-    output
-        .compress(&options.apply(volume.source()), &args.codec.options())
-        .map_err(about(&args.input))?;
-    console::warn(front::intensity_warning(&open_csvol(&path)?, &args.input)?);
+    let about = about(&args.input);
+    let series = series.converted(&options).map_err(&about)?;
+    output.compress_series(&series, &args.codec.options()).map_err(&about)?;
+    let written = Series::open_csvol(&path).map_err(crate::command::args::about(&path))?;
+    console::warn(front::intensity_warning(written.first().reader()?, &args.input)?);
+    console::warn(front::stack_warning(series.info(), &args.input, &console::flag));
     Ok(())
 }

@@ -4,7 +4,7 @@
 
 use crate::command::{interrupt, secrets};
 use anyhow::{Context, Result};
-use csv_format::{Progress, Setting};
+use csv_format::{Progress, SeriesInfo, Setting};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use library::front;
 pub use library::front::{count, harmless, is_active, size};
@@ -145,6 +145,11 @@ pub fn results(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(
     }
 }
 
+/// Like [`results`], while a progress bar is on show. `write` must neither log nor advance it.
+pub fn results_so_far(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    BARS.suspend(|| results(write))
+}
+
 /// A progress bar, which is erased when it is dropped.
 pub struct Bar {
     bar: ProgressBar,
@@ -192,6 +197,19 @@ impl Drop for Bar {
 /// Three sides such as `512 × 512 × 256`.
 pub fn sides<T: Display>([x, y, z]: [T; 3]) -> String {
     format!("{x} × {y} × {z}")
+}
+
+/// Such as `40 frames (t: 20, c: 2)`.
+pub fn frames(series: &SeriesInfo) -> String {
+    format!("{} {}", count(series.frame_count(), "frame"), series.listed_axes())
+}
+
+/// Such as ` of frame t=3`, or nothing for a volume.
+pub fn of_frame(series: &SeriesInfo, index: u64) -> String {
+    match series.axes.is_empty() {
+        true => String::new(),
+        false => format!(" of frame {}", series.frame_name(index)),
+    }
 }
 
 /// How `stored` bytes compare with `raw` ones, such as `0.47% of 537 MB`.

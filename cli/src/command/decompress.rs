@@ -1,10 +1,10 @@
 //! `csvol decompress`.
 
-use crate::command::args::about;
+use crate::command::args::{SelectArgs, about};
 use crate::command::output::Output;
 use anyhow::Result;
-use csv_format::{LabelType, Region, Source};
-use library::{SaveOptions, Volume};
+use csv_format::{LabelType, Region};
+use library::{SaveOptions, Series};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -21,6 +21,8 @@ pub struct Args {
     /// Only this box, in the voxels of the chosen level
     #[arg(long, value_name = "X0:X1,Y0:Y1,Z0:Z1")]
     region: Option<Region>,
+    #[command(flatten)]
+    select: SelectArgs,
     /// Where bricks are decoded
     #[arg(long, value_enum, default_value_t = Device::Cpu)]
     device: Device,
@@ -48,26 +50,27 @@ enum Device {
 pub fn run(args: Args) -> Result<()> {
     let about = about(&args.input);
     let opened = match args.salvage {
-        true => Volume::salvage(&args.input),
-        false => Volume::open_csvol(&args.input),
+        true => Series::salvage(&args.input),
+        false => Series::open_csvol(&args.input),
     };
-    let volume = opened.map_err(&about)?;
-    let part = volume.part(args.lod, args.region)?;
-    let output = Output::guarded(volume.output(&args.output, args.force)?)?;
+    let series = opened.and_then(|all| args.select.apply(&all)).map_err(&about)?;
+    let part = series.part(args.lod, args.region)?;
+    let output = Output::guarded(series.output(&args.output, args.force)?)?;
     let mut options = SaveOptions::default();
     options.label_type = args.dtype;
     options.strip_metadata = args.strip_metadata;
-    let codec = volume.codec_with(&options);
-    let write = |source: &dyn Source| output.volume(&options.apply(source), &codec).map_err(&about);
+    let codec = series.first().codec_with(&options);
+    let write = |frames: Series| {
+        frames.converted(&options).and_then(|it| output.series(&it, &codec)).map_err(&about)
+    };
     match args.device {
-        Device::Cpu => write(part.source()),
+        Device::Cpu => write(part),
         #[cfg(feature = "render")]
         Device::Gpu => {
-            let decoded =
-                library::front::scenes::decode_on_gpu(volume.reader()?, args.lod, args.region);
-            let (source, name) = decoded.map_err(&about)?;
+            let decoded = library::front::scenes::decode_on_gpu(&series, args.lod, args.region);
+            let (decoded, name) = decoded.map_err(&about)?;
             crate::command::console::summary(format!("decoding on the GPU ({name})"));
-            write(&source)
+            write(decoded)
         }
     }
 }

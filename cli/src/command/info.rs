@@ -1,10 +1,12 @@
 //! `csvol info`.
 
-use crate::command::args::{about, open_csvol};
+use crate::command::args::{SelectArgs, about};
 use crate::command::console::{self, harmless, sides};
 use anyhow::Result;
-use csv_format::{Geometry, MemoryOrder, Metadata, Reader};
+use csv_format::{Geometry, MemoryOrder, Metadata, Reader, SeriesAxis, SeriesInfo, SeriesReader};
+use library::front::by_place;
 use serde_json::{Number, Value, json};
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -16,29 +18,92 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    select: SelectArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let reader = open_csvol(&args.input)?;
-    let labels = reader.labels().map_err(about(&args.input))?.len() as u64;
-    console::results(|out| (if args.json { as_json } else { as_text })(&reader, labels, out))
+    let (series, about) = (args.select.open(&args.input)?, about(&args.input));
+    let first = series.first().reader().map_err(&about)?;
+    let labels = series.labels().map_err(&about)?.len() as u64;
+    let is_whole = |file: &&SeriesReader| file.info().axes == series.info().axes;
+    let bytes = match series.file().filter(is_whole) {
+        Some(file) => file.file_len(),
+        None => series.remap_to(&HashMap::new(), &mut io::sink(), &|_| true).map_err(&about)?,
+    };
+    let facts = Facts { series: series.info(), first, labels, bytes };
+    console::results(|out| (if args.json { as_json } else { as_text })(facts, out))
+}
+
+struct Facts<'a> {
+    series: &'a SeriesInfo,
+    first: &'a Reader,
+    labels: u64,
+    /// Of the file, or of one with only the selected frames.
+    bytes: u64,
+}
+
+/// The further axes in the order of the array.
+fn axes(series: &SeriesInfo) -> impl Iterator<Item = &SeriesAxis> {
+    by_place(&series.axes).into_iter().map(|axis| &series.axes[axis])
+}
+
+fn axis_line(axis: &SeriesAxis) -> String {
+    const NAMES_SHOWN: usize = 8;
+    let mut line = format!("{}: {}", axis.label(), axis.len);
+    if let Some(step) = axis.step {
+        line += format!(", in steps of {step} {}", axis.unit).trim_end();
+    }
+    if axis.origin != 0.0 {
+        line += format!(", from {} {}", axis.origin, axis.unit).trim_end();
+    }
+    if !axis.names.is_empty() {
+        let more = if axis.names.len() > NAMES_SHOWN { ", ..." } else { "" };
+        let shown = &axis.names[..axis.names.len().min(NAMES_SHOWN)];
+        line += &format!(" ({}{more})", shown.join(", "));
+    }
+    line
+}
+
+fn axis_json(axis: &SeriesAxis) -> Value {
+    json!({
+        "name": axis.name,
+        "length": axis.len,
+        "place": axis.place,
+        "step": axis.step,
+        "origin": axis.origin,
+        "unit": axis.unit,
+        "names": axis.names,
+    })
 }
 
 fn order(reader: &Reader) -> &'static str {
     if reader.info().order == MemoryOrder::C { "C" } else { "F" }
 }
 
-fn as_text(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> {
-    let (info, bytes) = (reader.info(), reader.file_len());
+fn as_text(facts: Facts<'_>, out: &mut dyn Write) -> io::Result<()> {
+    let Facts { series, first: reader, labels, bytes } = facts;
+    let info = reader.info();
     let (geometry, plain) = (&info.geometry, Geometry::default());
     let mut line =
         |name: &str, value: String| writeln!(out, "{name:<12}{}", harmless(value.trim()));
     line("shape", format!("{} (x, y, z)", sides(info.shape)))?;
-    line("array", format!("{:?} in {} order", info.array_shape(), order(reader)))?;
+    if !series.axes.is_empty() {
+        line("frames", series.frame_count().to_string())?;
+    }
+    axes(series).try_for_each(|axis| line("axis", axis_line(axis)))?;
+    line("array", format!("{:?} in {} order", series.array_shape(), order(reader)))?;
     line("dtype", info.label_type.to_string())?;
     line("labels", indicatif::HumanCount(labels).to_string())?;
     if !info.segments.is_empty() {
-        line("segments", format!("{} with a name or colour", info.segments.len()))?;
+        line(
+            "segments",
+            format!(
+                "{} with a name or colour{}",
+                info.segments.len(),
+                if series.axes.is_empty() { "" } else { " in the first frame" }
+            ),
+        )?;
     }
     line("voxel size", format!("{} {}", sides(geometry.voxel_size), geometry.unit))?;
     if geometry.origin != plain.origin {
@@ -51,8 +116,9 @@ fn as_text(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
     let brick = reader.brick_size();
     line("brick", format!("{brick}, with levels 0 to {}", brick.levels()))?;
     line("coding", reader.coding().to_string())?;
-    line("chunks", format!("{} of {}", reader.chunk_count(), sides(reader.chunk_shape())))?;
-    let share = console::share(bytes, info.raw_bytes());
+    let chunks = reader.chunk_count() * series.frame_count();
+    line("chunks", format!("{chunks} of {}", sides(reader.chunk_shape())))?;
+    let share = console::share(bytes, series.raw_bytes());
     line("size", format!("{}, {share}", console::count(bytes, "byte")))?;
     line("version", reader.version().to_string())?;
     if let Some(metadata) = &info.metadata {
@@ -98,7 +164,8 @@ fn metadata_json(metadata: &Metadata) -> Value {
     json!({ "format": metadata.format(), "fields": fields.collect::<Vec<_>>() })
 }
 
-fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> {
+fn as_json(facts: Facts<'_>, out: &mut dyn Write) -> io::Result<()> {
+    let Facts { series, first: reader, labels, bytes } = facts;
     let info = reader.info();
     let segments = info.segments.iter().map(|segment| {
         let label = Number::from_i128(info.label_type.value(segment.label));
@@ -106,7 +173,7 @@ fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
     });
     let mut object = json!({
         "shape": info.shape,
-        "array_shape": info.array_shape(),
+        "array_shape": series.array_shape(),
         "order": order(reader),
         "dtype": info.label_type.to_string(),
         "labels": labels,
@@ -120,13 +187,17 @@ fn as_json(reader: &Reader, labels: u64, out: &mut dyn Write) -> io::Result<()> 
         "max_lod": reader.brick_size().levels(),
         "coding": reader.coding().to_string(),
         "chunk_shape": reader.chunk_shape(),
-        "chunks": reader.chunk_count(),
-        "bytes": reader.file_len(),
-        "raw_bytes": info.raw_bytes(),
+        "chunks": reader.chunk_count() * series.frame_count(),
+        "bytes": bytes,
+        "raw_bytes": series.raw_bytes(),
         "version": reader.version(),
     });
     if let Some(metadata) = &info.metadata {
         object["metadata"] = metadata_json(metadata);
+    }
+    if !series.axes.is_empty() {
+        object["frames"] = series.frame_count().into();
+        object["axes"] = axes(series).map(axis_json).collect();
     }
     // JSON itself escapes only the lowest control characters.
     for c in object.to_string().chars() {

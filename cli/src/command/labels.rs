@@ -1,13 +1,14 @@
 //! `csvol labels`.
 
-use crate::command::args::{SourceArgs, about, compress_in_memory, open_or_receive};
-use crate::command::console::{self, Bar};
+use crate::command::args::{SourceArgs, about, compress_all_in_memory};
+use crate::command::console::{self, Bar, harmless};
 use crate::command::pair::{about_either, about_with_prefix, warn_of_axis_orders};
 use anyhow::{Context, Result, ensure};
-use csv_format::Region;
-use library::analysis::Intensity;
-use library::front::reports;
-use library::{ImageFile, Volume};
+use csv_format::{Error, Region, SeriesSource, VolumeInfo};
+use library::front::reports::{self, Rows};
+use library::front::{ImageSeries, Pairing};
+use library::{Series, Volume};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use volume_io::{OpenOptions, Select};
 
@@ -39,51 +40,111 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let volume =
-        open_or_receive(&args.input, &args.source.options()).map_err(about(&args.input))?;
-    let image = args.image.as_ref().map(|path| args.open_image(path)).transpose()?;
-    let reader = compress_in_memory(&volume, &args.input)?;
-    let (info, about) = (reader.info(), about(&args.input));
-    let (label_type, voxels) = (info.label_type, Region::whole(info.shape).voxels());
+    let series = args.source.open_series(&args.input)?;
+    let image = args.image.as_ref().map(|path| args.open_image(path, &series)).transpose()?;
+    let series = compress_all_in_memory(&series, &args.input)?;
     if let Some(value) = args.find {
-        let label = label_type
-            .label(value)
-            .with_context(|| format!("{value} is not a {label_type} label"))?;
-        let chunks = reader.chunks_with(label).map_err(about)?;
-        ensure!(!chunks.is_empty(), "{} has no label {value}", args.input.display());
-        console::results(|out| chunks.iter().try_for_each(|chunk| writeln!(out, "{chunk}")))
+        args.print_chunks_with(&series, value)
     } else if args.list {
-        let labels = reader.labels().map_err(about)?;
+        let labels = series.labels().map_err(about(&args.input))?;
+        let label_type = series.info().frame.label_type;
         console::results(|out| {
             labels.iter().try_for_each(|&label| writeln!(out, "{}", label_type.value(label)))
         })
     } else if args.measure || image.is_some() {
-        let intensities = image.map(|image| args.intensities(&volume, &image)).transpose()?;
-        let all = Bar::during("measuring", voxels, |progress| volume.measure(progress));
-        let all = all.map_err(about)?;
-        console::results(|out| reports::measurements(out, info, &all, intensities.as_deref()))
+        args.print_measurements(series, image)
     } else {
-        let all = Bar::during("measuring", voxels, |progress| reader.label_stats(progress));
-        let all = all.map_err(about)?;
-        console::results(|out| reports::label_stats(out, info, &all))
+        let bar = Bar::new("measuring", series.info().voxels());
+        let count = |_, frame: &Volume| frame.reader()?.label_stats(&|done| bar.advance(done));
+        let write = |out: &mut dyn Write, rows: &Rows<'_>, all: Vec<_>| {
+            reports::label_stats(out, rows, &all)
+        };
+        print_table(&series, count, write, about(&args.input))
     }
 }
 
+/// Prints one table with the rows of each frame, as soon as `work` has found them.
+fn print_table<T: Send>(
+    series: &Series,
+    work: impl Fn(u64, &Volume) -> Result<T, Error> + Sync,
+    write: impl Fn(&mut dyn Write, &Rows<'_>, T) -> io::Result<()>,
+    about: impl Fn(Error) -> anyhow::Error,
+) -> Result<()> {
+    let mut has_names = false;
+    let note_names = |_, found: bool| {
+        has_names |= found;
+        Ok(())
+    };
+    series.for_each_frame(|_, it| Ok(reports::has_names(it.info())), note_names).map_err(&about)?;
+    let print = |frame, (info, found): (VolumeInfo, T)| {
+        let rows = Rows { series: series.info(), frame, info: &info, has_names };
+        console::results_so_far(|out| write(out, &rows, found))
+    };
+    let printed =
+        series.for_each_frame(|index, it| Ok((it.info().clone(), work(index, it)?)), print);
+    printed.map_err(|error| error.downcast().map_or_else(|other| other, about))
+}
+
 impl Args {
-    fn open_image(&self, path: &Path) -> Result<ImageFile> {
+    fn open_image(&self, path: &Path, labels: &Series) -> Result<(ImageSeries, Pairing)> {
         let mut options = OpenOptions::default();
         options.dataset.clone_from(&self.image_dataset);
         options.select.clone_from(&self.image_select);
-        ImageFile::open(path, &options).map_err(about_with_prefix(path, "image"))
+        let about = about_with_prefix(path, "image");
+        let image = ImageSeries::open(path, &options).map_err(&about)?;
+        let Some(pairing) = Pairing::new(labels.info(), image.series.info()) else {
+            // That error names the axis to select from, in the terms of the image's format.
+            let refusal = library::ImageFile::open(path, &options).err();
+            return Err(about(refusal.unwrap_or_else(|| image.series.info().needs_selection())));
+        };
+        Ok((image, pairing))
     }
 
-    fn intensities(&self, volume: &Volume, image: &ImageFile) -> Result<Vec<Intensity>> {
-        let path = self.image.as_deref().unwrap_or(&self.input);
-        warn_of_axis_orders([(&self.input, volume.info()), (path, image.info())]);
-        let voxels = Region::whole(volume.shape()).voxels();
-        Bar::during("reading the image", voxels, |progress| {
-            volume.intensities(image.image(), progress)
+    fn print_chunks_with(&self, series: &Series, value: i128) -> Result<()> {
+        let (info, mut found) = (series.info(), Vec::<(Region, u64)>::new());
+        let label_type = info.frame.label_type;
+        let label = label_type
+            .label(value)
+            .with_context(|| format!("{value} is not a {label_type} label"))?;
+        let note = |index, chunks: Vec<Region>| {
+            found.extend(chunks.into_iter().map(|chunk| (chunk, index)));
+            Ok(())
+        };
+        let search = |_, frame: &Volume| frame.reader()?.chunks_with(label);
+        series.for_each_frame(search, note).map_err(about(&self.input))?;
+        ensure!(!found.is_empty(), "{} has no label {value}", self.input.display());
+        console::results(|out| {
+            found.iter().try_for_each(|&(chunk, index)| {
+                writeln!(out, "{chunk}{}", harmless(console::of_frame(info, index)))
+            })
         })
-        .map_err(about_either([&self.input, path]))
+    }
+
+    fn print_measurements(
+        &self,
+        mut series: Series,
+        image: Option<(ImageSeries, Pairing)>,
+    ) -> Result<()> {
+        let path = self.image.as_deref().unwrap_or(&self.input);
+        if let Some((ImageSeries { series: image, .. }, _)) = &image {
+            warn_of_axis_orders([(&self.input, &series.info().frame), (path, &image.info().frame)]);
+            // Frames that share one image must not read it at once either.
+            if image.reads_in_order() || image.info().frame_count() < series.info().frame_count() {
+                series = series.read_in_order();
+            }
+        }
+        let passes = 1 + u64::from(image.is_some());
+        let bar = Bar::new("measuring", passes * series.info().voxels());
+        let progress = |done| bar.advance(done);
+        let measure = |index, frame: &Volume| {
+            let intensities = image.as_ref().map(|(image, pairing)| {
+                frame.intensities(image.frame(pairing.their_frame(index))?.image(), &progress)
+            });
+            Ok((intensities.transpose()?, frame.measure(&progress)?))
+        };
+        let write = |out: &mut dyn Write, rows: &Rows<'_>, found: (Option<Vec<_>>, Vec<_>)| {
+            reports::measurements(out, rows, &found.1, found.0.as_deref())
+        };
+        print_table(&series, measure, write, about_either([&self.input, path]))
     }
 }

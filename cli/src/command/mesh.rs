@@ -88,7 +88,7 @@ pub fn run(args: Args) -> Result<()> {
         tracing::warn!("the volume has no label {absent}");
     }
     options.transfer = scene.transfer;
-    args.colors.apply(&mut options.transfer, reader)?;
+    args.colors.apply(&mut options.transfer, &volume.clone().into())?;
 
     let bar = Bar::new("meshing", Region::whole(volume.shape()).voxels());
     let saved = volume.save_meshes(output.path(), &options, &|done| bar.advance(done));

@@ -3,7 +3,7 @@
 use crate::command::console::{self, Bar};
 use crate::command::interrupt;
 use anyhow::{Result, ensure};
-use csv_format::{AtomicFile, Error, Options, Region, Source, VolumeInfo};
+use csv_format::{AtomicFile, Error, Options, Region, SeriesSource, Source, VolumeInfo};
 use library::front::{self, has_extension};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -95,6 +95,41 @@ impl Output {
         let bar = Bar::new("writing", Region::whole(shape).voxels());
         self.0.volume(source, options, &|done| bar.advance(done))?;
         self.summarise(format!("{} {label_type}", console::sides(shape)), bar.finish());
+        console::warn(front::Output::caution(self.path(), label_type, &console::flag));
+        Ok(())
+    }
+
+    /// Like [`compress`](Self::compress), for a series.
+    pub fn compress_series(
+        &self,
+        source: &dyn SeriesSource,
+        options: &Options,
+    ) -> Result<(), Error> {
+        let info = source.info();
+        if info.axes.is_empty() {
+            return self.compress(&*source.frame(0)?, options);
+        }
+        let bar = Bar::new("compressing", info.voxels());
+        let bytes = self.0.compress_series(source, options, &|done| bar.advance(done))?;
+        let (size, share) = (console::size(bytes), console::share(bytes, info.raw_bytes()));
+        self.summarise(format!("{}, {size}, {share}", console::frames(info)), bar.finish());
+        Ok(())
+    }
+
+    /// Like [`volume`](Self::volume), for a series.
+    pub fn series(&self, source: &dyn SeriesSource, options: &Options) -> Result<(), Error> {
+        let info = source.info();
+        if info.axes.is_empty() {
+            return self.volume(&*source.frame(0)?, options);
+        }
+        if has_extension(self.path(), &["csvol"]) {
+            return self.compress_series(source, options);
+        }
+        let VolumeInfo { shape, label_type, .. } = info.frame;
+        let bar = Bar::new("writing", info.voxels());
+        self.0.series(source, options, &|done| bar.advance(done))?;
+        let what = format!("{} of {} {label_type}", console::frames(info), console::sides(shape));
+        self.summarise(what, bar.finish());
         console::warn(front::Output::caution(self.path(), label_type, &console::flag));
         Ok(())
     }

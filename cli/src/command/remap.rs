@@ -1,7 +1,8 @@
 //! `csvol remap`.
 
-use crate::command::args::{about, open_csvol};
+use crate::command::args::{SelectArgs, about};
 use crate::command::console::{self, count};
+use crate::command::interrupt;
 use crate::command::output::Output;
 use anyhow::Result;
 use library::front;
@@ -18,19 +19,22 @@ pub struct Args {
     /// The .csvol file to write
     #[arg(value_name = "OUT")]
     output: PathBuf,
+    #[command(flatten)]
+    select: SelectArgs,
     /// Replace OUT if it exists
     #[arg(short, long)]
     force: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let reader = open_csvol(&args.input)?;
-    let label_type = reader.info().label_type;
+    let series = args.select.open(&args.input)?;
+    let label_type = series.info().frame.label_type;
     let inputs = [args.input.clone(), args.map.clone()];
     let output = Output::guarded(front::Output::csvol(&args.output, args.force, &inputs)?)?;
     let map = volume_io::read_remap(&args.map, label_type)?;
-    let labels = reader.labels().map_err(about(&args.input))?;
-    output.file(|file| reader.remap(&map, file)).map_err(about(&args.input))?;
+    let labels = series.labels().map_err(about(&args.input))?;
+    let go_on = |_| !interrupt::signalled();
+    output.file(|file| series.remap_to(&map, file, &go_on)).map_err(about(&args.input))?;
 
     let value = |label: &u64| label_type.value(*label);
     let absent =

@@ -1,17 +1,19 @@
 //! `csvol render`.
 
+mod frames;
 pub mod options;
 
-use crate::command::args::{SourceArgs, about, compress_in_memory};
+use crate::command::args::{SourceArgs, about, compress_all_in_memory};
 use crate::command::console::{self, Bar};
 use crate::command::output::Output;
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use csv_format::Reader;
-use library::Volume;
+use library::Series;
 use library::front::{has_extension, scenes};
 use options::{DeviceArgs, SceneArgs};
 use renderer::{Device, Renderer, Scene, Size};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 use volume_io::Generator;
 
 #[derive(clap::Args)]
@@ -29,6 +31,9 @@ pub struct Args {
     #[arg(long, value_name = "N", requires = "output", conflicts_with = "ids")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=100_000))]
     turntable: Option<u32>,
+    /// Write a picture of each frame of a series, all with one camera: OUT-000.png and so on
+    #[arg(long, requires = "output", conflicts_with_all = ["ids", "turntable"])]
+    frames: bool,
     /// Write the scene, with its camera fixed, for --scene
     #[arg(long, value_name = "FILE.toml")]
     save_scene: Option<PathBuf>,
@@ -79,11 +84,25 @@ pub fn demo_picture(generator: Generator, reader: &Reader) -> Result<Vec<u8>> {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let volume = args.source.open(&args.input)?;
-    let outputs = Outputs::new(&args, &volume)?;
-    let reader = compress_in_memory(&volume, &args.input)?;
-    let scene = args.scene.scene(reader)?;
-    render(&args, &outputs, reader, scene).map_err(|error| match error.downcast() {
+    let series = args.source.open_series(&args.input)?;
+    if !args.frames && !series.info().axes.is_empty() {
+        // Opening it as a volume says what to select, in the terms of its format.
+        let refusal = match args.input.is_file() || args.input.is_dir() {
+            true => args.source.open(&args.input).err(),
+            false => None,
+        };
+        let refusal =
+            refusal.unwrap_or_else(|| about(&args.input)(series.info().needs_selection()));
+        return Err(anyhow!("{refusal}, or draw them all with --frames"));
+    }
+    let outputs = Outputs::new(&args, &series)?;
+    let series = compress_all_in_memory(&series, &args.input)?;
+    let scene = args.scene.scene(&series)?;
+    let rendered = match args.frames {
+        true => frames::render(&args, &outputs, &series, scene),
+        false => render(&args, &outputs, series.first().reader()?, scene),
+    };
+    rendered.map_err(|error| match error.downcast() {
         Ok(renderer::Error::Format(error)) => about(&args.input)(error),
         Ok(error) => error.into(),
         Err(error) => error,
@@ -98,7 +117,7 @@ struct Outputs {
 }
 
 impl Outputs {
-    fn new(args: &Args, volume: &Volume) -> Result<Self> {
+    fn new(args: &Args, series: &Series) -> Result<Self> {
         for (path, extension) in
             [(&args.output, "png"), (&args.ids, "npy"), (&args.save_scene, "toml")]
         {
@@ -108,14 +127,15 @@ impl Outputs {
         }
         let pictures: Vec<PathBuf> = match (&args.output, args.turntable) {
             (Some(path), Some(frames)) => {
-                (0..frames).map(|frame| numbered(path, frame, frames)).collect()
+                (0..frames).map(|frame| numbered(path, &[(frame.into(), frames.into())])).collect()
             }
+            (Some(path), None) if args.frames => frames::names(path, series.info())?,
             (path, _) => path.iter().cloned().collect(),
         };
         // Finding a source's files takes as long as opening it, and only an existing file is at risk.
         let mut inputs = args.scene.files();
         if pictures.iter().chain(&args.ids).chain(&args.save_scene).any(|path| path.exists()) {
-            inputs.extend(volume.files()?);
+            inputs.extend(series.first().files()?);
         }
         let output = |path: &PathBuf| Output::new(path, args.force, &inputs);
         Ok(Self {
@@ -124,13 +144,32 @@ impl Outputs {
             scene: args.save_scene.as_ref().map(output).transpose()?,
         })
     }
+
+    fn summarise_pictures(&self, size: Size, time: Duration) {
+        let written = match &self.pictures[..] {
+            [] => return,
+            [only] => only.path().display().to_string(),
+            [first, .., last] => format!("{} to {}", first.path().display(), last.path().display()),
+        };
+        let (width, height, seconds) = (size.width(), size.height(), time.as_secs_f64());
+        console::summary(format!("wrote {written}: {width} × {height}, in {seconds:.2} s"));
+    }
 }
 
-/// `spin.png` becomes `spin-007.png`.
-fn numbered(path: &Path, frame: u32, frames: u32) -> PathBuf {
-    let digits = (frames - 1).to_string().len().max(3);
+fn save_scene(output: &Output, scene: &Scene) -> Result<()> {
+    output.bytes(scene.to_toml().as_bytes())?;
+    console::summary(format!("wrote {}", output.path().display()));
+    Ok(())
+}
+
+/// `spin.png` becomes `spin-007.png`. Each number comes with how many there are of its kind.
+fn numbered(path: &Path, numbers: &[(u64, u64)]) -> PathBuf {
     let mut name = path.file_stem().unwrap_or_default().to_owned();
-    name.push(format!("-{frame:0digits$}.png"));
+    for (number, count) in numbers {
+        let digits = (count - 1).to_string().len().max(3);
+        name.push(format!("-{number:0digits$}"));
+    }
+    name.push(".png");
     path.with_file_name(name)
 }
 
@@ -156,21 +195,7 @@ fn render(args: &Args, outputs: &Outputs, reader: &Reader, mut scene: Scene) -> 
         tracing::info!(stats = ?renderer.stats(), "rendered");
         output.bytes(&picture.to_png())?;
     }
-    let seconds = bar.finish().as_secs_f64();
-    let written = match &outputs.pictures[..] {
-        [] => None,
-        [only] => Some(only.path().display().to_string()),
-        [first, .., last] => {
-            Some(format!("{} to {}", first.path().display(), last.path().display()))
-        }
-    };
-    if let Some(written) = written {
-        console::summary(format!(
-            "wrote {written}: {} × {}, in {seconds:.2} s",
-            size.width(),
-            size.height()
-        ));
-    }
+    outputs.summarise_pictures(size, bar.finish());
 
     if let Some((output, ids)) = outputs.ids.as_ref().zip(ids) {
         output.volume(ids.source(), &Default::default())?;
@@ -178,8 +203,7 @@ fn render(args: &Args, outputs: &Outputs, reader: &Reader, mut scene: Scene) -> 
     if let Some(output) = &outputs.scene {
         scene.camera = cameras[0].clone();
         (scene.camera, scene.size) = (renderer.frame(&scene, size)?, Some(size));
-        output.bytes(scene.to_toml().as_bytes())?;
-        console::summary(format!("wrote {}", output.path().display()));
+        save_scene(output, &scene)?;
     }
     Ok(())
 }

@@ -40,8 +40,8 @@ pub fn run(args: Args) -> Result<()> {
     (options.volume, options.open) = (args.input, args.source.options());
     (options.render, options.size) = (args.device.options(), args.scene.size);
     options.spelling = Some(console::flag);
-    options.scene = Some(Box::new(move |reader| {
-        args.scene.scene(reader).map_err(|error| console::explain(&error).into())
+    options.series_scene = Some(Box::new(move |series| {
+        args.scene.scene(series).map_err(|error| console::explain(&error).into())
     }));
     let Some(path) = args.screenshot else { return viewer::run(options).map_err(advise) };
 

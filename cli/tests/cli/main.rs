@@ -12,6 +12,7 @@ mod paste;
 mod refusals;
 #[cfg(feature = "render")]
 mod render;
+mod series;
 mod session;
 #[cfg(feature = "render")]
 mod view;

@@ -11,6 +11,8 @@ pub struct Damage {
     pub region: Region,
     /// What is wrong there.
     pub cause: String,
+    /// The number of its frame, where a whole series was checked, and else 0.
+    pub frame: u64,
 }
 
 impl Reader {
@@ -21,7 +23,7 @@ impl Reader {
             let region = self.0.storage.header.chunk_region(index);
             report(progress, region)?;
             match self.verify_chunk(index) {
-                Err(Error::Damaged(cause)) => Ok(Some(Damage { region, cause })),
+                Err(Error::Damaged(cause)) => Ok(Some(Damage { region, cause, frame: 0 })),
                 other => other.map(|()| None),
             }
         };

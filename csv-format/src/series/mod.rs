@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub struct SeriesAxis {
     /// Such as `t`, `c` or `layer`. If it is empty, the axis goes by its [`place`](Self::place).
     pub name: String,
-    /// How many entries it has.
+    /// How many entries it has; at least one.
     pub len: u64,
     /// Its number among all axes of the source array, as NumPy lists them.
     pub place: usize,
@@ -119,8 +119,7 @@ impl SeriesInfo {
         if rank > VolumeInfo::MAX_RANK {
             return invalid(format!("it has {rank} axes; the limit is {}", VolumeInfo::MAX_RANK));
         }
-        let longest = self.axes.iter().map(|axis| axis.len).fold(self.frame_count(), u64::max);
-        if longest > Self::MAX_FRAMES || self.voxels() > VolumeInfo::MAX_VOXELS {
+        if self.frame_count() > Self::MAX_FRAMES || self.voxels() > VolumeInfo::MAX_VOXELS {
             return invalid(format!(
                 "a series with the axes {} is too large: the limits are {} frames and 2^60 voxels",
                 self.listed_axes(),
@@ -129,6 +128,9 @@ impl SeriesInfo {
         }
         for (number, axis) in self.axes.iter().enumerate() {
             let (earlier, label) = (&self.axes[..number], axis.label());
+            if axis.len == 0 {
+                return invalid(format!("axis {label} is empty, and a series needs a frame"));
+            }
             if axis.place >= rank || earlier.iter().any(|other| other.place == axis.place) {
                 let place = axis.place;
                 return invalid(format!("axis {label} cannot stand at {place} among {rank} axes"));
@@ -194,7 +196,8 @@ impl SeriesInfo {
     }
 
     /// Such as `(t: 20, c: 2)`.
-    fn listed_axes(&self) -> String {
+    #[doc(hidden)]
+    pub fn listed_axes(&self) -> String {
         let each = self.axes.iter().map(|axis| format!("{}: {}", axis.label(), axis.len));
         format!("({})", each.collect::<Vec<_>>().join(", "))
     }

@@ -53,9 +53,6 @@ pub fn compress_series_to(
         return compress_to(&*source.frame(0)?, options, out, progress);
     }
     let count = info.frame_count();
-    if count == 0 {
-        return SeriesFile::empty(info, options, out);
-    }
     let writer = Writer { source, options, progress };
     match group_len(info) {
         0 | 1 => writer.write_singly(out),

@@ -4,7 +4,6 @@ use crate::frame::{FileWriter, rebind_chunk};
 use crate::header::{Header, Sections};
 use crate::series::{Content, Preface};
 use crate::{Error, Reader, Result, SeriesInfo};
-use brick_codec::{Codec, Statistics};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::Write;
 
@@ -38,12 +37,6 @@ impl<'a> SeriesFile<'a> {
             next_chunk: 0,
             preface_checksum: 0,
         })
-    }
-
-    /// Writes a whole series that has no frames.
-    pub fn empty(info: &SeriesInfo, options: &super::Options, out: &mut dyn Write) -> Result<u64> {
-        let codec = Codec::train(&Statistics::new(options.brick, options.coding), 1);
-        SeriesFile::new(info, &Header::new(info.frame.clone(), codec), out)?.finish()
     }
 
     /// Starts the next frame, which has these [sections](Header::frame_sections).
@@ -103,9 +96,6 @@ pub fn join_frames(
     out: &mut dyn Write,
 ) -> Result<u64> {
     info.check()?;
-    if info.frame_count() == 0 {
-        return SeriesFile::empty(info, &super::Options::default(), out);
-    }
     let first = frame(0)?;
     if info.axes.is_empty() {
         return first.remap(map, out);

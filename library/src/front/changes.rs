@@ -1,5 +1,6 @@
 //! Options that override a scene file.
 
+use crate::{Series, Volume};
 use csv_format::{Reader, Region};
 use renderer::{Background, Color, Error, LabelSet, Normals, Result, Scene, Size, Transfer, View};
 use std::fmt::Display;
@@ -72,6 +73,11 @@ impl SceneChanges {
 
     /// The scene for a volume, and the labels that were named but are not in it.
     pub fn scene(&self, reader: &Reader) -> Result<(Scene, LabelSet)> {
+        self.scene_of_all(&Volume::from(reader.clone()).into())
+    }
+
+    /// The scene for all frames of a series, and the labels that were named but are in none.
+    pub fn scene_of_all(&self, series: &Series) -> Result<(Scene, LabelSet)> {
         let mut scene = self.file.as_ref().map(Scene::load).transpose()?.unwrap_or_default();
         scene.size = self.size.or(scene.size);
         scene.clip = self.clip.or(scene.clip);
@@ -86,11 +92,11 @@ impl SceneChanges {
         (light.azimuth, light.elevation) = self.light.unwrap_or((light.azimuth, light.elevation));
         light.shadows = self.shadows.unwrap_or(light.shadows);
         light.occlusion = self.occlusion.unwrap_or(light.occlusion);
-        let absent = self.set_labels(transfer, reader)?;
+        let absent = self.set_labels(transfer, series)?;
         Ok((scene, absent))
     }
 
-    fn set_labels(&self, transfer: &mut Transfer, reader: &Reader) -> Result<LabelSet> {
+    fn set_labels(&self, transfer: &mut Transfer, series: &Series) -> Result<LabelSet> {
         transfer.show_zero |= self.show_zero;
         if self.show.is_some() {
             transfer.show = self.show.clone();
@@ -104,9 +110,9 @@ impl SceneChanges {
         let faded = self.opacities.iter().flat_map(|setting| &setting.labels);
         let sets = self.show.iter().chain([&self.hide]).chain(colored).chain(faded);
         let named: Vec<RangeInclusive<i128>> = sets.flat_map(LabelSet::ranges).collect();
-        let labels = if named.is_empty() { Vec::new() } else { reader.labels()? };
+        let labels = if named.is_empty() { Vec::new() } else { series.labels()? };
         let values: Vec<i128> =
-            labels.into_iter().map(|label| reader.info().label_type.value(label)).collect();
+            labels.into_iter().map(|label| series.info().frame.label_type.value(label)).collect();
         let present = |range: RangeInclusive<i128>| {
             let first = values.partition_point(|value| value < range.start());
             &values[first..values.partition_point(|value| value <= range.end())]

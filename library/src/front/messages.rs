@@ -1,7 +1,7 @@
 //! Errors as each front end's users should read them.
 
 use csv_format::url::shown;
-use csv_format::{Error, MemoryOrder, Remedy, Spelling, VolumeInfo};
+use csv_format::{Error, MemoryOrder, Remedy, SeriesInfo, Setting, Spelling, VolumeInfo};
 use std::path::Path;
 
 type AnyError = dyn std::error::Error + 'static;
@@ -52,6 +52,21 @@ pub fn axis_order_warning([(a, first), (b, second)]: [(&str, &VolumeInfo); 2]) -
         format!(
             "{fortran} is in Fortran order and {other} is not, so voxel [i, j, k] of one is paired \
              with [k, j, i] of the other"
+        )
+    })
+}
+
+/// A warning for a series of flat channels, which is how some programs save a stack of slices.
+pub fn stack_warning(series: &SeriesInfo, source: &Path, spell: Spelling<'_>) -> Option<String> {
+    let mut long = (0..series.axes.len()).filter(|&axis| series.axes[axis].len > 1);
+    let only = long.next().filter(|_| long.next().is_none() && series.frame.shape[2] == 1)?;
+    let (label, len) = (series.axes[only].label(), series.axes[only].len);
+    (series.find_axis("t") != Some(only)).then(|| {
+        format!(
+            "{}: it is taken as {len} images along the axis {label}; if they are the slices of one \
+             volume, stack them with {}",
+            shown(source).display(),
+            spell(Setting::Select, Some(&format!("{label}=all")))
         )
     })
 }

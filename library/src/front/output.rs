@@ -2,8 +2,8 @@
 
 use csv_format::url::{is_url, shown};
 use csv_format::{
-    AtomicFile, Error, LabelType, Options, Progress, Result, Setting, Source, Spelling,
-    has_extension,
+    AtomicFile, Error, LabelType, Options, Progress, Result, SeriesSource, Setting, Source,
+    Spelling, has_extension,
 };
 use std::fs::File;
 use std::io::Write;
@@ -146,6 +146,33 @@ impl Output {
             return self.compress(source, codec, progress).map(Some);
         }
         self.foreign_volume(source, progress).map(|()| None)
+    }
+
+    /// Like [`compress`](Self::compress), for a series.
+    pub fn compress_series(
+        &self,
+        source: &dyn SeriesSource,
+        codec: &Options,
+        progress: Progress<'_>,
+    ) -> Result<u64> {
+        self.file(progress, |file| csv_format::compress_series_to(source, codec, file, progress))
+    }
+
+    /// Like [`volume`](Self::volume), for a series.
+    pub fn series(
+        &self,
+        source: &dyn SeriesSource,
+        codec: &Options,
+        progress: Progress<'_>,
+    ) -> Result<Option<u64>> {
+        self.check_format()?;
+        #[cfg(feature = "basic-formats")]
+        if !has_extension(&self.path, &["csvol"]) {
+            let mut options = volume_io::WriteOptions::default();
+            options.overwrite = self.overwrite;
+            return volume_io::write_series(&self.path, source, &options, progress).map(|()| None);
+        }
+        self.compress_series(source, codec, progress).map(Some)
     }
 
     /// What to tell a user whose volume is written as asked, but may not open where they expect.

@@ -1,9 +1,9 @@
 //! Pictures and scenes, as every front end makes and checks them.
 
-use crate::Volume;
-use csv_format::{MemoryOrder, MemorySource, Progress, Reader, Region, Source, VolumeInfo};
+use crate::{Series, Volume};
+use csv_format::{MemoryOrder, MemorySource, Progress, Reader, Region, VolumeInfo};
 use gpu_cache::{Gpu, GpuSource};
-use renderer::{Camera, Error, LabelTable, Legend, Picture, Renderer, Result, Scene, Size};
+use renderer::{Camera, Device, Error, LabelTable, Legend, Picture, Renderer, Result, Scene, Size};
 
 /// A finished picture: the volume and its legend.
 pub fn still(
@@ -35,19 +35,25 @@ pub fn check(scene: &Scene, reader: &Reader) -> Result<()> {
 
 /// What a user should know of a table that is used with this volume.
 pub fn table_warnings(table: &LabelTable, reader: &Reader) -> Result<Vec<String>> {
+    table_warnings_of_all(table, &Volume::from(reader.clone()).into())
+}
+
+/// The same for all frames of a series.
+pub fn table_warnings_of_all(table: &LabelTable, series: &Series) -> Result<Vec<String>> {
     let mut warnings = table.warnings().to_vec();
-    let mut labels = reader.labels()?.into_iter().filter(|&label| label != 0);
-    if !labels.any(|label| table.contains(reader.info().label_type.value(label))) {
+    let mut labels = series.labels()?.into_iter().filter(|&label| label != 0);
+    if !labels.any(|label| table.contains(series.info().frame.label_type.value(label))) {
         warnings.push(format!("no label of {} is in the volume", table.path().display()));
     }
     Ok(warnings)
 }
 
+const EMPTY_WARNING: &str =
+    "no label is visible, so the picture is empty; label 0 is hidden unless it is shown";
+
 /// What a user should know of a scene that shows nothing.
 pub fn empty_warning(renderer: &mut Renderer, scene: &Scene) -> Result<Option<String>> {
-    const WARNING: &str =
-        "no label is visible, so the picture is empty; label 0 is hidden unless it is shown";
-    Ok(renderer.bounds(scene)?.is_none().then(|| WARNING.to_owned()))
+    Ok(renderer.bounds(scene)?.is_none().then(|| EMPTY_WARNING.to_owned()))
 }
 
 /// Cameras all round the scene's, with one target and one height, at which every frame fits.
@@ -79,6 +85,48 @@ pub fn turntable(
     Ok((0..frames).map(|frame| turned(&first, frame, frames)).collect())
 }
 
+/// One camera in which what is visible fits in every frame of a compressed series, with a warning
+/// if none shows anything. `progress` counts frames, each at most twice.
+pub fn camera_for_all(
+    series: &Series,
+    scene: &Scene,
+    size: Size,
+    progress: Progress<'_>,
+) -> Result<(Camera, Option<String>)> {
+    let mut options = renderer::Options::default();
+    options.device = Device::Cpu;
+    let surveyor = |index| match progress(1) {
+        true => Renderer::new(series.frame(index)?.reader()?, &options),
+        false => Err(csv_format::Error::Cancelled.into()),
+    };
+    let (mut visible, mut cameras) = (Vec::new(), Vec::new());
+    for index in 0..series.info().frame_count() {
+        let mut surveyor = surveyor(index)?;
+        if let Some(bounds) = surveyor.bounds(scene)? {
+            visible.push((index, bounds));
+            cameras.push(surveyor.frame(scene, size)?);
+        }
+    }
+    let Some(first) = cameras.first() else {
+        return Ok((surveyor(0)?.frame(scene, size)?, Some(EMPTY_WARNING.to_owned())));
+    };
+    if cameras.iter().all(|camera| camera == first) {
+        return Ok((first.clone(), None));
+    }
+    let middle = std::array::from_fn(|axis| {
+        let start = visible.iter().map(|(_, bounds)| bounds.start()[axis]).min().unwrap_or(0);
+        let end = visible.iter().map(|(_, bounds)| bounds.end()[axis]).max().unwrap_or(0);
+        (start + end) as f64 / 2.0
+    });
+    let (mut probe, mut height) = (scene.clone(), 0f64);
+    probe.camera.target.get_or_insert(middle);
+    for (index, _) in visible {
+        height = height.max(surveyor(index)?.frame(&probe, size)?.height.unwrap_or(0.0));
+    }
+    probe.camera.height = Some(height);
+    Ok((probe.camera, None))
+}
+
 /// The first visible label at each pixel, as an (H, W) array of the volume's label type.
 pub fn label_picture(renderer: &mut Renderer, scene: &Scene, size: Size) -> Result<Volume> {
     let label_type = renderer.info().label_type;
@@ -92,12 +140,16 @@ pub fn label_picture(renderer: &mut Renderer, scene: &Scene, size: Size) -> Resu
     Ok(Volume::from_source(MemorySource::new(info, bytes)?))
 }
 
-/// A level or region whose bricks the GPU decodes, and that GPU's name.
+/// A level or region of each frame whose bricks the GPU decodes, and that GPU's name.
 pub fn decode_on_gpu(
-    reader: &Reader,
+    series: &Series,
     lod: u32,
     region: Option<Region>,
-) -> csv_format::Result<(impl Source + use<>, String)> {
+) -> csv_format::Result<(Series, String)> {
     let gpu = Gpu::new()?;
-    Ok((GpuSource::new(&gpu, reader, lod, region)?, gpu.name().to_string()))
+    let name = gpu.name().to_string();
+    let decoded = series.with_each(move |frame| {
+        Ok(Volume::from_source(GpuSource::new(&gpu, frame.reader()?, lod, region)?))
+    })?;
+    Ok((decoded.read_in_order(), name))
 }

@@ -115,15 +115,16 @@ fn a_volume_is_a_series_with_no_axes_and_stays_version_1() {
 }
 
 #[test]
-fn a_series_may_have_no_frames_or_no_voxels() {
+fn a_series_needs_a_frame_but_no_voxel() {
     let empty = Volume::blocks([3, 0, 2], LabelType::U8, 1, 0, 0);
     let mut series = Frames::over_time([empty.clone(), empty]);
-    series.check(&series.compress(&Options::default()));
-    (series.info.axes[0].len, series.frames) = (0, Vec::new());
     let file = series.compress(&Options::default());
     series.check(&file);
-    let error = SeriesReader::from_bytes(file).unwrap().frame(0).unwrap_err();
-    assert_eq!(error.to_string(), "there is no frame 0; the series has 0");
+    let error = SeriesReader::from_bytes(file).unwrap().frame(2).unwrap_err();
+    assert_eq!(error.to_string(), "there is no frame 2; the series has 2");
+    series.info.axes[0].len = 0;
+    let error = compress_series(&series, &Options::default()).unwrap_err();
+    assert_eq!(error.to_string(), "axis t is empty, and a series needs a frame");
 }
 
 #[test]

@@ -38,6 +38,10 @@ pub fn menus(ui: &mut Ui, app: &mut App, commands: &mut Commands) {
             ui.separator();
             commands.entries(ui, &[Ortho, Guides], document);
             ui.separator();
+            if document.is_some_and(|document| document.is_series) {
+                commands.entries(ui, &[Play, NextFrame, PreviousFrame], document);
+                ui.separator();
+            }
             for (arrangement, name) in Arrangement::ALL {
                 arranged |= ui.radio_value(&mut app.arrangement, arrangement, name).clicked();
             }

@@ -11,10 +11,10 @@ use crate::messages::Messages;
 use crate::open::{self, Opened};
 use crate::panels::Tab;
 use crate::worker::{Meter, Outcome, Task};
-use crate::{SceneMaker, Spelling, text};
+use crate::{SeriesSceneMaker, Spelling, text};
 use csv_format::{Reader, Region};
 use library::front::{self, Output, has_extension, scenes};
-use library::{MeshFileOptions, SaveOptions, Volume};
+use library::{MeshFileOptions, SaveOptions, Series, Volume};
 use renderer::{LabelSet, LabelTable, Scene, Transfer};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -61,10 +61,10 @@ fn save(path: PathBuf, bytes: &[u8], volume: Option<&Volume>, meter: &Meter) -> 
     Ok(Done::Saved(path))
 }
 
-fn save_volume(path: PathBuf, volume: &Volume, meter: &Meter) -> Outcome<Done> {
+fn save_series(path: PathBuf, series: &Series, meter: &Meter) -> Outcome<Done> {
     let mut options = SaveOptions::default();
     options.overwrite = true;
-    volume.save_with(&path, &options, &|done| meter.advance(done))?;
+    series.save_with(&path, &options, &|done| meter.advance(done))?;
     Ok(Done::Saved(path))
 }
 
@@ -88,9 +88,9 @@ fn export_mesh(
     Ok(Done::Saved(path))
 }
 
-fn read_table(path: &Path, reader: &Reader) -> Outcome<Done> {
+fn read_table(path: &Path, series: &Series) -> Outcome<Done> {
     let table = LabelTable::read(path)?;
-    let warnings = scenes::table_warnings(&table, reader)?;
+    let warnings = scenes::table_warnings_of_all(&table, series)?;
     Ok(Done::Table(table, warnings))
 }
 
@@ -135,7 +135,7 @@ impl Files {
         ctx: &Context,
         path: PathBuf,
         how: OpenOptions,
-        scene: Option<SceneMaker>,
+        scene: Option<SeriesSceneMaker>,
     ) {
         let (title, render) = (format!("Opening {}", text::file_name(&path)), self.render.clone());
         let spelling = self.spelling;
@@ -225,20 +225,20 @@ impl Files {
                 return self.task = Some((String::new(), Task::new(ctx, work)));
             }
             (_, None) => return messages.error(format!("open a volume before {name}")),
-            (_, Some(Session { volume, document, view3d, .. })) => {
-                let volume = volume.clone();
-                let (reader, mut scene) = (document.reader.clone(), document.scene.clone());
+            (_, Some(Session { volume, document, view3d, timeline, .. })) => {
+                let (volume, series) = (volume.clone(), timeline.series.clone());
+                let (reader, mut scene) = (document.reader().clone(), document.scene.clone());
                 scene.size = Some(view3d.size);
                 let picture = view3d.frames.shown.as_ref().map(|(frame, _)| frame.picture.clone());
                 let selection = document.selection.clone();
                 let work = move |meter: &Meter| match purpose {
-                    Purpose::OpenTable => read_table(&path, &reader),
+                    Purpose::OpenTable => read_table(&path, &series),
                     Purpose::LoadScene => read_scene(&path, &reader),
                     Purpose::SaveScene => {
                         front::store_table_beside(&mut scene, &path, &|done| meter.advance(done))?;
                         save(path, scene.to_toml().as_bytes(), Some(&volume), meter)
                     }
-                    Purpose::SaveVolume => save_volume(path, &volume, meter),
+                    Purpose::SaveVolume => save_series(path, &series, meter),
                     Purpose::ExportMesh => {
                         export_mesh(path, &volume, scene.transfer, &selection, meter)
                     }

@@ -43,6 +43,7 @@ const SECTIONS: [Section; 4] = [
         "Window",
         &[
             ("Space", "Maximise the view under the pointer"),
+            ("P, [, ]", "Play a series; previous, next frame"),
             ("G", "Axes, cursor and scale bars"),
             ("Ctrl and + or -", "Larger or smaller text"),
             ("Drop a file", "Open a volume, table or scene"),

@@ -1,6 +1,7 @@
 //! One open volume with its views and panels, and how they share the window.
 
 use crate::command::{AXIS_VIEWS, Command, Commands};
+use crate::current::CurrentFrame;
 use crate::document::Document;
 use crate::egui::{
     Align, CentralPanel, Context, Frame, Layout, Panel, Rect, Role, Sense, Stroke, StrokeKind, Ui,
@@ -11,6 +12,7 @@ use crate::open::Opened;
 use crate::panels::Panels;
 use crate::slices::{Focus, Slice};
 use crate::theme;
+use crate::timeline::Timeline;
 use crate::view3d::{Frames, View3d};
 use std::path::PathBuf;
 
@@ -57,11 +59,13 @@ impl Arrangement {
 
 pub struct Session {
     pub path: PathBuf,
+    /// The frame on show.
     pub volume: library::Volume,
     pub converted: bool,
     pub document: Document,
     pub view3d: View3d,
     pub panels: Panels,
+    pub timeline: Timeline,
     slices: [Slice; 3],
     focus: Focus,
     maximised: Option<usize>,
@@ -71,15 +75,17 @@ pub struct Session {
 
 impl Session {
     pub fn new(ctx: &Context, opened: Opened) -> Self {
-        let Opened { path, volume, reader, converted, scene, options, since, .. } = opened;
+        let Opened { path, series, reader, converted, scene, options, since, .. } = opened;
         let [drawer, picker, surveyor] = opened.renderers;
-        let frames = Frames::new(ctx, drawer, reader.clone(), options, since);
-        let document = Document::new(reader, scene);
+        let frame = CurrentFrame::first(reader);
+        let frames = Frames::new(ctx, drawer, frame.clone(), options, since);
+        let document = Document::new(frame.clone(), scene, series.info().frame_count() > 1);
         Self {
             path,
-            volume,
+            volume: series.first().clone(),
+            timeline: Timeline::new(ctx, series),
             converted,
-            view3d: View3d::new(ctx, frames, [picker, surveyor]),
+            view3d: View3d::new(ctx, frames, [picker, surveyor], &frame),
             panels: Panels::new(ctx, &document),
             slices: Slice::all(ctx, &document),
             focus: Focus::whole(document.info()),
@@ -93,6 +99,7 @@ impl Session {
         self.view3d.is_idle(&self.document)
             && self.slices.iter().all(Slice::is_idle)
             && self.panels.is_idle()
+            && self.timeline.is_idle(&self.document)
     }
 
     pub fn toggle_maximised(&mut self) {
@@ -108,6 +115,9 @@ impl Session {
     }
 
     pub fn receive(&mut self, ctx: &Context, messages: &mut Messages) {
+        if let Some(frame) = self.timeline.receive(&mut self.document, messages) {
+            self.volume = frame;
+        }
         self.view3d.receive(ctx, &mut self.document, messages);
         if let Some(height) = self.document.landed.take() {
             self.focus = Focus::round(self.document.cursor, 2.0 * height, self.document.info());
@@ -116,7 +126,17 @@ impl Session {
     }
 
     pub fn finish_frame(&mut self, ctx: &Context) {
+        self.view3d.frames.is_playing = self.document.playing;
         self.view3d.order(ctx, &mut self.document);
+        let pictured = self.view3d.frames.shown.as_ref().map(|(picture, _)| picture.index);
+        // A frame that cannot be drawn stays, with its error.
+        self.document.playing &= pictured.is_some() || !self.document.started;
+        let is_drawn = pictured == Some(self.document.frame.index());
+        self.timeline.order(
+            ctx,
+            &self.document,
+            is_drawn && self.slices.iter().all(Slice::is_idle),
+        );
         if !ctx.input(|input| input.pointer.any_down()) && !ctx.egui_wants_keyboard_input() {
             self.document.commit();
         }
@@ -132,6 +152,7 @@ impl Session {
         Panel::left("side").default_size(300.0).size_range(290.0..=640.0).show(ui, |ui| {
             self.panels.ui(ui, &mut self.document, &self.view3d.frames, commands, messages);
         });
+        self.timeline.ui(ui, &mut self.document);
         self.document.sync();
         let before = (self.document.cursor, self.document.selection.clone(), self.focus);
         (self.document.hover, self.hovered) = (None, VIEW_3D);

@@ -33,7 +33,7 @@ pub struct Labels {
 impl Labels {
     pub fn new(ctx: &Context, document: &Document) -> Self {
         Self {
-            worker: Worker::new(ctx, searcher(document.reader.clone())),
+            worker: Worker::new(ctx, searcher(document.frame.clone())),
             text: String::new(),
             only_visible: false,
             found: None,
@@ -65,7 +65,7 @@ impl Labels {
         }
         let (text, only_visible) = (self.text.trim().to_owned(), self.only_visible);
         let palette = (only_visible || !text.is_empty()).then(|| document.palette.clone());
-        self.worker.ask(Query { text, only_visible, palette });
+        self.worker.ask(Query { text, only_visible, palette, frame: document.frame.index() });
         if !self.worker.is_busy() && std::mem::take(&mut self.entered) {
             // A whole number selects its own label, and not all that start with it.
             let typed = self.text.trim().parse().ok();

@@ -28,6 +28,8 @@ pub struct Neighbors {
     pub is_open: bool,
     /// With the label that it is for.
     search: Option<(i128, Search)>,
+    /// The frame that it is for.
+    frame: u64,
 }
 
 impl Neighbors {
@@ -38,7 +40,10 @@ impl Neighbors {
     /// Keeps the search on the selected label while the list is open.
     pub fn receive(&mut self, ctx: &Context, document: &Document, messages: &mut Messages) {
         let wanted = document.current.filter(|_| self.is_open);
-        if wanted != self.search.as_ref().map(|(label, _)| *label) {
+        // While frames are playing, the list would never be there to read.
+        let is_stale = self.frame != document.frame.index() && !document.playing;
+        if is_stale || wanted != self.search.as_ref().map(|(label, _)| *label) {
+            self.frame = document.frame.index();
             self.search = wanted.map(|label| (label, Search::Running(find(ctx, document, label))));
         }
         if let Some((_, search)) = &mut self.search
@@ -66,7 +71,7 @@ impl Neighbors {
 }
 
 fn find(ctx: &Context, document: &Document, value: i128) -> Task<Vec<Neighbor>> {
-    let reader = document.reader.clone();
+    let reader = document.reader().clone();
     Task::new(ctx, move |meter| {
         let label_type = reader.info().label_type;
         let label = label_type.extend(value as u64);

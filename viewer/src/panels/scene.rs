@@ -14,7 +14,7 @@ pub fn ui(ui: &mut Ui, document: &mut Document) {
     light(ui, &mut document.scene.light);
 
     section(ui, "Picture");
-    let levels = document.reader.brick_size().levels();
+    let levels = document.reader().brick_size().levels();
     let scene = &mut document.scene;
     field(ui, "Background", |ui| {
         let mut clear = scene.background == Background::Transparent;

@@ -1,7 +1,7 @@
 //! Finds labels by number and name.
 
+use crate::current::CurrentFrame;
 use crate::worker::{Outcome, Same};
-use csv_format::Reader;
 use renderer::{LabelSet, Palette};
 use std::fmt::Write;
 
@@ -11,6 +11,7 @@ pub struct Query {
     pub only_visible: bool,
     /// For names and visibility; `None` if the query needs neither.
     pub palette: Option<Same<Palette>>,
+    pub frame: u64,
 }
 
 pub struct Found {
@@ -19,9 +20,13 @@ pub struct Found {
     pub of: usize,
 }
 
-pub fn searcher(reader: Reader) -> impl FnMut(Query) -> Outcome<Found> {
+pub fn searcher(mut frame: CurrentFrame) -> impl FnMut(Query) -> Outcome<Found> {
     let mut all = None;
     move |query| {
+        if frame.update() {
+            all = None;
+        }
+        let reader = frame.reader();
         let all: &Same<Vec<u64>> = match &mut all {
             Some(all) => all,
             none => none.insert(Same::new(reader.labels()?)),

@@ -58,7 +58,7 @@ pub fn ui(ui: &mut Ui, document: &Document, frames: &Frames) {
         ];
         table(ui, "Since opening", rows);
     }
-    let (reader, info) = (&document.reader, document.info());
+    let (reader, info) = (document.reader(), document.info());
     let voxel = info.geometry.voxel_size.map(text::number).join(" × ");
     let rows = [
         ("Voxel", format!("{voxel} {}", text::unit(&info.geometry.unit))),

@@ -1,5 +1,6 @@
 //! Reads and colours one slice.
 
+use crate::current::CurrentFrame;
 use crate::egui::{Color32, ColorImage};
 use crate::worker::{Outcome, Same};
 use csv_format::{Geometry, Reader, Region, Source};
@@ -101,9 +102,11 @@ impl Plane {
     }
 }
 
-pub fn painter(reader: Reader, lie: Lie) -> impl FnMut(Order) -> Outcome<Painted> {
+pub fn painter(mut frame: CurrentFrame, lie: Lie) -> impl FnMut(Order) -> Outcome<Painted> {
     move |order| {
-        let plane = Plane::read(&reader, lie.axes, order.cut)?;
+        frame.update();
+        let reader = frame.reader();
+        let plane = Plane::read(reader, lie.axes, order.cut)?;
         let (mut looks, mut pixels, mut selected) = (HashMap::new(), Vec::new(), Vec::new());
         for run in plane.labels.chunk_by(u64::eq) {
             let label = run[0];

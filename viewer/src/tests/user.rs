@@ -82,9 +82,13 @@ impl User {
     }
 
     pub fn with(source: &dyn Source, device: Device) -> Self {
+        Self::with_file(&csv_format::compress(source, &Default::default()).unwrap(), device)
+    }
+
+    pub fn with_file(file: &[u8], device: Device) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("boxes.csvol");
-        std::fs::write(&path, csv_format::compress(source, &Default::default()).unwrap()).unwrap();
+        std::fs::write(&path, file).unwrap();
         let mut options = Options { volume: Some(path), ..Options::default() };
         options.scene = Some(Box::new(|_| Ok(Scene::from_toml(SCENE)?)));
         options.render.device = device;

@@ -4,10 +4,10 @@
 //! The renderer has a device of its own, and its pictures reach the window through memory. A long
 //! frame or a lost device therefore never holds up the window's own drawing.
 
+use crate::current::CurrentFrame;
 use crate::egui::{ColorImage, Context, TextureHandle, TextureOptions};
 use crate::messages::Messages;
 use crate::worker::{Outcome, Same, Worker};
-use csv_format::Reader;
 use renderer::{Device, Options, Picture, Projection, Renderer, Scene, Size, Stats};
 use std::time::{Duration, Instant};
 
@@ -27,6 +27,8 @@ struct Order {
 }
 
 pub struct Frame {
+    /// The frame of a series that it shows.
+    pub index: u64,
     pub picture: Picture,
     pub projection: Projection,
     pub stats: Stats,
@@ -62,6 +64,9 @@ pub struct Frames {
     warned: bool,
     pub shown: Option<(Frame, TextureHandle)>,
     pub totals: Totals,
+    /// While a series plays, each frame gets one whole picture. Small or refined ones between
+    /// those would flicker.
+    pub is_playing: bool,
 }
 
 fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer::Result<Frame> {
@@ -72,6 +77,7 @@ fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer:
     renderer.draw(scene, *size)?;
     let picture = renderer.picture_while_working_on()?;
     Ok(Frame {
+        index: 0,
         drawn,
         picture,
         projection: renderer.projection(scene, *size)?,
@@ -83,6 +89,23 @@ fn draw(renderer: &mut Renderer, Order { scene, size, .. }: &Order) -> renderer:
     })
 }
 
+/// A GPU's first pictures of a volume are coarse, which between two frames of a series would flash.
+fn decode_ahead(renderer: &mut Renderer, order: &Order) -> renderer::Result<()> {
+    const MOST_ROUNDS: usize = 8;
+    for _ in 0..MOST_ROUNDS {
+        if renderer.device() == Device::Cpu {
+            break;
+        }
+        renderer.draw(&order.scene, order.size)?;
+        renderer.wait()?;
+        renderer.restart();
+        if renderer.stats().bricks_decoded == 0 {
+            break;
+        }
+    }
+    Ok(())
+}
+
 pub fn image(picture: &Picture) -> ColorImage {
     let size = [picture.size().width(), picture.size().height()].map(|side| side as usize);
     ColorImage::from_rgba_unmultiplied(size, picture.rgba())
@@ -92,21 +115,26 @@ impl Frames {
     pub fn new(
         ctx: &Context,
         mut renderer: Renderer,
-        reader: Reader,
+        mut current: CurrentFrame,
         options: Options,
         since: Instant,
     ) -> Self {
         let mut sketcher = None;
         let work = move |order: Order| -> Outcome<_> {
+            if current.update_renderer(&mut renderer)? {
+                sketcher = None;
+                decode_ahead(&mut renderer, &order)?;
+            }
             // The CPU keeps one level of each brick, so previews have a cache of their own and leave
             // the fine levels in place.
             if order.preview && sketcher.is_none() && renderer.device() == Device::Cpu {
                 let mut small = options.clone();
                 (small.device, small.cache_bytes) = (Device::Cpu, options.cache_bytes.div_ceil(4));
-                sketcher = Some(Renderer::new(&reader, &small)?);
+                sketcher = Some(Renderer::new(current.reader(), &small)?);
             }
             let chosen = sketcher.as_mut().filter(|_| order.preview).unwrap_or(&mut renderer);
             let mut frame = draw(chosen, &order)?;
+            frame.index = current.index();
             frame.gpu_failure = renderer.gpu_failure().map(str::to_owned);
             let image = image(&frame.picture);
             Ok((frame, image))
@@ -121,6 +149,7 @@ impl Frames {
             warned: false,
             shown: None,
             totals: Totals::default(),
+            is_playing: false,
         }
     }
 
@@ -174,7 +203,7 @@ impl Frames {
             (self.wanted, self.changed) = (Some(whole.clone()), Instant::now());
         }
         let size = match &self.answered {
-            Some((order, more)) if *order == whole && !more => return,
+            Some((order, more)) if *order == whole && (!more || self.is_playing) => return,
             Some((order, _)) if *order == whole => size,
             Some((order, _)) if order.scene == whole.scene => {
                 match PAUSE.checked_sub(self.changed.elapsed()).filter(|_| gesture) {
@@ -182,6 +211,7 @@ impl Frames {
                     None => size,
                 }
             }
+            _ if self.is_playing && !gesture => size,
             _ => match self.cost {
                 Some(cost) if !gesture && cost * size.pixels() as f64 <= PATIENCE => size,
                 Some(cost) => size.reduced(MOVING / cost),

@@ -13,7 +13,8 @@ pub enum Question {
     /// The camera that fits what is visible.
     Frame(Same<Scene>, Size),
     Fly(Same<Scene>, Size, Same<LabelSet>),
-    Bounds(Same<LabelSet>),
+    /// Of these labels, in this frame of a series.
+    Bounds(Same<LabelSet>, u64),
 }
 
 pub enum Answer {
@@ -42,7 +43,7 @@ pub fn answer(renderer: &mut Renderer, question: Question) -> Outcome<Answer> {
         Question::Fly(scene, size, labels) => {
             Answer::Landing(land(renderer, &scene, size, &labels)?)
         }
-        Question::Bounds(labels) => {
+        Question::Bounds(labels, _) => {
             Answer::Bounds(renderer.bounds(&only(&labels, Scene::default()))?)
         }
     })

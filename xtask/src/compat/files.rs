@@ -1,6 +1,6 @@
 //! Files that today's command writes, opened by the release's.
 
-use crate::shell::{Result, cargo, executable, run};
+use crate::shell::{Result, cargo, executable, output, run};
 use std::env::consts::EXE_EXTENSION;
 use std::fs;
 use std::path::Path;
@@ -46,6 +46,18 @@ pub fn check(work: &Path, release: &Path) -> Result {
     call(&today, "compress cells.nii.gz kept.csvol")?;
     opens("remap kept.csvol merge.csv new.csvol")?;
     opens("decompress kept.csvol new.csvol --lod 1 --region 3:100,1:30,2:20")?;
+
+    // A series is the one kind of file that the release has to refuse. Each of its frames opens.
+    for time in 0..2 {
+        call(&today, &format!("synth cells t{time}.npy --shape 40,30,20 --seed {time}"))?;
+    }
+    call(&today, "compress t{t}.npy series.csvol")?;
+    match output(Command::new(&released).current_dir(&folder).args(["info", "series.csvol"])) {
+        Err(refusal) if refusal.contains("written by a newer csvol (format version 2") => {}
+        other => return Err(format!("the release does not refuse a series as newer: {other:?}")),
+    }
+    opens("decompress series.csvol new.csvol --select t=1")?;
+    opens("remap series.csvol merge.csv new.csvol --select t=1")?;
     eprintln!("the release opens today's files");
     Ok(())
 }

@@ -1,7 +1,8 @@
 //! The options that `render` and `view` share.
 
 use anyhow::Result;
-use csv_format::{Reader, Region};
+use csv_format::Region;
+use library::Series;
 use library::front::{ForLabels, SceneChanges};
 use renderer::{Background, Color, Device, LabelSet, Normals, Options, Scene, Size, View};
 use std::path::PathBuf;
@@ -92,14 +93,14 @@ impl SceneArgs {
         self.scene.iter().chain(&self.colors.colors).cloned().collect()
     }
 
-    pub fn scene(&self, reader: &Reader) -> Result<Scene> {
-        let (mut scene, absent) = self.changes().scene(reader)?;
+    pub fn scene(&self, series: &Series) -> Result<Scene> {
+        let (mut scene, absent) = self.changes().scene_of_all(series)?;
         if !absent.is_empty() {
             tracing::warn!(
                 "the volume has no label {absent}; `csvol labels` lists those that it has"
             );
         }
-        self.colors.apply(&mut scene.transfer, reader)?;
+        self.colors.apply(&mut scene.transfer, series)?;
         scene.check()?;
         Ok(scene)
     }
