@@ -9,7 +9,7 @@ import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Literal, Self, TypeAlias
+from typing import Literal, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,12 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Header, StrPath, compress, memory_order
 from ._options import ReadOptions, reading
+from ._ranges import BinaryFile
+from ._remote import Remote, is_remote, is_web
 from ._sums import _as_bits
 from ._volume import Volume
 
-Servable: TypeAlias = Volume | StrPath | ArrayLike
+Servable: TypeAlias = Volume | StrPath | BinaryFile | ArrayLike
 
 
 class Server:
@@ -90,7 +92,7 @@ def serve(
         raise RuntimeError("this build of csvol lacks the feature `serve`")
     if not 0 <= operator.index(port) < 1 << 16:
         raise ValueError(f"port must be from 0 to 65535; got {port}")
-    named = [(name, _as_volume(given, threads)) for name, given in _named(volumes)]
+    named = list(_opened(volumes, threads))
     if not named:
         raise TypeError("serve needs at least one volume")
     layers = [
@@ -106,23 +108,29 @@ def serve(
     return Server(_native.Server(layers, host, port, folder, allowed, threads))
 
 
-def _named(volumes: Iterable[Servable | Mapping[str, Servable]]) -> Iterator[tuple[str, Servable]]:
+def _opened(
+    volumes: Iterable[Servable | Mapping[str, Servable]], threads: int | None
+) -> Iterator[tuple[str, Volume]]:
+    """Each volume, with its layer's name."""
     for given in volumes:
         if isinstance(given, Mapping):
-            yield from ((str(name), volume) for name, volume in given.items())
+            yield from ((str(name), _as_volume(it, threads)) for name, it in given.items())
         else:
-            yield _name(given, "labels"), given
+            volume = _as_volume(given, threads)
+            yield _name(volume, "labels"), volume
 
 
 def _name(given: Servable, otherwise: str) -> str:
     source = given._source if isinstance(given, Volume) else given
+    if isinstance(source, Remote):
+        return _native.Layer.name_for(source.name)
     return _native.Layer.name_for(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
 def _as_volume(given: Servable, threads: int | None) -> Volume:
     if isinstance(given, Volume):
         return given
-    if isinstance(given, str | os.PathLike | bytes):
+    if isinstance(given, str | os.PathLike | bytes | BinaryFile):
         return Volume(given, threads)
     return Volume(compress(given, threads=threads), threads)
 
@@ -130,6 +138,8 @@ def _as_volume(given: Servable, threads: int | None) -> Volume:
 def _image_layer(
     image: Servable, options: ReadOptions, labels: Volume, threads: int | None
 ) -> _native.Layer:
+    if is_remote(image) and not (isinstance(image, str) and is_web(image)):
+        image = Volume(cast("str | BinaryFile", image), threads, **options)
     name = _name(image, "image")
     if isinstance(image, Volume):
         return _native.Layer.of_volume(name, image._reader, image.level, True, threads)

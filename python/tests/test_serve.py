@@ -1,4 +1,5 @@
 import http.client
+import io
 import json
 import subprocess
 import sys
@@ -46,6 +47,21 @@ def test_without_a_client_the_link_opens_the_public_page(blobs, tmp_path):
         assert it.link.startswith("https://neuroglancer-demo.appspot.com/#!%7B")
         assert "<b>" not in it._repr_html_()
         assert json.loads(get(f"{it.sources[1]}/info"))["data_type"] == "float32"
+
+
+def test_open_files_and_unsaved_edits_are_served(blobs, tmp_path):
+    labels = blobs((4, 5, 6), np.uint8)
+    csvol.save(tmp_path / "cells.csvol", labels)
+    with (
+        open(tmp_path / "cells.csvol", "rb") as file,
+        csvol.create(tmp_path / "drawn.csvol", labels.shape, labels.dtype) as drawn,
+    ):
+        drawn[...] = labels
+        with csvol.serve(file, drawn, image=io.BytesIO(csvol.compress(labels))) as server:
+            assert [it.rsplit("/", 1)[1] for it in server.sources[:2]] == ["cells", "drawn"]
+            read, edited, image = (get(f"{it}/0/0-6_0-5_0-4") for it in server.sources)
+    assert read == edited
+    assert image == labels.tobytes()
 
 
 def test_bad_arguments_are_named(blobs):
