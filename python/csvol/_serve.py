@@ -19,6 +19,7 @@ from ._arrays import Header, StrPath, compress, memory_order
 from ._options import ReadOptions, reading
 from ._ranges import BinaryFile
 from ._remote import Remote, is_remote, is_web
+from ._series import Series
 from ._sums import _as_bits
 from ._volume import Volume
 
@@ -127,7 +128,14 @@ def _name(given: Servable, otherwise: str) -> str:
     return _native.Layer.name_for(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
+def _refuse_series(given: object) -> None:
+    shape = given.shape if isinstance(given, np.ndarray) else ()
+    if isinstance(given, Series) or sum(side > 1 for side in shape) > 3:
+        raise ValueError("a layer has at most three axes; pass one frame, such as series.frame(0)")
+
+
 def _as_volume(given: Servable, threads: int | None) -> Volume:
+    _refuse_series(given)
     if isinstance(given, Volume):
         return given
     if isinstance(given, str | os.PathLike | bytes | BinaryFile):
@@ -138,6 +146,7 @@ def _as_volume(given: Servable, threads: int | None) -> Volume:
 def _image_layer(
     image: Servable, options: ReadOptions, labels: Volume, threads: int | None
 ) -> _native.Layer:
+    _refuse_series(image)
     if is_remote(image) and not (isinstance(image, str) and is_web(image)):
         image = Volume(cast("str | BinaryFile", image), threads, **options)
     name = _name(image, "image")

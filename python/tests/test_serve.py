@@ -70,6 +70,8 @@ def test_bad_arguments_are_named(blobs):
         csvol.serve()
     with pytest.raises(TypeError, match="real numbers"):
         csvol.serve(labels, image=labels * 1j)
+    with pytest.raises(ValueError, match="one frame"):
+        csvol.serve(csvol.open(csvol.compress(blobs((2, 4, 4, 4)))))
     with pytest.raises(ValueError, match="port"):
         csvol.serve(labels, port=70000)
     with pytest.raises(ValueError, match="not an origin"):

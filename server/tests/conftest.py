@@ -23,7 +23,8 @@ import tensorstore
 from PIL import Image
 
 # The tests' servers are on this machine, whatever proxy the environment names.
-os.environ["no_proxy"] = os.environ["NO_PROXY"] = "127.0.0.1"
+UNPROXIED = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "localhost"
+os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{UNPROXIED},127.0.0.1"
 
 CHROMIUM_FLAGS = [
     "--headless",

@@ -148,6 +148,16 @@ def test_inputs_of_one_name_stay_apart_and_many_colours_keep_the_link_short(serv
     np.testing.assert_array_equal(served.voxels(layer=1), np.ones((4, 3, 2)))
 
 
+def test_a_frame_of_a_series_is_selected(serve, tmp_path):
+    frames = np.arange(3 * 4 * 5 * 6, dtype=np.uint16).reshape(3, 4, 5, 6)
+    path = tmp_path / "a.csvol"
+    csvol.save(path, frames)
+    assert "--select" in run("serve", path).stderr
+    served = serve(path, "--select", "0=2", "--image", path, "--image-select", "0=1")
+    np.testing.assert_array_equal(served.voxels(), frames[2].T)
+    np.testing.assert_array_equal(served.voxels(layer=1), frames[1].T)
+
+
 def test_damage_is_logged_once(serve, tmp_path):
     data = bytearray(csvol.compress(slabs((64, 64, 64), "u1")))
     data[len(data) * 3 // 4] ^= 1
