@@ -1,13 +1,15 @@
 //! A volume with edits that are not saved.
 
 use crate::changes::{Change, Changes};
+use crate::file::FileSource;
 use crate::grid::BrickId;
 use crate::state::State;
 use crate::store::Store;
 use csv_format::{Coding, Error, Reader, Result, Segment, VolumeInfo};
 use std::collections::{HashMap, HashSet};
 use std::fmt;
-use std::path::PathBuf;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const DEFAULT_MEMORY: u64 = 128 << 20;
@@ -30,9 +32,13 @@ pub struct Draft {
 
 impl Draft {
     /// Starts from a file. Edits that pass the [memory bound](Self::set_memory) go to a nameless
-    /// file in `spill_folder`. A frame of a series is first copied into memory, compressed.
+    /// file in `spill_folder`. A frame of a series is first copied into memory, compressed, and a
+    /// remote file into that folder.
     pub fn new(mut base: Reader, spill_folder: impl Into<PathBuf>) -> Result<Self> {
-        if base.version() != VOLUME_VERSION {
+        let spill_folder = spill_folder.into();
+        if base.is_remote() {
+            base = local_copy(&base, &spill_folder)?;
+        } else if base.version() != VOLUME_VERSION {
             let mut file = Vec::new();
             base.remap(&HashMap::new(), &mut file)?;
             base = Reader::from_bytes(file)?;
@@ -41,7 +47,7 @@ impl Draft {
             coding: base.coding(),
             state: State::new(base)?,
             pending: Changes::default(),
-            store: Store::new(spill_folder.into(), DEFAULT_MEMORY / 2),
+            store: Store::new(spill_folder, DEFAULT_MEMORY / 2),
             memory: DEFAULT_MEMORY,
         })
     }
@@ -148,6 +154,14 @@ impl Draft {
             )),
         }
     }
+}
+
+/// Writing a draft takes every byte of its base, and one pass fetches them far faster than edits would.
+fn local_copy(remote: &Reader, folder: &Path) -> Result<Reader> {
+    let file =
+        tempfile::tempfile_in(folder).map_err(|cause| Error::io("write in", folder, cause))?;
+    remote.remap(&HashMap::new(), &mut BufWriter::new(&file))?;
+    Reader::from_source(FileSource::new(&file, folder)?)
 }
 
 impl fmt::Debug for Draft {

@@ -69,6 +69,9 @@ impl Editor {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let given = path.as_ref();
         let failed = |cause| Error::io("edit", given, cause);
+        if csv_format::url::is_url(given) {
+            return Err(failed(io::Error::other("only a local file can be changed")));
+        }
         let path = given.canonicalize().map_err(failed)?;
         if !path.is_file() {
             return Err(failed(io::Error::other("it is not a regular file")));

@@ -44,6 +44,7 @@ impl Draft {
         let (grid, label_type) = (Grid::of(&self.state.reader), self.info().label_type);
         let target = box_at(corner, patch.info().shape);
         target.check_within(grid.shape)?;
+        let _ahead = patch.will_read(Region::whole(patch.info().shape));
         let patch = Converted::new(patch).of_type(label_type).because("that is the volume's type");
         let codec = self.state.reader.codec().clone();
         let paste = Paste { patch: &patch, target, grid, codec, label_type };

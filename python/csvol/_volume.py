@@ -21,7 +21,7 @@ from ._meshes import Mesh
 from ._options import ReadOptions, reading, writing
 from ._picture import Picture
 from ._ranges import BinaryFile
-from ._remote import Remote, as_remote
+from ._remote import Remote, as_remote, is_remote
 from ._segments import Segment, segments_of
 
 if TYPE_CHECKING:
@@ -400,9 +400,9 @@ def volume_or_series(source: Any, threads: int | None, **options: Any) -> Volume
     from ._series import Series
 
     is_bytes = isinstance(source, Bytes)
-    # A pipe cannot be opened twice.
+    # A pipe cannot be opened twice, and for a remote file that would take its requests twice.
     is_pipe = isinstance(source, str | os.PathLike) and _is_pipe(source)
-    if not (is_pipe or (is_bytes and options.get("select"))):
+    if not (is_pipe or is_remote(source) or (is_bytes and options.get("select"))):
         try:
             return Volume(source, threads, **options)
         except ValueError as error:

@@ -189,7 +189,11 @@ impl Series {
     }
 
     fn frame(&self, py: Python, index: u64) -> PyResult<Reader> {
-        let frame = py.detach(|| self.checked()?.frame(index)).map_err(exception)?;
+        let frame = match self.remote_version() {
+            // The wait for its preface has to heed Ctrl-C.
+            Some(_) => self.run(py, Some(1), |series, _| series.frame(index))?,
+            None => py.detach(|| self.checked()?.frame(index)).map_err(exception)?,
+        };
         Reader::of_compressed(frame, self.file.clone())
     }
 
@@ -206,6 +210,8 @@ impl Series {
         let bytes = buffer.bytes_mut()?;
         self.run(out.py(), threads, |series, progress| {
             let region = region_of(&series.info().frame, &bounds)?;
+            let like = series.first().reader()?.view(lod, None)?.will_read(region);
+            let _ahead = series.read_ahead(frames.iter().copied(), like);
             let each = bytes.len().div_ceil(frames.len().max(1)).max(1);
             bytes.par_chunks_mut(each).zip(&frames).try_for_each(|(out, &index)| {
                 if !progress(0) {

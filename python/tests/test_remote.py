@@ -13,6 +13,7 @@ import sys
 import textwrap
 import threading
 import traceback
+import urllib.request
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -110,6 +111,9 @@ def command(*arguments, status=0, cwd=None, **environment):
     return done.stderr if status else done.stdout
 
 
+urlopen_locally = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+
+
 def script(text, *arguments):
     line = [sys.executable, "-c", textwrap.dedent(text), *map(str, arguments)]
     done = subprocess.run(line, capture_output=True, text=True, timeout=120)
@@ -145,6 +149,7 @@ def detail_starts(data):
         "components IN out.csvol --largest",
         "compare IN IN --json",
         "remap IN ../map.csv out.csvol",
+        "paste IN IN out.csvol --at 0,0,0",
         "mesh IN out.glb --show 3 --lod 2 --smooth 0 --simplify 0",
         "render IN -o out.png --size 96x64 --samples 1 --save-scene out.toml --device cpu",
     ],
@@ -196,6 +201,7 @@ def test_the_command_names_what_is_wrong_with_a_url(server, path, tmp_path):
         (["compress", server.url_of("b.npy"), "b.csvol"], "read only from local files"),
         (["compress", server.url], "a URL gives no place for the output"),
         (["decompress", path, server.url], f"cannot write to the URL {server.shown};"),
+        (["paste", server.url, path, "--at", "0,0,0", "--in-place"], "only a local file"),
         (["remap", path, server.url, "b.csvol"], server.shown),
         (["mask", server.url, "99", "b.npy"], server.shown),
         (["info", "memory://me:secret@b.csvol"], "only http:// and https:// URLs"),
@@ -241,6 +247,46 @@ def test_a_url_opens_as_a_volume(server, array, tmp_path):
     csvol.convert(server.url, tmp_path / "a.npy", dtype="uint8")
     assert np.array_equal(np.load(tmp_path / "a.npy"), array)
     assert np.array_equal(csvol.salvage(server.url).volume, array)
+
+
+def test_a_region_within_one_chunk_takes_four_requests(server, array, tmp_path):
+    assert np.array_equal(csvol.open(server.url)[:9, :9, 300:400], array[:9, :9, 300:400])
+    assert len(server.ranges) == 4
+    command("decompress", server.url, tmp_path / "a.npy", "--region", "300:400,0:9,0:9")
+    assert server.ranges[4:] == server.ranges[:4]
+
+
+def test_a_series_is_fetched_by_the_frame_or_all_at_once(array, tmp_path):
+    film = np.stack([array[:, :, t : t + 40] for t in range(30)])
+    data = csvol.compress(film)
+
+    def cost(call):
+        server.ranges.clear()
+        call()
+        return len(server.ranges), sum(stop - start for start, stop in server.ranges) / len(data)
+
+    def check(key):
+        np.testing.assert_array_equal(csvol.open(server.url)[key], film[key])
+
+    with Server(data) as server:
+        requests, share = cost(lambda: check(17))
+        assert requests <= 6
+        assert share < 0.5
+        assert cost(lambda: check(...))[0] <= 6
+        for line in ["decompress IN a.npy", "labels IN", "compress IN b.csvol"]:
+            arguments = [server.url if it == "IN" else it for it in line.split()]
+            assert cost(lambda: command(*arguments, cwd=tmp_path))[0] <= 6  # noqa: B023
+        command("decompress", server.url, tmp_path / "b.npy", "--select", "0=17")
+    assert np.array_equal(np.load(tmp_path / "a.npy"), film)
+    assert np.array_equal(np.load(tmp_path / "b.npy"), film[17])
+    assert np.array_equal(csvol.open(io.BytesIO(data)).frame(3), film[3])
+
+
+def test_a_remote_volume_is_served_under_its_files_name(server):
+    with csvol.serve(server.url, image=server.url, client=False) as served:
+        assert "secret" not in served.link
+        with urlopen_locally(served.source.removeprefix("precomputed://") + "/info") as answer:
+            assert b"1500" in answer.read()
 
 
 def test_faults_of_a_server_are_os_errors(server, array):

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod files;
+mod remote;
 mod screen;
 mod series;
 mod user;

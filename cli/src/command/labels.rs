@@ -4,7 +4,7 @@ use crate::command::args::{SourceArgs, about, compress_all_in_memory};
 use crate::command::console::{self, Bar, harmless};
 use crate::command::pair::{about_either, about_with_prefix, warn_of_axis_orders};
 use anyhow::{Context, Result, ensure};
-use csv_format::{Error, Region, SeriesSource, VolumeInfo};
+use csv_format::{Error, Need, Region, SeriesSource, VolumeInfo};
 use library::front::reports::{self, Rows};
 use library::front::{ImageSeries, Pairing};
 use library::{Series, Volume};
@@ -75,6 +75,7 @@ fn print_table<T: Send>(
         has_names |= found;
         Ok(())
     };
+    let _ahead = series.read_all_ahead(Need::Detail);
     series.for_each_frame(|_, it| Ok(reports::has_names(it.info())), note_names).map_err(&about)?;
     let print = |frame, (info, found): (VolumeInfo, T)| {
         let rows = Rows { series: series.info(), frame, info: &info, has_names };
@@ -110,6 +111,7 @@ impl Args {
             found.extend(chunks.into_iter().map(|chunk| (chunk, index)));
             Ok(())
         };
+        let _ahead = series.read_all_ahead(Need::Labels);
         let search = |_, frame: &Volume| frame.reader()?.chunks_with(label);
         series.for_each_frame(search, note).map_err(about(&self.input))?;
         ensure!(!found.is_empty(), "{} has no label {value}", self.input.display());

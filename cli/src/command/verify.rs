@@ -78,6 +78,7 @@ impl Args {
             found = found.take().or_else(|| Some(in_words(difference?, &frame())));
             Ok(())
         };
+        let _ahead = [&ours, theirs].map(csv_format::SeriesSource::will_read_all);
         // In the source's order, which may be the only one that it can be read in.
         theirs.for_each_frame(compare, note).map_err(about(path))?;
         Ok(found)

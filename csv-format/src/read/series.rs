@@ -1,7 +1,7 @@
 //! Reading a series, frame by frame.
 
 use super::Reader;
-use super::ahead::{self, Need, ReadAhead};
+use super::ahead::{self, Need, Parts, ReadAhead};
 use super::index::{self, Index};
 use super::lookup::BrickCache;
 use super::storage::{MAX_TOUCHED, Storage, read_header};
@@ -161,7 +161,7 @@ impl SeriesReader {
 
     /// [`Reader::remap`] for all frames at once.
     pub fn remap(&self, map: &HashMap<u64, u64>, out: &mut dyn Write) -> Result<u64> {
-        let _ahead = self.read_ahead(0..self.info().frame_count(), Need::Detail);
+        let _ahead = self.will_read_all();
         crate::join_frames(self.info(), &mut |index| self.frame(index), map, out)
     }
 
@@ -171,13 +171,19 @@ impl SeriesReader {
         self.0.index.fault()
     }
 
-    /// [`Reader::read_ahead`] for all chunks of these frames.
+    /// Says that each of `frames` is about to be read as `like` says of one of them.
     #[doc(hidden)]
-    pub fn read_ahead(&self, frames: impl IntoIterator<Item = u64>, need: Need) -> ReadAhead {
-        let (count, parts) = (self.info().frame_count(), self.0.header.part_count());
-        let frames = frames.into_iter().filter(|&frame| frame < count);
-        let runs = frames.map(|frame| frame * (parts / count)..(frame + 1) * (parts / count));
-        ReadAhead::new(&*self.0.source, &self.0.index, 0, runs, need)
+    pub fn read_ahead(&self, frames: impl IntoIterator<Item = u64>, like: ReadAhead) -> ReadAhead {
+        let Some((chunks, need)) = like.planned().filter(|_| !self.info().axes.is_empty()) else {
+            return like;
+        };
+        let frames = frames.into_iter().filter(|&frame| frame < self.info().frame_count());
+        let runs = frames.map(|frame| self.preface_number(frame)).flat_map(|preface| {
+            let own = chunks.iter().map(move |run| preface + 1 + run.start..preface + 1 + run.end);
+            std::iter::once(preface..preface + 1).chain(own)
+        });
+        let parts = Parts::Frames { parts_of_each: self.preface_number(1) };
+        ReadAhead::new(&*self.0.source, &self.0.index, parts, runs, need)
     }
 
     /// The entry of the index for a frame's preface. Those for its chunks follow.
@@ -270,6 +276,12 @@ impl SeriesSource for SeriesReader {
 
     fn frame(&self, index: u64) -> Result<Arc<dyn Source>> {
         Ok(Arc::new(self.frame(index)?))
+    }
+
+    fn will_read_all(&self) -> ReadAhead {
+        let Shared { source, header, index, .. } = &*self.0;
+        let all = std::iter::once(0..header.part_count());
+        ReadAhead::new(&**source, index, Parts::Chunks { first: 0 }, all, Need::Detail)
     }
 }
 

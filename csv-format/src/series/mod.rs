@@ -229,4 +229,10 @@ pub trait SeriesSource: Send + Sync {
     fn reads_in_order(&self) -> bool {
         false
     }
+
+    /// [`Source::will_read`] for all of every frame.
+    #[doc(hidden)]
+    fn will_read_all(&self) -> crate::ReadAhead {
+        crate::ReadAhead::default()
+    }
 }

@@ -53,6 +53,7 @@ pub fn compress_series_to(
         return compress_to(&*source.frame(0)?, options, out, progress);
     }
     let count = info.frame_count();
+    let _ahead = source.will_read_all();
     let writer = Writer { source, options, progress };
     match group_len(info) {
         0 | 1 => writer.write_singly(out),

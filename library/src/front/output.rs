@@ -170,6 +170,7 @@ impl Output {
         if !has_extension(&self.path, &["csvol"]) {
             let mut options = volume_io::WriteOptions::default();
             options.overwrite = self.overwrite;
+            let _ahead = source.will_read_all();
             return volume_io::write_series(&self.path, source, &options, progress).map(|()| None);
         }
         self.compress_series(source, codec, progress).map(Some)

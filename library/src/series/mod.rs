@@ -10,10 +10,12 @@ use crate::Volume;
 use crate::open::Origin;
 use crate::volume::Voxels;
 use csv_format::{
-    Error, Progress, Region, Result, SeriesAxis, SeriesInfo, SeriesReader, SeriesSource, Source,
+    Error, Need, Progress, ReadAhead, Region, Result, SeriesAxis, SeriesInfo, SeriesReader,
+    SeriesSource, Source,
 };
 use rayon::prelude::*;
 use std::collections::HashSet;
+use std::convert::identity;
 use std::fmt;
 use std::sync::Arc;
 
@@ -44,6 +46,8 @@ pub struct Series {
     first: Volume,
     /// The `.csvol` file whose frames it has, all or some.
     file: Option<SeriesReader>,
+    /// The number in `file` of each frame.
+    in_file: Arc<dyn Fn(u64) -> u64 + Send + Sync>,
     reads_in_order: bool,
 }
 
@@ -57,7 +61,14 @@ impl Series {
         let first = frames(0)?;
         let info = Arc::new(SeriesInfo::new(first.info().clone(), axes));
         info.check()?;
-        Ok(Self { info, frames: Arc::new(frames), first, file: None, reads_in_order: false })
+        Ok(Self {
+            info,
+            frames: Arc::new(frames),
+            first,
+            file: None,
+            in_file: Arc::new(identity),
+            reads_in_order: false,
+        })
     }
 
     /// A series that is made of this one's frames, and is read as this one is.
@@ -68,6 +79,7 @@ impl Series {
     ) -> Result<Self> {
         let mut series = Self::new(axes, frames)?;
         series.first.origin.clone_from(&self.first.origin);
+        series.in_file = Arc::clone(&self.in_file);
         Ok(Self { file: self.file.clone(), reads_in_order: self.reads_in_order, ..series })
     }
 
@@ -147,7 +159,11 @@ impl Series {
         }
         let selection = self.info.select(picks).map_err(|error| self.named(error))?;
         let whole = self.clone();
-        self.derived(selection.axes.clone(), move |index| whole.frame(selection.frame(index)))
+        let (chosen, in_file) = (Arc::new(selection), Arc::clone(&self.in_file));
+        let selection = Arc::clone(&chosen);
+        let part =
+            self.derived(chosen.axes.clone(), move |index| whole.frame(chosen.frame(index)))?;
+        Ok(Self { in_file: Arc::new(move |index| in_file(selection.frame(index))), ..part })
     }
 
     /// [`Volume::part`] of every frame.
@@ -208,6 +224,7 @@ impl Series {
         if self.info.axes.is_empty() {
             return self.first.labels();
         }
+        let _ahead = self.read_all_ahead(Need::Labels);
         let mut all = HashSet::new();
         self.for_each_frame(
             |_, frame| frame.labels(),
@@ -243,6 +260,23 @@ impl Series {
         self.file.as_ref()
     }
 
+    /// Says that each of `frames` is about to be read as `like` says of the first frame.
+    #[doc(hidden)]
+    pub fn read_ahead(&self, frames: impl IntoIterator<Item = u64>, like: ReadAhead) -> ReadAhead {
+        let frames = frames.into_iter().filter(|&index| index < self.info.frame_count());
+        match &self.file {
+            Some(file) => file.read_ahead(frames.map(&*self.in_file), like),
+            None => like,
+        }
+    }
+
+    /// Says that this much of every chunk of every frame is about to be read.
+    #[doc(hidden)]
+    pub fn read_all_ahead(&self, need: Need) -> ReadAhead {
+        let like = self.first.bricks().map(|reader| reader.read_all_ahead(need));
+        self.read_ahead(0..self.info.frame_count(), like.unwrap_or_default())
+    }
+
     fn opened_like(mut self, other: &Self) -> Self {
         self.first.origin.clone_from(&other.first.origin);
         self
@@ -268,7 +302,14 @@ impl From<Volume> for Series {
     fn from(volume: Volume) -> Self {
         let (info, only) = (SeriesInfo::new(volume.info().clone(), Vec::new()), volume.clone());
         let frames = Arc::new(move |_| Ok(only.clone()));
-        Self { info: Arc::new(info), frames, first: volume, file: None, reads_in_order: false }
+        Self {
+            info: Arc::new(info),
+            frames,
+            first: volume,
+            file: None,
+            in_file: Arc::new(identity),
+            reads_in_order: false,
+        }
     }
 }
 
@@ -283,6 +324,11 @@ impl SeriesSource for Series {
 
     fn reads_in_order(&self) -> bool {
         self.reads_in_order
+    }
+
+    fn will_read_all(&self) -> ReadAhead {
+        let like = self.first.source().will_read(Region::whole(self.info.frame.shape));
+        self.read_ahead(0..self.info.frame_count(), like)
     }
 }
 

@@ -7,7 +7,7 @@ use crate::salvage::Salvaged;
 use crate::volume::Voxels;
 use crate::{Condition, Volume};
 use csv_format::url::shown;
-use csv_format::{Error, Progress, Result};
+use csv_format::{Error, Progress, Result, SeriesSource};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -37,6 +37,7 @@ impl Series {
     /// What is damaged in its frames.
     #[doc(hidden)]
     pub fn condition(&self, progress: Progress<'_>) -> Result<Condition> {
+        let _ahead = self.will_read_all();
         let mut lost = Vec::new();
         self.for_each_frame(
             |_, frame| frame.damage(progress),

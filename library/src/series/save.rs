@@ -4,7 +4,7 @@ use super::Series;
 use crate::SaveOptions;
 use crate::front::{Output, has_extension};
 use crate::volume::Voxels;
-use csv_format::{Converted, Error, Progress, Reader, Region, Result};
+use csv_format::{Converted, Error, Need, Progress, Reader, Region, Result};
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
@@ -88,6 +88,7 @@ impl Series {
     ) -> Result<u64> {
         let series = self.compress(&|_| progress(0))?;
         let voxels = Region::whole(self.info.frame.shape).voxels();
+        let _ahead = series.read_all_ahead(Need::Detail);
         let mut frame = |index| -> Result<Reader> {
             match progress(voxels) {
                 true => series.frame(index)?.reader().cloned(),

@@ -8,7 +8,7 @@
 mod plan;
 mod runs;
 
-pub(super) use plan::prefetch_starts;
+pub(super) use plan::{Parts, prefetch_starts};
 
 use super::Reader;
 use super::index::Index;
@@ -47,20 +47,25 @@ impl std::fmt::Debug for ReadAhead {
 }
 
 impl ReadAhead {
-    /// `runs` are numbers in `index`, whose entry 0 is entry `first_part` of the file's index.
+    /// `runs` are numbers in `index`.
     pub(super) fn new(
         source: &dyn ByteSource,
         index: &Index,
-        first_part: u64,
+        parts: Parts,
         runs: impl Iterator<Item = Range<u64>>,
         need: Need,
     ) -> Self {
         let Some(remote) = source.remote() else { return Self(None) };
-        let plan = Arc::new(Plan::new(index.clone(), first_part, runs, need));
+        let plan = Arc::new(Plan::new(index.clone(), parts, runs, need));
         let mut plans = lock(&remote.plans().0);
         plans.retain(|plan| plan.strong_count() > 0);
         plans.push(Arc::downgrade(&plan));
         Self(Some(plan))
+    }
+
+    /// The chunks of its plan, and how much of each it needs.
+    pub(super) fn planned(&self) -> Option<(Vec<Range<u64>>, Need)> {
+        self.0.as_ref().map(|plan| (plan.chunks.ranges().collect(), plan.need))
     }
 }
 
@@ -126,6 +131,7 @@ impl Reader {
     fn read_runs_ahead(&self, runs: impl Iterator<Item = Range<u64>>, need: Need) -> ReadAhead {
         let storage = &self.0.storage;
         let runs = runs.map(|run| run.start..run.end.min(self.chunk_count()));
-        ReadAhead::new(&*storage.source, &storage.index, storage.first_part(), runs, need)
+        let parts = Parts::Chunks { first: storage.first_part() };
+        ReadAhead::new(&*storage.source, &storage.index, parts, runs, need)
     }
 }

@@ -28,12 +28,21 @@ const SMALL_CHUNK_BYTES: u64 = 2 << 10;
 /// Label tables are needed of all chunks at once, so for them round trips weigh more.
 const SMALL_CHUNK_BYTES_FOR_LABELS: u64 = 32 << 10;
 
+/// What the entries of a plan's index are.
+#[derive(Clone, Copy)]
+pub(in crate::read) enum Parts {
+    /// Parts that are all read alike, such as the chunks of a volume. They start at this entry
+    /// of the file's index.
+    Chunks { first: u64 },
+    /// All of a series: for each frame this many, of which the first is its preface.
+    Frames { parts_of_each: u64 },
+}
+
 pub(super) struct Plan {
     pub need: Need,
     index: Index,
-    /// The number in the file's index of entry 0 in `index`.
-    first_part: u64,
-    chunks: Runs,
+    parts: Parts,
+    pub chunks: Runs,
     /// A chunk that is no longer is fetched whole.
     whole_up_to: u64,
     state: Mutex<State>,
@@ -71,29 +80,29 @@ impl Need {
 impl Plan {
     pub fn new(
         index: Index,
-        first_part: u64,
+        parts: Parts,
         runs: impl Iterator<Item = Range<u64>>,
         need: Need,
     ) -> Self {
         let chunks = Runs::new(runs);
         let state = Mutex::new(State { not_asked_for: chunks.clone(), triggers: HashSet::new() });
-        Self {
-            need,
-            index,
-            first_part,
-            whole_up_to: whole_up_to(need, chunks.len()),
-            chunks,
-            state,
+        Self { need, index, parts, whole_up_to: whole_up_to(need, chunks.len()), chunks, state }
+    }
+
+    fn first_part(&self) -> u64 {
+        match self.parts {
+            Parts::Chunks { first } => first,
+            Parts::Frames { .. } => 0,
         }
     }
 
     pub fn holds(&self, part: u64) -> bool {
-        part.checked_sub(self.first_part).is_some_and(|chunk| self.chunks.contains(chunk))
+        part.checked_sub(self.first_part()).is_some_and(|chunk| self.chunks.contains(chunk))
     }
 
     /// Asks for another window, if a read of this part calls for one.
     pub fn reach(&self, source: &dyn ByteSource, remote: &dyn Remote, part: u64) -> Result<()> {
-        let chunk = part - self.first_part;
+        let chunk = part - self.first_part();
         let mut state = lock(&self.state);
         if !state.triggers.remove(&chunk) && !state.not_asked_for.contains(chunk) {
             return Ok(());
@@ -102,9 +111,8 @@ impl Plan {
             state.not_asked_for.starting_at(chunk).take(WINDOW_CHUNKS).collect();
         // Other threads go on while this one waits for the source.
         drop(state);
-        let ranges = self.window(source, remote, &mut next)?;
-        let firsts = ranges.iter().map(|range| first_request(self.need, self.whole_up_to, range));
-        let firsts: Vec<_> = firsts.collect();
+        let (ranges, firsts): (Vec<_>, Vec<_>) =
+            self.window(source, remote, &mut next)?.into_iter().unzip();
         remote.prefetch(&firsts);
 
         let mut state = lock(&self.state);
@@ -121,13 +129,14 @@ impl Plan {
         Ok(())
     }
 
-    /// Cuts `chunks` down to one window, and gives the ranges of those that the index has.
+    /// Cuts `chunks` down to one window, and gives the range and the first request of each that the
+    /// index has.
     fn window(
         &self,
         source: &dyn ByteSource,
         remote: &dyn Remote,
         chunks: &mut Vec<u64>,
-    ) -> Result<Vec<Range<u64>>> {
+    ) -> Result<Vec<(Range<u64>, Range<u64>)>> {
         let windows = WINDOWS_IN_CACHE * rayon::current_num_threads() as u64;
         let room = remote.capacity() / windows.min(MOST_WINDOWS_IN_CACHE);
         self.index.prefetch(source, chunks.iter().copied());
@@ -135,11 +144,18 @@ impl Plan {
         let (mut bytes, mut requests) = (0, 0);
         while taken < chunks.len() && (taken < 2 || bytes < room && requests < WINDOW_REQUESTS) {
             if let Some(range) = self.index.listed(source, chunks[taken])? {
-                let first = first_request(self.need, self.whole_up_to, &range);
+                let first = match self.parts {
+                    Parts::Frames { parts_of_each }
+                        if chunks[taken].is_multiple_of(parts_of_each) =>
+                    {
+                        range.clone()
+                    }
+                    _ => first_request(self.need, self.whole_up_to, &range),
+                };
                 let counted = if self.need >= Need::Coarse { &range } else { &first };
                 bytes += counted.end - counted.start;
                 requests += usize::from(first != range);
-                ranges.push(range);
+                ranges.push((range, first));
             }
             taken += 1;
         }

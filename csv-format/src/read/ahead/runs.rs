@@ -24,6 +24,10 @@ impl Runs {
         self.0.iter().map(|(start, end)| end - start).sum()
     }
 
+    pub fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
+        self.0.iter().map(|(&start, &end)| start..end)
+    }
+
     pub fn contains(&self, number: u64) -> bool {
         self.run_with(number).is_some()
     }
