@@ -65,7 +65,7 @@ mod xml;
 pub use csv_format;
 pub use csv_format::{Error, Result};
 #[doc(hidden)]
-pub use format::pattern::output_files;
+pub use format::pattern::OutputPattern;
 #[cfg(feature = "zarr")]
 #[doc(hidden)]
 pub use format::precomputed::publish as precomputed;

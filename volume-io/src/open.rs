@@ -103,7 +103,9 @@ fn open_folder(path: &Path, options: &OpenOptions) -> Result<Opened> {
         return with_feature!("images", format::slices::open(images, options)).map(Opened::Files);
     }
     // Arrays may lie in folders below one that is not marked as a group.
-    match with_feature!("zarr", format::hierarchy::open(path, false, options))? {
+    let below: Option<Array> =
+        with_feature!("zarr", format::hierarchy::open(path, false, options))?;
+    match below {
         Some(array) => Ok(array.into()),
         None => bail!(
             "this folder holds no PNG or TIFF slices and is no Zarr, N5 or precomputed volume; \

@@ -38,8 +38,10 @@ pub fn write_series(
     if source.info().axes.is_empty() {
         return write(path, &*source.frame(0)?, options, progress);
     }
-    match pattern::Outputs::of(path, source.info()).within(path.display())? {
-        Some(outputs) => outputs.write(source, options, progress),
+    match pattern::OutputPattern::of(path, source.info())? {
+        Some(pattern) => pattern.write(source, options.overwrite, |path, part| {
+            write_series(path, part, options, progress)
+        }),
         None => write_content(path, &Content::series(source, &|| progress(0))?, options, progress),
     }
 }

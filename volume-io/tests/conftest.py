@@ -122,6 +122,14 @@ def turned():
 
 
 @pytest.fixture
+def samples():
+    """The shared files that real tools wrote."""
+    if "CSVOL_SHARED" not in os.environ:
+        pytest.skip("CSVOL_SHARED is not set, so there are no shared samples")
+    return Path(os.environ["CSVOL_SHARED"]) / "formats"
+
+
+@pytest.fixture
 def cases():
     """The shared files that were made after bug reports and specifications."""
     if "CSVOL_SHARED" not in os.environ:

@@ -179,7 +179,7 @@ def test_ome_labels(csvol, labels, tmp_path, version):
         root.create_group("labels/tracks"), np.stack([labels(), labels(seed=1)])[:, None], version
     )
     csvol.refuses(path, "labels/cells, labels/tracks", "--dataset")
-    csvol.refuses(path, "time", "--select t=", flags=["--dataset", "labels/tracks"])
+    csvol.check(path, np.stack([labels(), labels(seed=1)])[:, None], "--dataset", "labels/tracks")
     csvol.check(path, labels(seed=1), "--dataset", "tracks", "--select", "t=1")
 
 

@@ -59,7 +59,7 @@ def test_minc_equals_nibabel(csvol, labels, turned, tmp_path, order, dtype, scal
 def test_minc_with_time_fractions_and_damage(csvol, labels, tmp_path):
     real = np.stack([labels("u1") % 9, labels("u1", seed=1) % 70])
     path = minc(tmp_path / "a.mnc", real, "tzyx", scaled_axes=2)
-    csvol.refuses(path, "time", "--select")
+    csvol.check(path, real)
     csvol.check(path, real[1], "--select", "t=1")
     csvol.refuses(minc(path, real[0] / 2, dtype="u2"), "not a whole number")
     with h5py.File(minc(path, real[0], scaled_axes=1), "a") as file:
@@ -136,7 +136,7 @@ def test_dream3d(csvol, labels, tmp_path, top):
     csvol.check(path, grains)
     csvol.check_place(path, (0.25, 0.5, 2), (5.125, 6.25, 8))
     flags = ["--dataset", f"{top}/Image/Cells/Colors"]
-    csvol.refuses(path, "channel", flags=flags)
+    csvol.check(path, np.stack([grains, ~grains, grains], -1), *flags)
     csvol.check(path, ~grains, *flags, "--select", "c=1")
 
 

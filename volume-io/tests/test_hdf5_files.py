@@ -92,7 +92,7 @@ def test_ilastik_channels(csvol, labels, tmp_path, chunks):
     with h5py.File(path, "a") as file:
         file["data"].attrs["axistags"] = json.dumps({"axes": [{"key": key} for key in "zyxc"]})
         file["data"].attrs["element_size_um"] = [3, 2, 0.5]
-    csvol.refuses(path, "channel", "--select c=")
+    csvol.check(path, np.stack([labels(seed=n) for n in range(3)], -1))
     csvol.check(path, labels(seed=1), "--select", "c=1")
     csvol.check_place(path, (0.5, 2, 3), unit="um", flags=["--select", "c=2"])
 

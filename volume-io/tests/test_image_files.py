@@ -64,14 +64,14 @@ def test_tiff_axes_of_length_one(csvol, labels, tmp_path, shape):
 def test_tiff_hyperstack(csvol, labels, tmp_path, flavour):
     array, path = labels(shape=(4, 5, 7, 21, 37)), tmp_path / "a.tif"
     tifffile.imwrite(path, array, metadata={"axes": "TZCYX"}, **flavour)
-    csvol.refuses(path, "time", "--select t=")
-    csvol.refuses(path, "channel", "--select c=", flags=["--select", "t=3"])
+    csvol.check(path, array)
+    csvol.check(path, array[3], "--select", "t=3")
     csvol.check(path, array[3, :, 4], "--select", "t=3", "--select", "channel=4")
 
 
 def test_slices_saved_as_channels(csvol, labels, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", labels(), imagej=True)
-    csvol.refuses(tmp_path / "a.tif", "--select c=all")
+    csvol.check(tmp_path / "a.tif", labels()[:, None])
     csvol.check(tmp_path / "a.tif", labels(), "--select", "c=all")
     tifffile.imwrite(tmp_path / "b.tif", labels()[:3], photometric="rgb", planarconfig="separate")
     csvol.check(tmp_path / "b.tif", labels()[:3])
@@ -87,7 +87,9 @@ def test_tiff_colour(csvol, labels, tmp_path, planar, axis):
         "predictor": True,
     }
     tifffile.imwrite(tmp_path / "a.tif", array, **options)
-    csvol.refuses(tmp_path / "a.tif", "channel", "--select c=")
+    csvol.check(tmp_path / "a.tif", array)
+    back = tifffile.imread(csvol.convert(tmp_path / "a.tif", ".tif"))
+    np.testing.assert_array_equal(back, array, strict=True)
     csvol.check(tmp_path / "a.tif", labels("u1", seed=2), "--select", "c=2")
 
 

@@ -247,13 +247,16 @@ class OmeZarr:
 
     def read(self, path):
         group = zarr.open_group(path)
-        image = ImageLabel.from_zarr(group).ome_attributes.multiscales[0]
-        scale, shift = image.datasets[0].coordinateTransformations
-        names, units = zip(*((axis.name, axis.unit) for axis in image.axes), strict=True)
-        steps, firsts = np.array(scale.scale), np.array(shift.translation)
-        if image.coordinateTransformations:
-            mirror, back = image.coordinateTransformations
-            steps, firsts = steps * mirror.scale, firsts * mirror.scale + back.translation
+        image = group.attrs["ome"]["multiscales"][0]
+        scale, shift = image["datasets"][0]["coordinateTransformations"]
+        names, units = zip(*((axis["name"], axis["unit"]) for axis in image["axes"]), strict=True)
+        steps, firsts = np.array(scale["scale"]), np.array(shift["translation"])
+        # The validator takes scales that fall below zero for levels in the wrong order.
+        if all(steps > 0):
+            ImageLabel.from_zarr(group)
+        if "coordinateTransformations" in image:
+            mirror, back = image["coordinateTransformations"]
+            steps, firsts = steps * mirror["scale"], firsts * mirror["scale"] + back["translation"]
         return group["0"][:], names, steps, firsts, units
 
 

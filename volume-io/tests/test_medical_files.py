@@ -41,10 +41,11 @@ def test_images_vectors_and_series_from_itk(csvol, labels, tmp_path, name):
     sitk.WriteImage(sitk.GetImageFromArray(labels()[0]), path)
     csvol.check(path, labels()[0])
     sitk.WriteImage(sitk.GetImageFromArray(np.stack(both, -1), isVector=True), path)
-    csvol.refuses(path, "channel", "--select c=")
+    back = sitk.ReadImage(csvol.convert(path, name))
+    np.testing.assert_array_equal(sitk.GetArrayFromImage(back), np.stack(both, -1), strict=True)
     csvol.check(path, both[1], "--select", "c=1")
     sitk.WriteImage(sitk.GetImageFromArray(np.stack(both), isVector=False), path)
-    csvol.refuses(path, "time", "--select t=")
+    csvol.check(path, np.stack(both))
     csvol.check(path, both[1], "--select", "t=1")
 
 
@@ -145,7 +146,7 @@ def test_slicer_layers(csvol, labels, tmp_path):
         fields = {"Name": name, "Layer": index, "LabelValue": 5, "Color": f"0.5 {index} 0"}
         described |= {f"Segment{index}_{key}": str(value) for key, value in fields.items()}
     nrrd.write(str(path), layers.T, described)
-    csvol.refuses(path, "--select layer=")
+    csvol.check(path, layers)
     csvol.check(path, layers[..., 1], "--select", "layer=1")
     csvol.check_place(path, SIZES, unit="mm", flags=["--select", "0=1"])
     header = csvol.header(path, "--select", "layer=1")

@@ -79,7 +79,9 @@ def test_other_types_are_written_if_their_labels_fit(csvol, labels, tmp_path, dt
 
 def test_frames(csvol, labels, scan):
     source = scan("a.mgz", shape=(5, 6, 7, 2))
-    csvol.refuses(source, "--select t=")
+    back = csvol.convert(source, ".mgz")
+    np.testing.assert_array_equal(voxels(back), labels("u1", (5, 6, 7, 2)))
+    assert nib.load(back).header["tr"] == nib.load(source).header["tr"]
     back = csvol.convert(source, ".mgz", "--select", "t=1")
     np.testing.assert_array_equal(voxels(back), labels("u1", (5, 6, 7, 2))[..., 1])
 

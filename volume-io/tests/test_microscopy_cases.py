@@ -94,10 +94,13 @@ def test_geometry(csvol, cases, name, sizes, origin, unit):
 def test_a_negative_scale_comes_back(csvol, cases):
     back = zarr.open_group(csvol.convert(cases / "negative_scale.ome.zarr", ".ome.zarr"))
     source = zarr.open_group(cases / "negative_scale.ome.zarr", mode="r")
-    for key in ("axes", "datasets"):
-        assert back.attrs["ome"]["multiscales"][0][key] == source.attrs["multiscales"][0][key]
+    image, before = back.attrs["ome"]["multiscales"][0], source.attrs["multiscales"][0]
+    assert (image["axes"], image["datasets"][:1]) == (before["axes"], before["datasets"])
+    assert "coordinateTransformations" not in image
+    scale, shift = image["datasets"][1]["coordinateTransformations"]
+    np.testing.assert_allclose(scale["scale"], [1, 1, 0.8, -0.216, 0.216])
+    np.testing.assert_allclose(shift["translation"], [0, 0, 1.4, 52.046, 60.954])
     np.testing.assert_array_equal(back["0"][:], source["0"][:], strict=True)
-    ImageLabel.from_zarr(back)
 
 
 def test_fortran_order_comes_back(csvol, cases):

@@ -121,7 +121,9 @@ def test_an_image_and_a_stack_of_volumes(csvol, labels, save):
     source = save(labels("i2")[0])
     np.testing.assert_array_equal(read(csvol.convert(source, ".mrc"))[0], labels("i2")[0])
     source = save(labels("i2", (3, 4, 5, 6)))
-    csvol.refuses(source, "--select t=")
+    array, _, sizes = read(csvol.convert(source, ".mrc"))
+    np.testing.assert_array_equal(array, labels("i2", (3, 4, 5, 6)))
+    assert sizes == SIZES
     array, _, sizes = read(csvol.convert(source, ".mrc", "--select", "t=2"))
     np.testing.assert_array_equal(array, labels("i2", (3, 4, 5, 6))[2])
     assert sizes == SIZES

@@ -51,7 +51,7 @@ def test_packed_under_any_name(csvol, labels, tmp_path, pack):
 def test_a_fourth_axis_is_picked(csvol, labels, tmp_path, axis, save):
     with open(tmp_path / "a", "wb") as file:
         save(file, np.stack([labels(seed=seed) for seed in range(3)], axis))
-    csvol.refuses(tmp_path / "a", "4 axes", "--select")
+    csvol.check(tmp_path / "a", np.stack([labels(seed=seed) for seed in range(3)], axis))
     csvol.refuses(tmp_path / "a", "out of range", flags=["--select", f"{axis}=3"])
     csvol.check(tmp_path / "a", labels(seed=1), "--select", f"{axis}=1")
 

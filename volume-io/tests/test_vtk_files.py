@@ -72,7 +72,7 @@ def test_choices(csvol, labels, tmp_path, mode):
     data = image(seg=labels(), pair=np.stack([labels(), labels(seed=1)], -1))
     path = save(tmp_path / "a.vti", data, f"SetDataModeTo{mode}")
     csvol.refuses(path, "seg, pair", "--dataset")
-    csvol.refuses(path, "--select c=", flags=["--dataset", "pair"])
+    csvol.check(path, np.stack([labels(), labels(seed=1)], -1), "--dataset", "pair")
     csvol.check(path, labels(seed=1), "--dataset", "pair", "--select", "c=1")
 
 

@@ -47,7 +47,7 @@ def test_one_cube(csvol, labels, tmp_path):
 def test_channels(csvol, labels, tmp_path):
     array = labels("u1", (16, 16, 16, 3))
     folder = write(tmp_path / "a", array)
-    csvol.refuses(folder, "channel")
+    csvol.check(folder, array)
     csvol.check(folder, array[..., 2], "--select", "c=2")
 
 

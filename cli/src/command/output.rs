@@ -122,7 +122,7 @@ impl Output {
         if info.axes.is_empty() {
             return self.volume(&*source.frame(0)?, options);
         }
-        if has_extension(self.path(), &["csvol"]) {
+        if self.0.is_one_csvol_file(info) {
             return self.compress_series(source, options);
         }
         let VolumeInfo { shape, label_type, .. } = info.frame;

@@ -2,8 +2,8 @@
 
 use csv_format::url::{is_url, shown};
 use csv_format::{
-    AtomicFile, Error, LabelType, Options, Progress, Result, SeriesSource, Setting, Source,
-    Spelling, has_extension,
+    AtomicFile, Error, LabelType, Options, Progress, Result, SeriesInfo, SeriesSource, Setting,
+    Source, Spelling, has_extension,
 };
 use std::fs::File;
 use std::io::Write;
@@ -158,7 +158,12 @@ impl Output {
         self.file(progress, |file| csv_format::compress_series_to(source, codec, file, progress))
     }
 
-    /// Like [`volume`](Self::volume), for a series.
+    /// Whether [`series`](Self::series) makes one `.csvol` file of a series with these axes.
+    pub fn is_one_csvol_file(&self, series: &SeriesInfo) -> bool {
+        has_extension(&self.path, &["csvol"]) && !is_pattern(&self.path, series)
+    }
+
+    /// Like [`volume`](Self::volume), for a series. A pattern gives a file for each entry of an axis.
     pub fn series(
         &self,
         source: &dyn SeriesSource,
@@ -167,7 +172,12 @@ impl Output {
     ) -> Result<Option<u64>> {
         self.check_format()?;
         #[cfg(feature = "basic-formats")]
-        if !has_extension(&self.path, &["csvol"]) {
+        if let Some(pattern) = volume_io::OutputPattern::of(&self.path, source.info())? {
+            let write = |path: &Path, part: &dyn SeriesSource| {
+                Self { path: path.to_owned(), ..*self }.series(part, codec, progress).map(drop)
+            };
+            return pattern.write(source, self.overwrite, write).map(|()| None);
+        } else if !has_extension(&self.path, &["csvol"]) {
             let mut options = volume_io::WriteOptions::default();
             options.overwrite = self.overwrite;
             let _ahead = source.will_read_all();
@@ -242,6 +252,16 @@ impl Output {
         let foreign = false;
         foreign && !has_extension(path, &["bin", "dat"])
     }
+}
+
+#[cfg(feature = "basic-formats")]
+fn is_pattern(path: &Path, series: &SeriesInfo) -> bool {
+    !matches!(volume_io::OutputPattern::of(path, series), Ok(None))
+}
+
+#[cfg(not(feature = "basic-formats"))]
+fn is_pattern(_: &Path, _: &SeriesInfo) -> bool {
+    false
 }
 
 /// Why a `.csvol` file should not be written at `path`, as the end of a sentence about it.

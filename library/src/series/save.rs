@@ -2,7 +2,7 @@
 
 use super::Series;
 use crate::SaveOptions;
-use crate::front::{Output, has_extension};
+use crate::front::Output;
 use crate::volume::Voxels;
 use csv_format::{Converted, Error, Need, Progress, Reader, Region, Result};
 use std::collections::HashMap;
@@ -32,7 +32,7 @@ impl Series {
         let is_same = codec == self.first.codec
             && options.label_type.is_none_or(|wanted| wanted == self.info.frame.label_type)
             && !options.strip_metadata;
-        if is_same && self.is_compressed() && has_extension(output.path(), &["csvol"]) {
+        if is_same && self.is_compressed() && output.is_one_csvol_file(&self.info) {
             let copy = |file: &mut dyn Write| self.remap_to(&HashMap::new(), file, progress);
             return output.file(progress, |file| copy(file)).map(drop);
         }
@@ -43,9 +43,9 @@ impl Series {
     #[doc(hidden)]
     pub fn output(&self, path: &Path, overwrite: bool) -> Result<Output> {
         #[cfg(feature = "basic-formats")]
-        {
-            let mut replaced = volume_io::output_files(path, &self.info);
-            replaced.retain(|file| file != path && file.exists());
+        if let Some(pattern) = volume_io::OutputPattern::of(path, &self.info)? {
+            let mut replaced = pattern.paths();
+            replaced.retain(|file| file.exists());
             let inputs = if replaced.is_empty() { Vec::new() } else { self.first.files()? };
             replaced.iter().try_for_each(|it| Output::new(it, overwrite, &inputs).map(drop))?;
         }

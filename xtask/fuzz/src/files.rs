@@ -56,12 +56,15 @@ fn options(bits: u8) -> OpenOptions {
     options
 }
 
-/// Opens the volume and reads it. A part that is read on its own must equal that part of the whole.
+/// Reads the volume, or the last frame of the series. A part that is read on its own must equal that
+/// part of the whole.
 pub(crate) fn read(input: &[u8]) {
     let (folder, Some((&bits, files))) = (scratch(), input.split_first()) else { return };
     // Readers look at the two folders above an array.
     let Some(path) = unbundle(files, &folder.path().join("in/in")) else { return };
-    let Ok(source) = volume_io::open(path, &options(bits)) else { return };
+    let Ok(series) = volume_io::open_series(path, &options(bits)) else { return };
+    series.info().check().unwrap();
+    let Ok(source) = series.frame(series.info().frame_count() - 1) else { return };
     let (shape, size) = (source.info().shape, source.info().label_type.size());
     source.info().check().unwrap();
     let read = |region: Region| {

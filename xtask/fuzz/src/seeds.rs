@@ -79,8 +79,19 @@ fn write_samples(folder: &Path) {
         let path = folder.join(format!("a.{ending}"));
         volume_io::write(path, &source, &Default::default(), &|_| true).unwrap();
     }
-    for name in ["a.mgh", "a.mgz", "a.mrc"] {
+    for name in ["a.mgh", "a.mgz", "a.mrc", "a.mha", "a.precomputed"] {
         volume_io::write(folder.join(name), &source, &Default::default(), &|_| true).unwrap();
+    }
+    let frames = scratch();
+    for name in ["0.nrrd", "1.nrrd"] {
+        volume_io::write(frames.path().join(name), &source, &Default::default(), &|_| true)
+            .unwrap();
+    }
+    let series =
+        volume_io::open_series(frames.path().join("{t}.nrrd"), &Default::default()).unwrap();
+    for ending in ["nii.gz", "seg.nrrd", "tif", "ome.tif", "h5", "zarr"] {
+        let path = folder.join(format!("series.{ending}"));
+        volume_io::write_series(path, &*series, &Default::default(), &|_| true).unwrap();
     }
     let vti = r#"<VTKFile type="ImageData"><ImageData WholeExtent="0 1 0 1 0 0">
         <Piece Extent="0 1 0 1 0 0"><PointData><DataArray type="UInt8" format="ascii">1 2 3 4

@@ -4,8 +4,7 @@ mod frames;
 mod grid;
 mod write;
 
-pub(crate) use write::Outputs;
-pub use write::output_files;
+pub use write::OutputPattern;
 
 use super::mosaic::FileSet;
 use crate::OpenOptions;

@@ -3,14 +3,14 @@
 use super::FRAME_HOLES;
 use crate::format::mosaic::listed_axes;
 use crate::series::{Packing, Selected};
-use crate::{Select, WriteOptions, warning, write_series};
-use csv_format::{Error, Progress, Result, SeriesInfo, SeriesSource};
+use crate::{Select, warning};
+use csv_format::{Error, Result, SeriesInfo, SeriesSource};
 use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The files that a pattern stands for.
-pub(crate) struct Outputs<'a> {
+pub struct OutputPattern<'a> {
     pattern: &'a str,
     series: &'a SeriesInfo,
     /// The pattern's holes, and the axis for each.
@@ -18,15 +18,7 @@ pub(crate) struct Outputs<'a> {
     axes: Vec<usize>,
 }
 
-/// The files or folders that [`write_series`] makes of `path`.
-pub fn output_files(path: &Path, series: &SeriesInfo) -> Vec<PathBuf> {
-    match Outputs::of(path, series) {
-        Ok(Some(outputs)) => (0..outputs.count()).map(|at| outputs.path(at)).collect(),
-        _ => vec![path.to_owned()],
-    }
-}
-
-impl<'a> Outputs<'a> {
+impl<'a> OutputPattern<'a> {
     /// None if `path` has no hole for an axis, or there is no axis.
     pub fn of(path: &'a Path, series: &'a SeriesInfo) -> Result<Option<Self>> {
         let Some(pattern) = path.to_str().filter(|_| !series.axes.is_empty()) else {
@@ -40,7 +32,8 @@ impl<'a> Outputs<'a> {
             }
             let axis = series.find_axis(&hole[1..hole.len() - 1]);
             let Some(axis) = axis.filter(|axis| !outputs.axes.contains(axis)) else {
-                bail!("there is no axis for its {hole}; the series has {}", listed_axes(series))
+                let axes = listed_axes(series);
+                bail!("{pattern}: there is no axis for its {hole}; the series has {axes}")
             };
             outputs.holes.push(hole);
             outputs.axes.push(axis);
@@ -48,8 +41,9 @@ impl<'a> Outputs<'a> {
         Ok((!outputs.holes.is_empty()).then_some(outputs))
     }
 
-    fn count(&self) -> u64 {
-        Packing::count(self.series, &self.axes)
+    /// The files or folders that it stands for.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        (0..Packing::count(self.series, &self.axes)).map(|at| self.path(at)).collect()
     }
 
     /// The index in each hole, for the file of this number.
@@ -64,15 +58,16 @@ impl<'a> Outputs<'a> {
         self.holes.iter().zip(self.indices(at)).fold(self.pattern.to_owned(), fill).into()
     }
 
-    /// Each file appears whole or not at all. After a failure, those that are new are removed.
+    /// Has `write` make each file of its part of `source`. After a failure, those that are new are
+    /// removed.
     pub fn write(
         &self,
         source: &dyn SeriesSource,
-        options: &WriteOptions,
-        progress: Progress,
+        overwrite: bool,
+        mut write: impl FnMut(&Path, &dyn SeriesSource) -> Result<()>,
     ) -> Result<()> {
-        let paths: Vec<PathBuf> = (0..self.count()).map(|at| self.path(at)).collect();
-        if let Some(path) = paths.iter().find(|path| !options.overwrite && exists(path)) {
+        let paths = self.paths();
+        if let Some(path) = paths.iter().find(|path| !overwrite && exists(path)) {
             return Err(Error::Exists(path.clone()));
         }
         if paths.iter().collect::<HashSet<_>>().len() < paths.len() {
@@ -92,8 +87,7 @@ impl<'a> Outputs<'a> {
             new.extend(self.create_folders(path)?);
             let is_new = !exists(path);
             // All files have the same warnings.
-            let write = || write_series(path, &part, options, progress);
-            if at == 0 { write() } else { warning::muted(write) }?;
+            if at == 0 { write(path, &part) } else { warning::muted(|| write(path, &part)) }?;
             new.extend(is_new.then_some(path.as_path()));
             Ok(())
         });

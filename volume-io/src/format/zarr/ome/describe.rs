@@ -147,17 +147,25 @@ fn pyramid(series: &SeriesInfo, layout: &Layout, source: &Value, levels: u32) ->
         described.push(axis);
         places.push(Place::centre(place[0], place[1]));
     }
+    // Validators want scales to rise from level to level, so the image as a whole is mirrored,
+    // about its first voxel. Only a source that mirrored its level gets that back.
+    let own_level = Transform::of(&Value::Null, &source["datasets"][0], layout.axes.len());
+    let mirrors_levels = own_level.scale.iter().any(|&scale| scale < 0.0);
+    let is_mirrored = |place: &Place| place.step < 0.0 && !mirrors_levels;
+    let unmirrored = |place: &Place| match is_mirrored(place) {
+        true => Place::centre(-place.step, place.first),
+        false => place.clone(),
+    };
+    let finest: Vec<Place> = places.iter().map(unmirrored).collect();
     let mut pyramid = json!({
         "name": "labels",
         "type": "majority",
         "metadata": {"description": "Each voxel has the most frequent label of the 2x2x2 it covers"},
         "axes": described,
-        "datasets": (0..levels).map(|level| dataset(&places, layout, level)).collect::<Value>(),
+        "datasets": (0..levels).map(|level| dataset(&finest, layout, level)).collect::<Value>(),
     });
-    // Validators want scales to rise from level to level, so the image as a whole is mirrored,
-    // about its first voxel.
-    if places.iter().any(|place| place.step < 0.0) {
-        let mirror = |place: &Place| match place.step < 0.0 {
+    if places.iter().any(is_mirrored) {
+        let mirror = |place: &Place| match is_mirrored(place) {
             true => Place::centre(-1.0, 2.0 * place.first),
             false => Place::centre(1.0, 0.0),
         };
@@ -166,11 +174,11 @@ fn pyramid(series: &SeriesInfo, layout: &Layout, source: &Value, levels: u32) ->
     pyramid
 }
 
-/// One level before any mirror, from the place of the finest along each written axis.
+/// One level, from the place of the finest along each written axis.
 fn dataset(finest: &[Place], layout: &Layout, level: u32) -> Value {
     let places = finest.iter().zip(layout.written()).map(|(place, fate)| {
         let factor = if fate.along().is_some() { f64::from(1 << level) } else { 1.0 };
-        Place::centre(place.step.abs(), place.first).coarser(factor)
+        place.clone().coarser(factor)
     });
     json!({"path": level.to_string(), "coordinateTransformations": transformations(places)})
 }
