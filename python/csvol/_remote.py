@@ -55,6 +55,8 @@ class Remote:
         return reader
 
     def _open(self, kind: type[Opened], how: dict[str, Any], threads: int | None) -> Opened:
+        if not hasattr(kind, "from_ranges"):
+            raise RuntimeError(f"{self.name} needs the feature `remote`, which this build lacks")
         if not isinstance(self.place, str):
             return kind.from_ranges(_ranges.of_file(self.place), how, threads)
         if is_web(self.place):

@@ -2,6 +2,7 @@
 
 use super::ALL;
 use super::user::User;
+use csv_format::{LabelType, MemorySource, VolumeInfo};
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 
@@ -20,7 +21,9 @@ fn answer(mut stream: &TcpStream, file: &[u8]) -> Option<()> {
 #[test]
 fn the_dialog_opens_a_url_and_the_window_never_shows_its_query() {
     let mut user = User::new();
-    let file = std::fs::read(user.path("boxes.csvol")).unwrap();
+    // It is all background, which takes no time to draw with the default scene.
+    let empty = MemorySource::new(VolumeInfo::new([5, 6, 7], LabelType::U8), [0; 210]).unwrap();
+    let file = csv_format::compress(&empty, &Default::default()).unwrap();
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let server = format!("http://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {
@@ -35,6 +38,6 @@ fn the_dialog_opens_a_url_and_the_window_never_shows_its_query() {
     user.press("Dismiss");
 
     user.file("Open volume…", &format!("{server}/far.csvol?key=a/secret"));
-    assert!(user.reads("far.csvol  ") && !user.reads("secret"));
+    assert!(user.reads("far.csvol    5 × 6 × 7") && !user.reads("secret"));
     assert!(user.app().messages.first_error().is_none());
 }
