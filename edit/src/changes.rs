@@ -4,6 +4,7 @@
 //! as runs, so that many strokes or slices cost one decoding and encoding between them.
 
 use crate::grid::BrickId;
+use bytemuck::Pod;
 use csv_format::EncodedBrick;
 use std::collections::BTreeMap;
 
@@ -48,20 +49,19 @@ impl Change {
     }
 }
 
-/// Paints runs over a brick's voxels.
+/// Paints runs over a brick's voxels, which are aligned for their type.
 pub(crate) fn apply(runs: &[Run], voxels: &mut [u8], label_size: usize) {
-    fn apply_sized<const SIZE: usize>(runs: &[Run], voxels: &mut [u8]) {
-        let voxels = voxels.as_chunks_mut::<SIZE>().0;
+    fn apply_as<T: Pod>(runs: &[Run], voxels: &mut [u8], narrow: impl Fn(u64) -> T) {
+        let voxels: &mut [T] = bytemuck::cast_slice_mut(voxels);
         for run in runs {
-            let label = std::array::from_fn(|byte| run.label.to_le_bytes()[byte]);
-            voxels[run.start as usize..][..run.len as usize].fill(label);
+            voxels[run.start as usize..][..run.len as usize].fill(narrow(run.label));
         }
     }
     match label_size {
-        1 => apply_sized::<1>(runs, voxels),
-        2 => apply_sized::<2>(runs, voxels),
-        4 => apply_sized::<4>(runs, voxels),
-        _ => apply_sized::<8>(runs, voxels),
+        1 => apply_as(runs, voxels, |label| label as u8),
+        2 => apply_as(runs, voxels, |label| label as u16),
+        4 => apply_as(runs, voxels, |label| label as u32),
+        _ => apply_as(runs, voxels, |label| label),
     }
 }
 

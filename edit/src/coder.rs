@@ -50,7 +50,8 @@ pub(crate) struct Coder {
     encoder: Encoder,
     decoder: Option<Decoder>,
     decoded: Vec<Decoded>,
-    voxels: Vec<u8>,
+    /// Those of one brick, in words so that labels of any size are aligned.
+    voxels: Vec<u64>,
     symbols: Vec<Symbols>,
     /// How many of `symbols` the last analysis filled.
     count: usize,
@@ -101,19 +102,19 @@ impl Coder {
         decoder.decode_many(&encoded.collect::<Vec<_>>(), 0, &mut self.decoded[..jobs.len()])?;
 
         let label_size = label_type.size();
-        self.voxels.resize(self.size.side().pow(3) as usize * label_size, 0);
+        self.voxels.resize(self.size.side().pow(3) as usize * label_size / size_of::<u64>(), 0);
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.voxels);
         for ((job, decoded), symbols) in jobs.iter().zip(&mut self.decoded).zip(&mut self.symbols) {
             let [width, height, depth] = job.extent;
             let row_bytes = width * label_size;
             let slice_bytes = height * row_bytes;
             // Labels and not positions are analysed, since a palette may list a label twice.
             decoded.set_palette(job.brick.palette.iter().copied());
-            for (z, slice) in self.voxels.chunks_mut(slice_bytes).take(depth).enumerate() {
+            for (z, slice) in bytes.chunks_mut(slice_bytes).take(depth).enumerate() {
                 decoded.write_labels([0..width, 0..height], z, label_size, slice, row_bytes);
             }
-            changes::apply(job.runs, &mut self.voxels, label_size);
-            let voxels =
-                Voxels::new(&self.voxels, label_size, job.extent, [row_bytes, slice_bytes])?;
+            changes::apply(job.runs, bytes, label_size);
+            let voxels = Voxels::new(bytes, label_size, job.extent, [row_bytes, slice_bytes])?;
             self.encoder.analyze(&voxels, symbols)?;
         }
         Ok(())

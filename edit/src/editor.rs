@@ -1,7 +1,7 @@
 //! The one writer of a file.
 
 use crate::draft::{Draft, check_segments};
-use crate::file::FileSource;
+use crate::file::{FileSource, reserve};
 use crate::lock::{Lock, has_name};
 use crate::retrain::new_tables;
 use crate::{report, save};
@@ -13,6 +13,7 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
 
 /// Even an empty chunk takes 23 bytes of a file, and 16 of memory during a save.
@@ -89,7 +90,11 @@ impl Editor {
                 given.display()
             )));
         }
-        let draft = Draft::new(series.frame(0)?, folder_of(&path))?;
+        let base = series.frame(0)?;
+        // The first edit needs the tables, and would leave the other threads waiting for them.
+        let codec = base.codec().clone();
+        rayon::spawn(move || _ = codec.tables());
+        let draft = Draft::new(base, folder_of(&path))?;
         Ok(Self { draft, path, expected, lock: Some(lock), is_new: false, was_reverted: false })
     }
 
@@ -153,8 +158,7 @@ impl Editor {
 
         let output = AtomicFile::create(&path, self.expected.is_some())?;
         let tables = new_tables(&self.draft.state, self.draft.coding, progress)?;
-        save::write(&self.draft.state, tables.as_ref(), &mut output.file(), progress)
-            .map_err(|error| naming(&path, error))?;
+        let base = self.write(output.file(), tables.as_ref(), progress)?;
         #[cfg(unix)]
         if let Some(earlier) = &self.expected {
             keep_owner(&earlier.file, output.file());
@@ -162,16 +166,37 @@ impl Editor {
         // Flushed first, so that hardly any time passes between the last check and the renaming.
         output.file().sync_all().map_err(failed)?;
         let version = Version::of(output.file()).map_err(failed)?;
-        let base = Reader::from_source(FileSource::new(output.file(), &path)?)?;
         let lock = Lock::for_replacement(output.file()).map_err(failed)?;
         report(progress, 0)?;
         self.check_unchanged()?;
         output.commit()?;
 
         self.lock = lock.or(self.lock.take());
-        self.expected = Some(version);
+        let replaced = self.expected.replace(version);
         self.is_new = false;
-        self.draft.restart(base, tables.is_none())
+        self.draft.restart(base, tables.is_none())?;
+        if cfg!(unix) {
+            // Closing a replaced file frees its blocks, which takes as long as writing them did.
+            rayon::spawn(move || drop(replaced));
+        }
+        Ok(())
+    }
+
+    /// Writes the draft to an empty file, and gives a reader of that.
+    fn write(&self, file: &File, tables: Option<&Codec>, progress: Progress<'_>) -> Result<Reader> {
+        let state = &self.draft.state;
+        let (base, info) = (&state.overlay.base, state.reader.info());
+        let write = |plan: &Plan| {
+            save::write(state, plan, tables, &mut &*file, progress)
+                .map_err(|error| naming(&self.path, error))?;
+            FileSource::new(file, &self.path)
+        };
+        if tables.is_some() || info != base.info() || info.metadata != base.info().metadata {
+            return Reader::from_source(write(&save::revised_plan(state, tables)?)?);
+        }
+        // The header stays, so its tables are neither packed nor parsed and prepared again.
+        reserve(file, state.reader.file_len());
+        base.with_source(Arc::new(write(&state.plan)?), info.clone())
     }
 
     /// Drops the edits since the last save.

@@ -56,18 +56,22 @@ pub(crate) fn box_at(start: [u64; 3], shape: [u64; 3]) -> Region {
 }
 
 /// How many voxels of `region` come before `voxel`, x fastest.
+#[inline]
 pub(crate) fn offset_in(region: Region, voxel: [u64; 3]) -> usize {
-    let [width, height, _] = region.shape();
-    let [x, y, z] = from_fn(|axis| voxel[axis] - region.start()[axis]);
+    let (start, end) = (region.start(), region.end());
+    let [width, height] = from_fn(|axis| end[axis] - start[axis]);
+    let [x, y, z] = from_fn(|axis| voxel[axis] - start[axis]);
     ((z * height + y) * width + x) as usize
 }
 
-/// The first voxel of each row of `region`.
-pub(crate) fn row_starts(region: Region) -> impl Iterator<Item = [u64; 3]> {
-    let ([x, y0, z0], [_, y1, z1]) = (region.start(), region.end());
-    (z0..z1).flat_map(move |z| (y0..y1).map(move |y| [x, y, z]))
+/// The [`offset_in`] `region` of each row of `part`.
+pub(crate) fn row_offsets(region: Region, part: Region) -> impl Iterator<Item = usize> {
+    let first = offset_in(region, part.start());
+    let ([width, height, _], [_, rows, slices]) = (extent_of(region), extent_of(part));
+    (0..slices).flat_map(move |z| (0..rows).map(move |y| first + (z * height + y) * width))
 }
 
+#[inline]
 pub(crate) fn contains(region: Region, voxel: [u64; 3]) -> bool {
     (0..3).all(|axis| (region.start()[axis]..region.end()[axis]).contains(&voxel[axis]))
 }

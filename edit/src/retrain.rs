@@ -42,12 +42,72 @@ pub(crate) fn new_tables(
     if has_tables && (coding == Coding::Nibble || state.overlay.replaced().len() == 0) {
         return Ok(None);
     }
+    let growth = has_tables.then(|| Growth::of(state)).transpose()?;
+    if growth.as_ref().is_some_and(Growth::is_surely_slight) {
+        return Ok(None);
+    }
     let census = Census::take(state, progress)?;
-    if has_tables && !census.is_trial_due()? {
+    if growth.is_some_and(|growth| !growth.calls_for_trial(census.varied)) {
         return Ok(None);
     }
     let codec = census.train(coding)?;
     Ok((!has_tables || census.gain(&codec)? >= LEAST_GAIN).then_some(codec))
+}
+
+/// How a state differs from its file. Bricks are counted in the replaced chunks alone.
+struct Growth {
+    changed: u64,
+    /// Bricks that are not constant.
+    varied_before: u64,
+    varied: u64,
+    bytes_before: u64,
+    bytes: u64,
+}
+
+impl Growth {
+    fn of(state: &State) -> Result<Self> {
+        let State { overlay, reader, .. } = state;
+        let mut growth = Self {
+            changed: 0,
+            varied_before: 0,
+            varied: 0,
+            bytes_before: overlay.base.file_len(),
+            bytes: overlay.size(),
+        };
+        for index in overlay.replaced() {
+            let (new, old) = rayon::join(|| reader.chunk(index), || overlay.base.chunk(index));
+            // A damaged chunk may have been written over, and counts as constant.
+            let (new, old) = (new?, old.ok());
+            // Telling bricks apart by their lengths misses a few, and reads no stream.
+            let lengths =
+                |chunk: &Chunk, at: usize| (chunk.palette(at).len(), chunk.detail_len(at));
+            for brick in 0..new.brick_count() {
+                let before = old.as_ref().map_or((1, 0), |old| lengths(old, brick));
+                let now = lengths(&new, brick);
+                growth.changed += u64::from(before != now);
+                growth.varied_before += u64::from(before.0 > 1);
+                growth.varied += u64::from(now.0 > 1);
+            }
+        }
+        Ok(growth)
+    }
+
+    /// Whether no trial is due, whatever the other chunks hold.
+    fn is_surely_slight(&self) -> bool {
+        self.changed * CHANGED_ONE_IN <= self.varied
+            && self.varied <= self.varied_before
+            && rung(self.bytes) <= rung(self.bytes_before)
+    }
+
+    /// For a volume that now has `all_varied` varied bricks.
+    fn calls_for_trial(&self, all_varied: u64) -> bool {
+        let Self { changed, bytes_before, bytes, .. } = *self;
+        let all_before = all_varied + self.varied_before - self.varied;
+        let usual_growth = OUTLIER_GROWTH * changed * (bytes_before / all_before.max(1));
+        changed * CHANGED_ONE_IN > all_varied
+            || rung(all_varied) > rung(all_before)
+            || rung(bytes) > rung(bytes_before) && bytes - bytes_before <= usual_growth
+    }
 }
 
 /// How many varied bricks, which are those that are not constant, each chunk has.
@@ -72,30 +132,6 @@ impl<'a> Census<'a> {
         });
         let chunks: Vec<(u64, u64)> = chunks.collect::<Result<_>>()?;
         Ok(Self { state, varied: chunks.iter().map(|it| it.1).sum(), chunks, progress })
-    }
-
-    fn is_trial_due(&self) -> Result<bool> {
-        let State { overlay, reader, .. } = self.state;
-        let (mut changed, mut varied_before) = (0, self.varied);
-        for index in overlay.replaced() {
-            let new = reader.chunk(index)?;
-            // A damaged chunk may have been written over, and counts as constant.
-            let old = overlay.base.chunk(index).ok();
-            // Telling bricks apart by their lengths misses a few, and reads no stream.
-            let lengths =
-                |chunk: &Chunk, at: usize| (chunk.palette(at).len(), chunk.detail_len(at));
-            for brick in 0..new.brick_count() {
-                let before = old.as_ref().map_or((1, 0), |old| lengths(old, brick));
-                let now = lengths(&new, brick);
-                changed += u64::from(before != now);
-                varied_before = varied_before + u64::from(before.0 > 1) - u64::from(now.0 > 1);
-            }
-        }
-        let (bytes_before, bytes) = (overlay.base.file_len(), overlay.size());
-        let usual_growth = OUTLIER_GROWTH * changed * (bytes_before / varied_before.max(1));
-        Ok(changed * CHANGED_ONE_IN > self.varied
-            || rung(self.varied) > rung(varied_before)
-            || rung(bytes) > rung(bytes_before) && bytes - bytes_before <= usual_growth)
     }
 
     fn sample_len(&self) -> u64 {

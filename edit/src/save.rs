@@ -6,7 +6,7 @@ use crate::report;
 use crate::retrain::{new_tables, varied_bricks};
 use crate::state::State;
 use csv_format::brick_codec::Codec;
-use csv_format::{ByteSource, Plan, Progress, Result};
+use csv_format::{ByteSource, Need, Plan, Progress, Result};
 use rayon::prelude::*;
 use std::io::{BufWriter, Write};
 
@@ -19,28 +19,35 @@ impl Draft {
     /// Chunks are checked and copied, unless so much has changed that new tables make the file
     /// smaller. Then every brick is encoded again.
     pub fn write_to(&mut self, out: &mut dyn Write, progress: Progress<'_>) -> Result<u64> {
+        let _ahead = self.state.overlay.base.read_all_ahead(Need::Detail);
         self.settle()?;
         let tables = new_tables(&self.state, self.coding, progress)?;
-        write(&self.state, tables.as_ref(), out, progress)
+        let plan = revised_plan(&self.state, tables.as_ref())?;
+        write(&self.state, &plan, tables.as_ref(), out, progress)
     }
 }
 
-/// Writes the state's chunks as they are, or encoded with other `tables`.
+/// The header for the state's description, with its own tables or others.
+pub(crate) fn revised_plan(state: &State, tables: Option<&Codec>) -> Result<Plan> {
+    let codec = tables.unwrap_or(state.reader.codec());
+    state.plan.revised(state.reader.info().clone(), codec.clone())
+}
+
+/// Writes the state's chunks as they are, or encoded with the other `tables` that `plan` has.
 pub(crate) fn write(
     state: &State,
+    plan: &Plan,
     tables: Option<&Codec>,
     out: &mut dyn Write,
     progress: Progress<'_>,
 ) -> Result<u64> {
-    let codec = tables.unwrap_or(state.reader.codec());
-    let plan = state.plan.revised(state.reader.info().clone(), codec.clone())?;
     let chunk = |index: u64| {
         report(progress, plan.chunk_region(index).voxels())?;
         if (index + 1).is_multiple_of(CHUNKS_BETWEEN_RELEASES) {
             state.overlay.release();
         }
-        if tables.is_some() && !state.overlay.is_constant(index) {
-            return encode_again(state, &plan, codec, index);
+        if let Some(codec) = tables.filter(|_| !state.overlay.is_constant(index)) {
+            return encode_again(state, plan, codec, index);
         }
         let mut bytes = state.overlay.chunk_bytes(index)?;
         plan.adopt_chunk(&state.plan, index, &mut bytes).map(|()| bytes)

@@ -3,7 +3,7 @@
 use crate::changes::Change;
 use crate::coder::Coder;
 use crate::draft::{Draft, check_label};
-use crate::grid::{BrickId, Grid, box_at, contains, extent_of, offset_in, row_starts};
+use crate::grid::{BrickId, Grid, box_at, contains, extent_of, offset_in, row_offsets};
 use crate::report;
 use csv_format::brick_codec::{Codec, Voxels};
 use csv_format::{Converted, EncodedBrick, Error, LabelType, Progress, Region, Result, Source};
@@ -103,9 +103,8 @@ fn filled(brick: Region, part: Region, label: u64) -> Change {
         return Change::replace(EncodedBrick::constant(label));
     }
     let mut change = Change::default();
-    for start in row_starts(part) {
-        change.paint(offset_in(brick, start), extent_of(part)[0], label);
-    }
+    let [width, _, _] = extent_of(part);
+    row_offsets(brick, part).for_each(|at| change.paint(at, width, label));
     change
 }
 
@@ -209,10 +208,9 @@ impl Paste<'_> {
 fn runs_of<const SIZE: usize>(brick: Region, part: Region, loaded: Loaded<'_>) -> Change {
     let labels = loaded.bytes.as_chunks::<SIZE>().0;
     let mut change = Change::default();
-    for start in row_starts(part) {
-        let row = &labels[offset_in(loaded.region, start)..][..extent_of(part)[0]];
-        let mut at = offset_in(brick, start);
-        for run in row.chunk_by(|a, b| a == b) {
+    let [width, _, _] = extent_of(part);
+    for (from, mut at) in row_offsets(loaded.region, part).zip(row_offsets(brick, part)) {
+        for run in labels[from..][..width].chunk_by(|a, b| a == b) {
             let mut label = [0; 8];
             label[..SIZE].copy_from_slice(&run[0]);
             change.paint(at, run.len(), u64::from_le_bytes(label));
