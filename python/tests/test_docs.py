@@ -17,7 +17,7 @@ def test_the_examples_of_the_manual_run(tmp_path):
     subprocess.run([sys.executable, "-c", "\n".join(examples)], cwd=tmp_path, check=True)
 
 
-@pytest.mark.parametrize("name", ["meshes.md", "series.md", "serving.md"])
+@pytest.mark.parametrize("name", ["editing.md", "meshes.md", "series.md", "serving.md"])
 def test_the_example_of_a_page_runs(tmp_path, name):
     page = (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)

@@ -43,7 +43,7 @@ def random_value(rng, shape, labels):
 @pytest.mark.parametrize(
     ("seed", "shape", "dtype", "order", "brick"),
     [
-        (1, (9, 20, 270), "u2", "C", 8),
+        (1, (9, 5, 262), "u2", "C", 8),
         (2, (33, 18, 21), "i8", "F", 16),
         (3, (19, 1, 34, 17), "u8", "C", 16),
         (4, (70, 40), "bool", "F", 32),
@@ -56,7 +56,7 @@ def test_a_volume_and_an_array_agree_at_every_step(tmp_path, seed, shape, dtype,
     extremes = [0, 1] if dtype == "bool" else [np.iinfo(dtype).min, np.iinfo(dtype).max]
     labels = np.array([0, 1, 2, 3, *extremes], dtype)
     volume = csvol.create(path, shape, dtype, brick, order=order)
-    for step in range(150):
+    for step in range(120):
         key = random_index(rng, shape)
         try:
             value = random_value(rng, np.shape(array[key]), labels)

@@ -1,3 +1,4 @@
+import copy
 import os
 import subprocess
 import sys
@@ -105,6 +106,15 @@ def test_a_file_is_locked_only_from_a_stroke_to_a_save(path):
         other[1] = 6
     with pytest.raises(OSError, match="has changed"):
         layer.paint((1, 0, 0), 5)
+
+
+def test_a_duplicate_of_a_layer_is_not_painted_with_it(path):
+    layer = opened(path)
+    layer.paint((0, 0, 0), 5)
+    duplicate = copy.deepcopy(layer.data)
+    layer.paint((0, 0, 0), 6)
+    layer.save(str(path))
+    assert (duplicate[0, 0, 0], layer.data[0, 0, 0]) == (5, 6)
 
 
 @pytest.mark.parametrize("scale", [PLACE["voxel_size"], (1, 2, 3)])
