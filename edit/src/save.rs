@@ -6,7 +6,7 @@ use crate::report;
 use crate::retrain::{new_tables, varied_bricks};
 use crate::state::State;
 use csv_format::brick_codec::Codec;
-use csv_format::{ByteSource, Need, Plan, Progress, Result};
+use csv_format::{ByteSource, Plan, Progress, Result};
 use rayon::prelude::*;
 use std::io::{BufWriter, Write};
 
@@ -19,7 +19,6 @@ impl Draft {
     /// Chunks are checked and copied, unless so much has changed that new tables make the file
     /// smaller. Then every brick is encoded again.
     pub fn write_to(&mut self, out: &mut dyn Write, progress: Progress<'_>) -> Result<u64> {
-        let _ahead = self.state.overlay.base.read_all_ahead(Need::Detail);
         self.settle()?;
         let tables = new_tables(&self.state, self.coding, progress)?;
         let plan = revised_plan(&self.state, tables.as_ref())?;

@@ -38,11 +38,6 @@ impl Editor {
     /// Opens a `.csvol` file that holds one volume.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        if front::is_url(path) {
-            return Err(Error::Invalid(
-                "a file at a URL cannot be edited; save a copy first".into(),
-            ));
-        }
         if path.exists() && Output::names_other_format(path) && !front::is_csvol_file(path) {
             return Err(Error::Invalid(format!(
                 "{} cannot be edited in its own format; compress it to a .csvol file first",
