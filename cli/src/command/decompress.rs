@@ -12,7 +12,7 @@ pub struct Args {
     /// A .csvol file
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// Ends in .npy, .raw, .nrrd, .nii, .nii.gz, .mgz, .mrc, .tif, .h5, .zarr, .precomputed or .csvol
+    /// Ends in .npy, .raw, .nrrd, .nii, .nii.gz, .mgz, .mrc, .mha, .tif, .h5, .zarr, .precomputed or .csvol
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// The level of detail: 0 is full resolution, and each level halves it

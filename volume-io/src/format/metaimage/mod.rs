@@ -52,6 +52,11 @@ pub(crate) fn open(path: &Path, input: &Input) -> Result<Array> {
         };
         match field(&line) {
             Some(("ElementDataFile", name)) if name.eq_ignore_ascii_case("local") => break None,
+            Some(("ElementDataFile", name))
+                if "LOCAL".starts_with(name) && !path.with_file_name(name).is_file() =>
+            {
+                damaged!("its header is cut off in the field ElementDataFile")
+            }
             Some(("ElementDataFile", name)) => break Some(data_files(name, path, &mut lines)?),
             Some((key, value)) => drop(header.0.insert(key.into(), value.into())),
             None => {}
