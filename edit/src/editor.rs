@@ -3,6 +3,7 @@
 use crate::draft::{Draft, check_segments};
 use crate::file::{FileSource, reserve};
 use crate::lock::{Lock, has_name};
+use crate::replace::replace;
 use crate::retrain::new_tables;
 use crate::{report, save};
 use csv_format::brick_codec::{Codec, Statistics};
@@ -169,7 +170,10 @@ impl Editor {
         let lock = Lock::for_replacement(output.file()).map_err(failed)?;
         report(progress, 0)?;
         self.check_unchanged()?;
-        output.commit()?;
+        match self.expected {
+            Some(_) => replace(output, &path)?,
+            None => output.commit()?,
+        }
 
         self.lock = lock.or(self.lock.take());
         let replaced = self.expected.replace(version);

@@ -29,6 +29,7 @@ mod file;
 mod grid;
 mod lock;
 mod overlay;
+mod replace;
 mod retrain;
 mod save;
 mod state;
