@@ -118,18 +118,18 @@ fn a_raw_file_is_asked_about_compressed_and_saved() {
 }
 
 #[test]
-fn a_wrong_selection_can_be_corrected() {
+fn a_file_with_channels_opens_as_a_series() {
     let mut user = User::new();
     let header = "NRRD0004\ntype: uint8\ndimension: 4\nsizes: 2 3 2 2\n\
                   kinds: vector domain domain domain\nencoding: raw\n\n";
     fs::write(user.path("two.nrrd"), [header.as_bytes(), &[5, 6].repeat(12)].concat()).unwrap();
     user.file("Open volume…", "two.nrrd");
-    user.fill("Select", "c=9");
-    assert!(user.reads("c=9 is out of range"));
-    user.fill("Select", "c=0");
     assert!(user.reads("two.nrrd    3 × 2 × 2"));
-    let [middle] = user.colors("XY slice", [[12.0, 16.0]]);
-    assert_eq!(middle[..3], renderer::Color::of_label(5).0);
+    for label in [5, 6] {
+        let [middle] = user.colors("XY slice", [[12.0, 16.0]]);
+        assert_eq!(middle[..3], renderer::Color::of_label(label).0);
+        user.key(super::PLAIN, crate::egui::Key::CloseBracket);
+    }
 }
 
 #[cfg(unix)]
