@@ -1,7 +1,7 @@
 //! Compresses a series, in one pass over its frames.
 //!
 //! Small frames go in groups. Each is encoded with tables of its own, exactly as it would be alone,
-//! and with tables trained on the whole group, and keeps whichever is shorter. A large frame gains
+//! and with tables trained on a sample of the group, and keeps whichever is shorter. A large frame gains
 //! little from shared tables, and always has its own. So no series is larger than its frames apart.
 
 use super::pass::Pass;
@@ -24,6 +24,10 @@ use std::sync::{Arc, Mutex};
 const GROUP_VOXELS: u64 = 1 << 25;
 const GROUP_BYTES: u64 = 128 << 20;
 const GROUP_FRAMES: u64 = 1024;
+
+/// A group's tables are trained on at most this many of its frames. More would make them larger, and
+/// a frame of a long series slower to open than one of a short series.
+const SAMPLE_FRAMES: usize = 16;
 
 /// More than a preface takes to name tables, besides the tables themselves.
 const MENTION_BYTES: usize = 5;
@@ -170,10 +174,13 @@ impl Writer<'_> {
         let untrained = Codec::train(&Statistics::new(brick, coding), 1);
         let (all, room) =
             (Mutex::new(Statistics::new(brick, coding)), MAX_KEPT_BYTES / frames.len());
-        let alone = voxels.par_iter().map(|frame| {
+        let sampled = sampled_frames(frames.len());
+        let alone = voxels.par_iter().enumerate().map(|(index, frame)| {
             let (mut pass, statistics) =
                 Pass::train_within(frame, self.options, room, self.progress)?;
-            lock(&all).merge(&statistics);
+            if sampled.contains(&index) {
+                lock(&all).merge(&statistics);
+            }
             drop(statistics);
             let own = Encoded::new(&pass, pass.header.codec.to_bytes().into(), self.progress)?;
             // Tables that are ready for use take far more memory than a small frame.
@@ -193,6 +200,17 @@ impl Writer<'_> {
         });
         Ok(shortest(own, together.collect::<Result<_>>()?))
     }
+}
+
+/// One frame from each of some equal stretches. Its place in the stretch moves on from one to the
+/// next, so that channels which take turns are all seen.
+fn sampled_frames(count: usize) -> Vec<usize> {
+    let stretches = count.min(SAMPLE_FRAMES);
+    let pick = |stretch: usize| {
+        let (start, end) = (stretch * count / stretches, (stretch + 1) * count / stretches);
+        start + stretch % (end - start)
+    };
+    (0..stretches).map(pick).collect()
 }
 
 /// For each frame the better of two encodings, if the `shared` tables then pay for themselves.
