@@ -129,7 +129,8 @@ impl Cache {
         let work = Binding::Buffer(8, &decoder.work);
         let gather = |(index, page): (u32, &wgpu::Buffer)| {
             let index = gpu.uniform(&index);
-            let (page, index) = (Binding::Buffer(5, page), Binding::Buffer(6, &index));
+            let page = Binding::Buffer(5, page);
+            let index = Binding::Buffer(6, &index);
             let bindings = [volume, stored, residency, requests, page, index, jobs, work];
             Kernel::new(gpu, &source, "gather", &bindings)
         };
@@ -409,6 +410,7 @@ fn plan(gpu: &Gpu, survey: &Survey, cache_bytes: u64, upload_page: u32) -> Resul
 /// Sizes the upload buffer: no more than twice all detail, no less than the longest stream.
 fn upload_words(survey: &Survey, upload_bytes: u64) -> u32 {
     let lengths = || survey.coded().map(|brick| u64::from(brick.detail_bytes.div_ceil(4)));
-    let (all, longest) = (lengths().sum::<u64>(), lengths().max().unwrap_or(0));
+    let all = lengths().sum::<u64>();
+    let longest = lengths().max().unwrap_or(0);
     (upload_bytes / 4).min(2 * all).max(longest).max(1) as u32
 }

@@ -111,7 +111,8 @@ impl Decoder {
         tables.extend(context.then_some(Binding::Table(5, &self.context_maps)));
         let mut dispatches = Vec::new();
         for depth in 1..=self.base.levels {
-            let (step, groups) = (Step { depth, ..self.base }, 2 * class_of(depth, width));
+            let step = Step { depth, ..self.base };
+            let groups = 2 * class_of(depth, width);
             // The root is never constant, so `refine` writes all of the first depth.
             if depth > 1 {
                 dispatches.push((kernel("inherit", step, &[]), groups));

@@ -97,7 +97,8 @@ impl Streamer {
         if !self.busy && self.ready.is_none() && (self.moved || !self.bricks.is_empty()) {
             let ahead = self.ahead.filter(|_| std::mem::take(&mut self.moved));
             let bricks = std::mem::take(&mut self.bricks);
-            let (restart, colors) = (std::mem::take(&mut self.restart), self.colors.clone());
+            let restart = std::mem::take(&mut self.restart);
+            let colors = self.colors.clone();
             // If the worker is gone, `wait` says so.
             let _ = self.wishes.send(Wishes { restart, bricks, ahead, colors });
             self.busy = true;
@@ -208,7 +209,8 @@ fn open<'a, T: Default>(
 fn nearest_first(grid: &Grid, (centre, radii): Ellipsoid) -> Vec<[u64; 3]> {
     let side = (1 << grid.levels) as f32;
     let [xs, ys, zs] = from_fn(|a| {
-        let (middle, reach) = (centre[a] / side, (radii[a] / side).min(MAX_REACH));
+        let middle = centre[a] / side;
+        let reach = (radii[a] / side).min(MAX_REACH);
         // A camera outside the volume reaches in from the nearest face.
         let middle = middle.clamp(0.0, grid.cells[a] as f32);
         (middle - reach) as u64..((middle + reach).ceil() as u64).min(grid.cells[a])

@@ -16,7 +16,8 @@ pub(crate) struct Grid {
 
 impl Grid {
     pub fn new(reader: &Reader) -> Self {
-        let (shape, levels) = (reader.info().shape, reader.brick_size().levels());
+        let shape = reader.info().shape;
+        let levels = reader.brick_size().levels();
         let cells = shape.map(|length| length.div_ceil(1 << levels));
         Self { shape, levels, cells, chunk: reader.chunk_shape().map(|side| side >> levels) }
     }

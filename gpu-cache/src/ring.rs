@@ -44,7 +44,8 @@ impl Ring {
 
     /// Adds a stream, of at most the ring's capacity, unless that would overwrite the same batch.
     pub fn push(&mut self, batch: &mut Batch, brick: u32, stream: &[u8]) -> bool {
-        let (capacity, words) = (u64::from(self.capacity), stream.len().div_ceil(4) as u64);
+        let capacity = u64::from(self.capacity);
+        let words = stream.len().div_ceil(4) as u64;
         let fits_here = self.head % capacity + words <= capacity;
         let start = if fits_here { self.head } else { self.head.next_multiple_of(capacity) };
         while let Some(&(old, old_start)) = self.order.front()

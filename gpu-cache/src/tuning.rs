@@ -50,6 +50,8 @@ impl Tuning {
                 lanes: 8,
                 striding_workgroups: 64,
                 work_bytes: Self::LEAST_WORK_BYTES,
+                // It has no watchdog, and its cores would wait for each other after every strip.
+                pixels_per_submission: u32::MAX,
                 ..integrated
             },
             DeviceType::IntegratedGpu | DeviceType::VirtualGpu | DeviceType::Other => integrated,

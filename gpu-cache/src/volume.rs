@@ -166,7 +166,10 @@ impl Volume {
             Ok((palette, streams))
         };
         let _ahead = reader.read_all_ahead(if with_detail { Need::Detail } else { Need::Coarse });
-        let (mut palette_at, mut page, mut page_at, mut queued) = (0, 0, 0, 0);
+        let mut palette_at = 0;
+        let mut page = 0;
+        let mut page_at = 0;
+        let mut queued = 0;
         for_each_chunk(reader, pack, |(palette, streams)| {
             palettes.write(gpu, palette_at, &palette);
             palette_at += palette.len() as u32;
@@ -215,7 +218,9 @@ impl Volume {
 /// No brick spans two pages.
 fn place(survey: &Survey, page_words: u64, with_detail: bool) -> (Vec<Stored>, Vec<u32>) {
     let mut stored = survey.stored.clone();
-    let (mut palette, mut filled, mut pages) = (0, 0, Vec::new());
+    let mut palette = 0;
+    let mut filled = 0;
+    let mut pages = Vec::new();
     for &index in &survey.file_order {
         let brick = &mut stored[index as usize];
         let words = stream_words(brick, with_detail);

@@ -4,6 +4,12 @@
 const MOST: u32 = 24;
 /// Frames for which a moving view must have had room to spare before it gets its detail back.
 const PATIENCE: u32 = 30;
+/// A frame that wants more than this share of the cache makes the view coarser.
+const TOO_FULL: f64 = 0.85;
+/// The share that a moving view may be expected to want once it has its detail back.
+const ROOMY: f64 = 0.6;
+/// A view at rest that wants less than this tries the finer level.
+const WORTH_A_TRY: f64 = 0.2;
 
 #[derive(Debug, Default)]
 pub(crate) struct Backoff {
@@ -33,13 +39,13 @@ impl Backoff {
         self.peak = self.peak.max(wanted);
         self.view_peak = self.view_peak.max(wanted);
         self.frames += 1;
-        if wanted > 0.85 {
+        if wanted > TOO_FULL {
             self.levels = MOST.min(before + 1);
             self.outgrown = true;
         } else if !self.outgrown {
             // A view at rest tries the finer level once, even if it seems too large.
-            let room = self.frames >= PATIENCE && self.peak * 8.0 < 0.6;
-            let at_rest = finished && self.view_peak < 0.2;
+            let room = self.frames >= PATIENCE && self.peak * 8.0 < ROOMY;
+            let at_rest = finished && self.view_peak < WORTH_A_TRY;
             self.levels = before.saturating_sub(u32::from(room || at_rest));
         }
         if self.levels != before {

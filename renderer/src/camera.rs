@@ -58,7 +58,9 @@ impl View {
 
     /// Takes steps in voxels to view space: right, down and away, in the volume's unit.
     pub(crate) fn matrix(self, geometry: &Geometry) -> DMat3 {
-        let (x, y, z) = (DVec3::X, DVec3::Y, DVec3::Z);
+        let x = DVec3::X;
+        let y = DVec3::Y;
+        let z = DVec3::Z;
         let rows = |right: DVec3, away: DVec3| {
             DMat3::from_cols(right, away.cross(right), away).transpose()
         };

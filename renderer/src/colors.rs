@@ -168,7 +168,8 @@ impl LabelTable {
         let alike = |other: &str| other.to_lowercase() == name.to_lowercase();
         names().position(|other| other == name).or_else(|| names().position(alike)).ok_or_else(
             || {
-                let (path, names) = (self.path().display(), names().collect::<Vec<_>>().join(", "));
+                let path = self.path().display();
+                let names = names().collect::<Vec<_>>().join(", ");
                 Error::Invalid(match self.0.broken.iter().find(|(other, _)| alike(other)) {
                     Some((_, cause)) => cause.clone(),
                     None if names.is_empty() => format!("{path} has no numeric column {name:?}"),

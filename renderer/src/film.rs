@@ -3,7 +3,7 @@
 use crate::color::to_srgb;
 use crate::error::filled;
 use crate::lighting::DEPTH_EDGE;
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Result, Size};
 use glam::{Vec3, Vec4};
 use rayon::prelude::*;
@@ -32,7 +32,8 @@ impl Tile {
         let columns = self.width.div_ceil(side);
         (0..columns * self.height.div_ceil(side)).map(move |index| {
             let (x, y) = (index % columns * side, index / columns * side);
-            let (width, height) = (side.min(self.width - x), side.min(self.height - y));
+            let width = side.min(self.width - x);
+            let height = side.min(self.height - y);
             Tile { x: self.x + x, y: self.y + y, width, height }
         })
     }
@@ -75,18 +76,18 @@ impl Film {
         Ok(Self { tile, pixels: filled(Exposure::default(), tile.pixels())? })
     }
 
-    /// Writes the picture's `rows` as RGBA. The film should reach `shot.blur` rows past them.
-    pub fn resolve(&self, shot: &Shot, rows: Range<u32>, rgba: &mut [u8]) {
+    /// Writes the picture's `rows` as RGBA. The film should reach `setup.blur` rows past them.
+    pub fn resolve(&self, setup: &RaySetup, rows: Range<u32>, rgba: &mut [u8]) {
         let width = self.tile.width as usize;
         let depths: Vec<f32> = (self.pixels.par_iter().with_min_len(4096))
             .map(|pixel| pixel.light.z / pixel.light.y.max(1e-9))
             .collect();
-        let background = Vec4::from(shot.background);
+        let background = Vec4::from(setup.background);
         rgba.par_chunks_exact_mut(width * 4).zip(rows).for_each(|(row, y)| {
             let y = (y - self.tile.y) as usize;
             for (x, out) in row.as_chunks_mut().0.iter_mut().enumerate() {
                 let Exposure { color, light } = self.pixels[y * width + x];
-                let lit = if light.y > 0.0 { self.lit(&depths, x, y, shot.blur) } else { 1.0 };
+                let lit = if light.y > 0.0 { self.lit(&depths, x, y, setup.blur) } else { 1.0 };
                 let color = color * Vec3::splat(lit).extend(1.0) / light.w.max(1.0);
                 let color = color + background * (1.0 - color.w);
                 let [r, g, b] = (color.truncate() / color.w.max(1e-9)).to_array().map(to_srgb);

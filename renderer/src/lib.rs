@@ -41,9 +41,9 @@ mod lighting;
 mod options;
 mod picture;
 mod projection;
+mod ray_setup;
 mod renderer;
 mod scene;
-mod shot;
 mod text;
 mod transfer;
 

@@ -58,7 +58,8 @@ impl Projection {
         let (target, height) = match (scene.camera.target.map(DVec3::from), scene.camera.height) {
             (Some(target), Some(height)) => (target, height),
             (target, height) => {
-                let (fill, aspect) = (if whole.is_some() { 1.0 } else { FILL }, sides / sides.y);
+                let fill = if whole.is_some() { 1.0 } else { FILL };
+                let aspect = sides / sides.y;
                 let reach = |direction: DVec3| match whole {
                     Some(_) => {
                         Ok(box_support(Region::whole(shape), to_view.transpose() * direction))
@@ -122,7 +123,8 @@ fn enclose(
         -DVec3::Z,
     ];
     let reach: Vec<f64> = normals.into_par_iter().map(&support).collect::<Result<_>>()?;
-    let (ahead, behind) = (DVec3::from_slice(&reach[..3]), DVec3::from_slice(&reach[3..]));
+    let ahead = DVec3::from_slice(&reach[..3]);
+    let behind = DVec3::from_slice(&reach[3..]);
     let centre = centre.unwrap_or((ahead - behind) / 2.0);
     let half = (ahead - centre).max(behind + centre).truncate() + lean * centre.z;
     Ok((centre, 2.0 * (half / window).max_element()))

@@ -12,7 +12,7 @@ use crate::error::filled;
 use crate::film::{Film, Tile};
 use crate::gpu::{Backend, Kind, Presenter};
 use crate::projection::box_support;
-use crate::shot::{Shot, clip_box};
+use crate::ray_setup::{RaySetup, clip_box};
 use crate::{
     Camera, Error, Normals, Options, Picture, Projection, Result, Scene, Size, Stats, Transfer,
 };
@@ -40,7 +40,7 @@ pub struct Pick {
 struct Prepared {
     scene: Scene,
     projection: Projection,
-    shot: Shot,
+    setup: RaySetup,
 }
 
 impl Prepared {
@@ -110,23 +110,21 @@ impl Renderer {
             None => {
                 let whole = Region::whole(self.info().shape);
                 let support = |direction| {
-                    Ok(self
-                        .store
-                        .support(clip, direction, scene.lod.unwrap_or(0))?
-                        .unwrap_or(box_support(whole, direction)))
+                    let visible = self.store.support(clip, direction, scene.lod.unwrap_or(0))?;
+                    Ok(visible.unwrap_or(box_support(whole, direction)))
                 };
                 let projection = Projection::fit(self.info(), scene, size, support)?;
-                let shot = Shot::new(self.info(), scene, &projection)?;
-                Prepared { scene: scene.clone(), projection, shot }
+                let setup = RaySetup::new(self.info(), scene, &projection)?;
+                Prepared { scene: scene.clone(), projection, setup }
             }
         };
         Ok(self.prepared.insert(prepared))
     }
 
     /// Prepares a scene, and readies the GPU for this kind of picture of it.
-    fn shot(&mut self, scene: &Scene, size: Size, kind: Kind) -> Result<Shot> {
-        let shot = self.prepare(scene, size)?.shot;
-        let Some(backend) = &mut self.gpu else { return Ok(shot) };
+    fn set_up(&mut self, scene: &Scene, size: Size, kind: Kind) -> Result<RaySetup> {
+        let setup = self.prepare(scene, size)?.setup;
+        let Some(backend) = &mut self.gpu else { return Ok(setup) };
         if self.tests_gpu {
             let normals = if kind == Kind::Labels { Normals::Voxel } else { scene.normals };
             self_test::check_marcher(backend.gpu(), &self.reader, kind, normals)?;
@@ -135,7 +133,7 @@ impl Renderer {
             backend.set_palette(self.store.palette())?;
             self.gpu_has_transfer = true;
         }
-        Ok(shot)
+        Ok(setup)
     }
 
     /// The scene's camera with its target and height filled in. A scene with that camera keeps its
@@ -153,14 +151,14 @@ impl Renderer {
     /// The smallest box round the scene's visible voxels, if it has any.
     pub fn bounds(&mut self, scene: &Scene) -> Result<Option<Region>> {
         let clip = self.admit(scene)?;
-        let reach = |side: usize| {
-            let direction = DVec3::AXES[side % 3] * if side < 3 { -1.0 } else { 1.0 };
-            Ok(self
-                .store
-                .support(clip, direction, scene.lod.unwrap_or(0))?
-                .map(|reach| reach.abs() as u64))
+        let reach = |direction| {
+            let reach = self.store.support(clip, direction, scene.lod.unwrap_or(0))?;
+            Ok(reach.map(|reach| reach.abs() as u64))
         };
-        match (0..6).into_par_iter().map(reach).collect::<Result<Option<Vec<u64>>>>()?.as_deref() {
+        let directions = [DVec3::AXES.map(|axis| -axis), DVec3::AXES].concat();
+        let reaches: Option<Vec<u64>> =
+            directions.into_par_iter().map(reach).collect::<Result<_>>()?;
+        match reaches.as_deref() {
             Some(&[x0, y0, z0, x1, y1, z1]) => Ok(Some(Region::new([x0, y0, z0], [x1, y1, z1])?)),
             _ => Ok(None),
         }
@@ -180,23 +178,23 @@ impl Renderer {
     }
 
     fn render_still(&mut self, scene: &Scene, size: Size, progress: Progress) -> Result<Picture> {
-        let shot = self.shot(scene, size, Kind::Still)?;
+        let setup = self.set_up(scene, size, Kind::Still)?;
         let started = Instant::now();
-        let mut stats = Stats { samples: shot.samples, ..Stats::default() };
+        let mut stats = Stats { samples: setup.samples, ..Stats::default() };
         let mut rgba = filled(0, size.pixels() * 4)?;
         self.store.begin_frame();
         for (band, rgba) in bands(size, &mut rgba, 4) {
             // The filter reads a few rows past the band.
-            let y = band.y.saturating_sub(shot.blur);
-            let height = size.height().min(band.y + band.height + shot.blur) - y;
+            let y = band.y.saturating_sub(setup.blur);
+            let height = size.height().min(band.y + band.height + setup.blur) - y;
             let mut film = Film::new(Tile { y, height, ..band })?;
             let progress = |pixels| progress(pixels * u64::from(band.height) / u64::from(height));
             match &mut self.gpu {
-                Some(backend) => backend.expose(&shot, &mut film, &progress, &mut stats)?,
-                None => self.store.expose(&shot, 0..shot.samples, &mut film, &progress)?,
+                Some(backend) => backend.expose(&setup, &mut film, &progress, &mut stats)?,
+                None => self.store.expose(&setup, 0..setup.samples, &mut film, &progress)?,
             }
             let resolving = Instant::now();
-            film.resolve(&shot, band.y..band.y + band.height, rgba);
+            film.resolve(&setup, band.y..band.y + band.height, rgba);
             stats.resolve += resolving.elapsed();
         }
         self.finish(stats, started);
@@ -210,15 +208,15 @@ impl Renderer {
     }
 
     fn render_ids(&mut self, scene: &Scene, size: Size) -> Result<Vec<u64>> {
-        let shot = self.shot(scene, size, Kind::Labels)?.for_labels(scene);
+        let setup = self.set_up(scene, size, Kind::Labels)?.for_labels(scene);
         let started = Instant::now();
         let mut stats = Stats { samples: 1, ..Stats::default() };
         let mut ids = filled(0, size.pixels())?;
         self.store.begin_frame();
         for (band, ids) in bands(size, &mut ids, 1) {
             match &mut self.gpu {
-                Some(backend) => backend.ids(&shot, band, ids, &mut stats)?,
-                None => self.store.ids(&shot, band, ids)?,
+                Some(backend) => backend.ids(&setup, band, ids, &mut stats)?,
+                None => self.store.ids(&setup, band, ids)?,
             }
         }
         self.finish(stats, started);
@@ -235,12 +233,12 @@ impl Renderer {
 
     /// What lies under a position, given in pixels from the picture's top left corner.
     pub fn pick(&mut self, scene: &Scene, size: Size, position: [f32; 2]) -> Result<Option<Pick>> {
-        let shot = self.prepare(scene, size)?.shot.coarser(self.backoff.levels());
+        let setup = self.prepare(scene, size)?.setup.coarser(self.backoff.levels());
         let inside = |at: f32, side: u32| (0.0..=side as f32).contains(&at);
         if !(inside(position[0], size.width()) && inside(position[1], size.height())) {
             return Ok(None);
         }
-        self.store.pick(&shot, position.into())
+        self.store.pick(&setup, position.into())
     }
 
     /// Forgets all decoded bricks, as if the volume had just been opened.
@@ -273,7 +271,8 @@ impl fmt::Debug for Renderer {
 
 /// Cuts a picture of `depth` values a pixel into bands of whole rows.
 fn bands<T>(size: Size, values: &mut [T], depth: usize) -> impl Iterator<Item = (Tile, &mut [T])> {
-    let (rows, row) = (BAND_PIXELS / size.width(), size.width() as usize * depth);
+    let rows = BAND_PIXELS / size.width();
+    let row = size.width() as usize * depth;
     (0..).zip(values.chunks_mut(rows as usize * row)).map(move |(index, values)| {
         (Tile { y: index * rows, height: (values.len() / row) as u32, ..Tile::whole(size) }, values)
     })

@@ -17,7 +17,14 @@ const LONG_RUN = 1024u;
 
 // The state between dispatches, which these words of the scratch hold.
 const SAVED_STATES = 0u;
-const SAVED = 16u;
+const SAVED_CURSOR = 16u;
+const SAVED_NIBBLES_READ = 17u;
+const SAVED_NIBBLE_COUNT = 18u;
+const SAVED_LAST_ENTRY = 19u;
+const SAVED_READING = 20u;
+const SAVED_DONE = 21u;
+const SAVED_LIST_END = 22u;
+const SAVED_WRITING = 23u;
 var<private> states: array<u32, 16>;
 // The address of the stream's next byte.
 var<private> cursor: u32;
@@ -152,19 +159,19 @@ fn refine(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_ind
     if !begin(group.x, lane) {
         return;
     }
-    let saved = job.scratch + SAVED;
+    let saved = job.scratch;
     for (var i = 0u; i < 16u && RANS; i++) {
-        states[i] = work[job.scratch + SAVED_STATES + i];
+        states[i] = work[saved + SAVED_STATES + i];
     }
-    cursor = work[saved];
-    nibbles_read = work[saved + 1u];
-    nibble_count = work[saved + 2u];
-    last_entry = work[saved + 3u];
+    cursor = work[saved + SAVED_CURSOR];
+    nibbles_read = work[saved + SAVED_NIBBLES_READ];
+    nibble_count = work[saved + SAVED_NIBBLE_COUNT];
+    last_entry = work[saved + SAVED_LAST_ENTRY];
     // The entry being read, its children that are done, the end of its list, and that of the next.
-    var reading = work[saved + 4u];
-    var done = work[saved + 5u];
-    var list_end = work[saved + 6u];
-    var writing = work[saved + 7u];
+    var reading = work[saved + SAVED_READING];
+    var done = work[saved + SAVED_DONE];
+    var list_end = work[saved + SAVED_LIST_END];
+    var writing = work[saved + SAVED_WRITING];
     if step.depth == 1u {
         last_entry = 0u;
         writing = list_at(0u) + 1u;
@@ -205,15 +212,15 @@ fn refine(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_ind
 
     check_stream();
     for (var i = 0u; i < 16u && RANS; i++) {
-        work[job.scratch + SAVED_STATES + i] = states[i];
+        work[saved + SAVED_STATES + i] = states[i];
     }
-    work[saved] = cursor;
-    work[saved + 1u] = nibbles_read;
-    work[saved + 2u] = nibble_count;
-    work[saved + 3u] = last_entry;
-    work[saved + 4u] = reading;
-    work[saved + 5u] = done;
-    work[saved + 6u] = list_end;
-    work[saved + 7u] = writing;
+    work[saved + SAVED_CURSOR] = cursor;
+    work[saved + SAVED_NIBBLES_READ] = nibbles_read;
+    work[saved + SAVED_NIBBLE_COUNT] = nibble_count;
+    work[saved + SAVED_LAST_ENTRY] = last_entry;
+    work[saved + SAVED_READING] = reading;
+    work[saved + SAVED_DONE] = done;
+    work[saved + SAVED_LIST_END] = list_end;
+    work[saved + SAVED_WRITING] = writing;
     end(last_entry + 1u);
 }

@@ -167,7 +167,8 @@ impl Layout {
         let flag = |column| mostly(table, column, |row| matches!(row.cell(column), "0" | "1"));
         if width >= 8 && numeric[1..7].iter().all(|&numeric| numeric) && flag(5) && flag(6) {
             // ITK-SNAP: label, red, green, blue, opacity, visible, mesh visible, name.
-            (layout.channels, layout.opacity) = (Some([1, 2, 3]), Some((4, Opacity::Share)));
+            layout.channels = Some([1, 2, 3]);
+            layout.opacity = Some((4, Opacity::Share));
             (layout.visible, layout.name) = (Some(5), Some(7));
             return layout;
         }

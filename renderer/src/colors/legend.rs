@@ -15,7 +15,8 @@ pub struct Legend {
 impl Legend {
     /// The scene's legend, if it has one.
     pub fn of(scene: &Scene) -> Option<Self> {
-        let (table, by) = (scene.transfer.table.as_ref()?, scene.transfer.color_by.as_ref()?);
+        let table = scene.transfer.table.as_ref()?;
+        let by = scene.transfer.color_by.as_ref()?;
         let scale = by.scale(table).ok().filter(|_| by.legend)?;
         let paper = match scene.background {
             Background::Color(color) => color,
@@ -48,7 +49,9 @@ impl Legend {
             None => self.title.clone(),
         };
         let widest = ticks.iter().map(|(_, text)| measure(text)).fold(0.0, f32::max);
-        let (pad, top, length) = ((em / 2.0).round(), (em * 2.4).round(), em * 9.0);
+        let pad = (em / 2.0).round();
+        let top = (em * 2.4).round();
+        let length = em * 9.0;
         let width = (measure(&title).max(em * 1.7 + widest) + 2.0 * pad).ceil();
         let size = Size::new(width as u32, (top + length + em) as u32).ok()?;
         let left = within.width().checked_sub(size.width() + pad as u32)?;
@@ -58,7 +61,8 @@ impl Legend {
         let light = 3 * u32::from(r) + 6 * u32::from(g) + u32::from(b) > 1280;
         let ink = Color([if light { 0 } else { 255 }; 3]);
         let mut sheet = Sheet(Picture { size, rgba: vec![255; size.pixels() * 4] });
-        let (sides, rim) = ([width, size.height() as f32], (em / 16.0).max(1.0).round());
+        let sides = [width, size.height() as f32];
+        let rim = (em / 16.0).max(1.0).round();
         sheet.fill([0.0; 2], sides, Color([if light { 200 } else { 80 }; 3]));
         sheet.fill([rim; 2], sides.map(|side| side - 2.0 * rim), self.paper);
         sheet.write(&font, em, &title, [pad, pad + em * 0.8], ink);

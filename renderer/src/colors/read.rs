@@ -43,7 +43,8 @@ pub(super) fn columns(path: &Path, table: &Table) -> Result<Columns> {
     if table.rows().is_empty() {
         return Err(Error::Invalid(format!("{} has no rows of labels", path.display())));
     }
-    let (layout, mut columns) = (Layout::of(path, table), Columns::default());
+    let layout = Layout::of(path, table);
+    let mut columns = Columns::default();
     let unit = |heading: &String| is_missing(heading) || heading.starts_with(['(', '[']);
     if let Some(header) = table.header().filter(|_| layout.guessed.as_ref().is_some_and(unit)) {
         let cause = "the row above the labels must name the columns; take out a row of units";

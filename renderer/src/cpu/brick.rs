@@ -17,8 +17,8 @@ pub(super) struct Positions {
 impl Positions {
     /// Of a cube whose side has this logarithm.
     pub fn new(decoded: &Decoded, side: u32, palette: usize) -> Self {
-        let (width, count) =
-            (u32::from(palette > 1 << 8) + u32::from(palette > 1 << 16), 1 << (3 * side));
+        let width = u32::from(palette > 1 << 8) + u32::from(palette > 1 << 16);
+        let count = 1 << (3 * side);
         let mut bytes = vec![0; (count << width) + 3];
         if width == 0 {
             let [_, height, depth] = decoded.extent();
@@ -83,7 +83,8 @@ impl Shade for u32 {}
 fn merge<T: Shade>(colors: &[T], side: u32) -> Vec<T> {
     let join = |a: T, b: T| if a == b { a } else { T::from(MIXED as u8) };
     let (row, slice) = (1 << side, 1 << (2 * side));
-    let (mut merged, mut flat) = (Vec::with_capacity(colors.len() / 8), Vec::with_capacity(slice));
+    let mut merged = Vec::with_capacity(colors.len() / 8);
+    let mut flat = Vec::with_capacity(slice);
     for (lower, upper) in colors.chunks_exact(2 * slice).map(|two| two.split_at(slice)) {
         flat.clear();
         flat.extend(lower.iter().zip(upper).map(|(&a, &b)| join(a, b)));

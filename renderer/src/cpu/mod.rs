@@ -11,7 +11,7 @@ mod walk;
 pub(crate) use store::Store;
 
 use crate::film::{Exposure, Film, Tile};
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Pick, Result, Stats};
 use csv_format::Progress;
 use glam::{UVec2, Vec2};
@@ -30,7 +30,7 @@ impl Store {
     /// Works out every pixel of `area` with `pixel` and hands it to `keep` with its place in `out`.
     fn for_each_pixel<T: Send, U: Send>(
         &self,
-        shot: &Shot,
+        setup: &RaySetup,
         area: Tile,
         out: &mut [T],
         progress: Progress,
@@ -38,10 +38,11 @@ impl Store {
         keep: impl Fn(&mut T, U) + Sync,
     ) -> Result<()> {
         // Threads take tiles in order, so that they share the bricks of one part of the picture.
-        let (tiles, out) = (Mutex::new(Some(area.split(TILE_SIDE))), Mutex::new(out));
+        let tiles = Mutex::new(Some(area.split(TILE_SIDE)));
+        let out = Mutex::new(out);
         let next = || lock(&tiles).as_mut()?.next();
         let work = || {
-            let (mut tracer, mut pixels) = (Tracer::new(self, shot), Vec::new());
+            let (mut tracer, mut pixels) = (Tracer::new(self, setup), Vec::new());
             while let Some(tile) = next() {
                 for y in tile.y..tile.y + tile.height {
                     for x in tile.x..tile.x + tile.width {
@@ -64,7 +65,7 @@ impl Store {
     /// Adds these samples of every pixel to the film. Sample 0 replaces what it holds.
     pub fn expose(
         &self,
-        shot: &Shot,
+        setup: &RaySetup,
         samples: Range<u32>,
         film: &mut Film,
         progress: Progress,
@@ -82,30 +83,32 @@ impl Store {
             Ok(sum)
         };
         let keep = |sum: &mut Exposure, more| if fresh { *sum = more } else { *sum += more };
-        self.for_each_pixel(shot, film.tile, &mut film.pixels, progress, pixel, keep)
+        self.for_each_pixel(setup, film.tile, &mut film.pixels, progress, pixel, keep)
     }
 
     /// The first visible label at the centre of each pixel.
-    pub fn ids(&self, shot: &Shot, area: Tile, out: &mut [u64]) -> Result<()> {
+    pub fn ids(&self, setup: &RaySetup, area: Tile, out: &mut [u64]) -> Result<()> {
         let pixel = |tracer: &mut Tracer, x, y| {
             let pick = tracer.pick(Vec2::new(x as f32, y as f32) + 0.5)?;
             Ok(pick.map_or(0, |pick| pick.label))
         };
-        self.for_each_pixel(shot, area, out, &|_| true, pixel, |place, label| *place = label)
+        self.for_each_pixel(setup, area, out, &|_| true, pixel, |place, label| *place = label)
     }
 
-    pub fn pick(&self, shot: &Shot, position: Vec2) -> Result<Option<Pick>> {
-        Tracer::new(self, shot).pick(position)
+    pub fn pick(&self, setup: &RaySetup, position: Vec2) -> Result<Option<Pick>> {
+        Tracer::new(self, setup).pick(position)
     }
 
     /// Fills in what the frame decoded, and returns the share of the cache that it wanted.
     pub fn report(&self, stats: &mut Stats) -> f64 {
-        let (tally, threads) = (&self.tally, rayon::current_num_threads() as u64);
+        let tally = &self.tally;
+        let threads = rayon::current_num_threads() as u64;
         stats.decode = Duration::from_nanos(tally.decode_nanos.load(Relaxed) / threads);
         stats.bricks_requested = tally.requested.load(Relaxed) as u32;
         stats.bricks_decoded = tally.decoded.load(Relaxed) as u32;
         stats.decoded_voxels = tally.decoded_voxels.load(Relaxed);
-        (stats.cache_used, stats.cache_size) = (self.used.load(Relaxed), self.budget);
+        stats.cache_used = self.used.load(Relaxed);
+        stats.cache_size = self.budget;
         tally.wanted_bytes.load(Relaxed) as f64 / self.budget.max(1) as f64
     }
 }

@@ -4,7 +4,7 @@ use super::tracer::Tracer;
 use super::walk::Walk;
 use crate::film::Exposure;
 use crate::lighting::*;
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Color, Result};
 use glam::{Vec2, Vec3, Vec4};
 use std::array::from_fn;
@@ -12,7 +12,7 @@ use std::f32::consts::TAU;
 use wide::f32x4;
 
 /// Pairs of opposite points on the unit sphere, four points at a time as their x, y and z.
-pub(super) type Taps = [[f32x4; 3]; Shot::TAPS / 2];
+pub(super) type Taps = [[f32x4; 3]; RaySetup::TAPS / 2];
 
 /// The directions that one sample uses, the same for all pixels.
 pub(super) struct Pattern {
@@ -33,7 +33,7 @@ impl Pattern {
         let jitter = (Vec2::new(JITTER_STEP_X, JITTER_STEP_Y) * sample as f32 + 0.5).fract();
         let other = (Vec2::new(HEIGHT_STEP, GOLDEN_TURN) * sample as f32 + 0.5).fract();
         let tap = |tap: usize| {
-            let z = (tap as f32 + other.x) / Shot::TAPS as f32;
+            let z = (tap as f32 + other.x) / RaySetup::TAPS as f32;
             on_sphere(z, other.y + tap as f32 * GOLDEN_TURN)
         };
         Self {
@@ -64,12 +64,12 @@ struct Surface {
 }
 
 /// The key light, ambient light and highlight on a surface, all in view space.
-fn illuminate(shot: &Shot, normal: Vec3, direction: Vec3) -> (Vec2, f32) {
-    let key = shot.key * normal.dot(shot.light).max(0.0);
+fn illuminate(setup: &RaySetup, normal: Vec3, direction: Vec3) -> (Vec2, f32) {
+    let key = setup.key * normal.dot(setup.light).max(0.0);
     let facing = normal.dot(-direction).max(0.0);
-    let ambient = shot.ambient
+    let ambient = setup.ambient
         * (AMBIENT_BASE - AMBIENT_FROM_ABOVE * normal.y + AMBIENT_FROM_CAMERA * facing);
-    let gloss = normal.dot((shot.light - direction).normalize_or_zero()).max(0.0);
+    let gloss = normal.dot((setup.light - direction).normalize_or_zero()).max(0.0);
     (Vec2::new(key, ambient), HIGHLIGHT * key * gloss.powi(32))
 }
 
@@ -82,14 +82,20 @@ impl Tracer<'_> {
         pattern: &Pattern,
         clear_depth: f32,
     ) -> Result<Exposure> {
-        let shot = self.shot;
-        let (origin, direction) = shot.ray(Vec2::new(x as f32, y as f32) + pattern.jitter);
-        let heading = shot.in_voxels(direction);
-        let mut walk = Walk::new(shot, origin, heading, f32::MAX);
-        let (entry, mut sum, mut through, mut surface) = (walk.t, Vec3::ZERO, 1.0, None);
+        let setup = self.setup;
+        let (origin, direction) = setup.ray(Vec2::new(x as f32, y as f32) + pattern.jitter);
+        let heading = setup.in_voxels(direction);
+        let mut walk = Walk::new(setup, origin, heading, f32::MAX);
+        let entry = walk.t;
+        let mut sum = Vec3::ZERO;
+        let mut through = 1.0;
+        let mut surface = None;
         walk.skip_to(clear_depth / direction.z);
         // The last layer's colour, where the ray was last in it, and how long a gap ends it.
-        let (mut last, mut left, mut graze, mut within) = (0, 0.0, 0.0, false);
+        let mut last = 0;
+        let mut left = 0.0;
+        let mut graze = 0.0;
+        let mut within = false;
         while let Some(color) = self.trace(&mut walk, |color, _, t| {
             if within {
                 left = t;
@@ -100,7 +106,7 @@ impl Tracer<'_> {
             let (point, face) = (origin + heading * walk.t, walk.face());
             let node = self.node_side(walk.voxel());
             let (mut gradient, mut start) = (face, point + face * FACE_LIFT);
-            if shot.taps > 0 && walk.t > entry {
+            if setup.taps > 0 && walk.t > entry {
                 // Opaque labels form one surface together; a translucent one has its own.
                 let opaque = if color >> 24 == 255 { 255 << 24 } else { u32::MAX };
                 let inside = |other| other == color || other >= opaque;
@@ -109,9 +115,9 @@ impl Tracer<'_> {
                 gradient = gradient.normalize_or(face);
                 start += gradient * (LIFT * node);
             }
-            let normal = shot.normal(gradient);
-            let (light, highlight) = illuminate(shot, normal, direction);
-            if surface.is_none() && color >= shot.solid {
+            let normal = setup.normal(gradient);
+            let (light, highlight) = illuminate(setup, normal, direction);
+            if surface.is_none() && color >= setup.solid {
                 surface = Some(Surface { start, normal, light, through, t: walk.t });
             }
             let [r, g, b, alpha] = color.to_le_bytes();
@@ -125,7 +131,9 @@ impl Tracer<'_> {
             if through < LEAST_VISIBLE {
                 break;
             }
-            (last, graze, within) = (color, GRAZE * node, true);
+            last = color;
+            graze = GRAZE * node;
+            within = true;
         }
         let color = sum.extend(1.0 - through);
         let light = match surface {
@@ -139,25 +147,25 @@ impl Tracer<'_> {
 
     /// The first three parts of [`Exposure::light`].
     fn shadows(&mut self, surface: &Surface, scatter: Vec3) -> Result<Vec3> {
-        let (shot, mut blocked) = (self.shot, 0.0);
+        let (setup, mut blocked) = (self.setup, 0.0);
         // A normal plus a point on the unit sphere is distributed by the cosine.
         let directions =
-            [shot.light + scatter * shot.light_radius, surface.normal * NORMAL_WEIGHT + scatter];
+            [setup.light + scatter * setup.light_radius, surface.normal * NORMAL_WEIGHT + scatter];
         for (ray, direction) in directions.into_iter().enumerate() {
-            if shot.reach[ray] > 0.0 && surface.light[ray] > 0.0 {
-                let heading = shot.in_voxels(direction.normalize());
-                let mut walk = Walk::new(shot, surface.start, heading, shot.reach[ray]);
-                if self.trace(&mut walk, |color, _, _| color >= shot.solid)?.is_some() {
+            if setup.reach[ray] > 0.0 && surface.light[ray] > 0.0 {
+                let heading = setup.in_voxels(direction.normalize());
+                let mut walk = Walk::new(setup, surface.start, heading, setup.reach[ray]);
+                if self.trace(&mut walk, |color, _, _| color >= setup.solid)?.is_some() {
                     // Far blockers count less.
                     blocked += surface.light[ray]
                         * DEEPEST_SHADOW
-                        * (1.0 - (walk.t / shot.reach[ray]).powi(2));
+                        * (1.0 - (walk.t / setup.reach[ray]).powi(2));
                 }
             }
         }
         let open = surface.light.element_sum();
-        let depth = match shot.spread {
-            0.0 => surface.t / shot.pixel,
+        let depth = match setup.spread {
+            0.0 => surface.t / setup.pixel,
             spread => (1.0 + surface.t).ln() / spread,
         };
         Ok(Vec3::new(open - blocked * surface.through, open, open * depth))

@@ -23,7 +23,7 @@ pub(super) struct Summary {
 }
 
 /// A chunk under the transfer function.
-struct Look {
+struct ChunkColors {
     /// By index into the chunk's label table.
     colors: Vec<u32>,
     /// A whole cube of bricks, or just one where the chunk has one colour.
@@ -66,7 +66,7 @@ pub(crate) struct Store {
     palette: Palette,
     epoch: u64,
     frame: u64,
-    looks: Vec<OnceLock<Look>>,
+    chunk_colors: Vec<OnceLock<ChunkColors>>,
     parsed: Vec<OnceLock<Box<Parsed>>>,
     pub budget: u64,
     pub(super) used: AtomicU64,
@@ -112,7 +112,7 @@ impl Store {
             palette,
             epoch: 0,
             frame: 1,
-            looks: (0..count).map(|_| OnceLock::new()).collect(),
+            chunk_colors: (0..count).map(|_| OnceLock::new()).collect(),
             parsed: (0..count).map(|_| OnceLock::new()).collect(),
             budget,
             used: AtomicU64::new(0),
@@ -130,7 +130,7 @@ impl Store {
     pub fn set_palette(&mut self, palette: Palette) {
         self.palette = palette;
         self.epoch += 1;
-        self.looks.fill_with(OnceLock::new);
+        self.chunk_colors.fill_with(OnceLock::new);
     }
 
     /// Says which part is drawn, and at which level if that is fixed.
@@ -158,7 +158,7 @@ impl Store {
     /// Forgets every decoded brick.
     pub fn clear(&mut self) {
         self.parsed.fill_with(OnceLock::new);
-        self.looks.fill_with(OnceLock::new);
+        self.chunk_colors.fill_with(OnceLock::new);
         (self.clock, self.used) = Default::default();
     }
 
@@ -181,18 +181,18 @@ impl Store {
 
     #[inline(always)]
     pub(super) fn summary(&self, voxel: UVec3) -> Result<Summary> {
-        let bricks = &self.look(self.chunk_index(voxel))?.bricks;
+        let bricks = &self.colors_of(self.chunk_index(voxel))?.bricks;
         let brick = index(self.brick_in_chunk(voxel), self.chunk_levels - self.levels);
         Ok(bricks[brick & (bricks.len() - 1)])
     }
 
     #[inline(always)]
-    fn look(&self, chunk: usize) -> Result<&Look> {
-        self.looks[chunk].get().map_or_else(|| self.first_look(chunk), Ok)
+    fn colors_of(&self, chunk: usize) -> Result<&ChunkColors> {
+        self.chunk_colors[chunk].get().map_or_else(|| self.color_chunk(chunk), Ok)
     }
 
     #[cold]
-    fn first_look(&self, at: usize) -> Result<&Look> {
+    fn color_chunk(&self, at: usize) -> Result<&ChunkColors> {
         // A chunk of one colour is not kept, which keeps huge sparse volumes small.
         let fresh = match self.parsed[at].get() {
             Some(_) => None,
@@ -206,7 +206,9 @@ impl Store {
         if colors.iter().all(|&color| color == colors[0]) {
             let color = colors.first().copied().unwrap_or(0);
             let bricks = Box::new([Summary { color, cube: self.chunk_levels }]);
-            return Ok(self.looks[at].get_or_init(|| Look { colors: Vec::new(), bricks }));
+            return Ok(
+                self.chunk_colors[at].get_or_init(|| ChunkColors { colors: Vec::new(), bricks })
+            );
         }
         let chunk = match fresh {
             Some(chunk) => &self.keep(at, chunk).chunk,
@@ -223,7 +225,7 @@ impl Store {
         let cubes = uniform_cubes(&bricks, side);
         let summary = |(color, cube)| Summary { color, cube: self.levels + u32::from(cube) - 1 };
         let bricks = bricks.into_iter().zip(cubes).map(summary).collect();
-        Ok(self.looks[at].get_or_init(|| Look { colors, bricks }))
+        Ok(self.chunk_colors[at].get_or_init(|| ChunkColors { colors, bricks }))
     }
 
     fn parsed(&self, at: usize) -> Result<&Parsed> {
@@ -246,7 +248,8 @@ impl Store {
 
     /// The chunk that holds a voxel, and the index of the voxel's brick in it.
     fn locate(&self, voxel: UVec3) -> Result<(&Parsed, usize)> {
-        let (parsed, brick) = (self.parsed(self.chunk_index(voxel))?, self.brick_in_chunk(voxel));
+        let parsed = self.parsed(self.chunk_index(voxel))?;
+        let brick = self.brick_in_chunk(voxel);
         Ok((parsed, ((brick.z * parsed.grid.y + brick.y) * parsed.grid.x + brick.x) as usize))
     }
 
@@ -269,7 +272,7 @@ impl Store {
         scratch: &mut Scratch,
     ) -> Result<Arc<Brick>> {
         let at = self.chunk_index(voxel);
-        let (look, (parsed, index)) = (self.look(at)?, self.locate(voxel)?);
+        let (colored, (parsed, index)) = (self.colors_of(at)?, self.locate(voxel)?);
         // Other threads that want this brick wait here, so it is decoded once.
         let mut slot = lock(&parsed.slots[index]);
         let old = slot.brick.clone();
@@ -284,7 +287,7 @@ impl Store {
                     None => Arc::new(self.decode(&parsed.chunk, index, level, scratch)?),
                 };
                 let color = |&label: &u32| {
-                    *look.colors.get(label as usize).unwrap_or(&look.bricks[0].color)
+                    *colored.colors.get(label as usize).unwrap_or(&colored.bricks[0].color)
                 };
                 let colors = parsed.chunk.palette(index).iter().map(color).collect();
                 let brick = Arc::new(Brick::new(positions, self.levels, level, colors, self.epoch));

@@ -4,7 +4,7 @@ use super::brick::{Brick, MIXED, index};
 use super::path::Taps;
 use super::store::{Scratch, Store};
 use super::walk::Walk;
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Pick, Result};
 use glam::{UVec2, UVec3, Vec2, Vec3};
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use wide::{f32x4, i32x4};
 
 pub(super) struct Tracer<'a> {
     store: &'a Store,
-    pub shot: &'a Shot,
+    pub setup: &'a RaySetup,
     scratch: Scratch,
     /// The bricks that this thread used last and their positions, placed by the low bits of those.
     /// Rays find them here without a lock, and no other thread can evict them.
@@ -23,13 +23,13 @@ pub(super) struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(store: &'a Store, shot: &'a Shot) -> Self {
+    pub fn new(store: &'a Store, setup: &'a RaySetup) -> Self {
         let share = store.budget / 4 / rayon::current_num_threads() as u64;
         let held_bits = ((share >> (3 * store.levels)).max(1).ilog2() / 3).clamp(2, 4);
         let held = vec![(UVec3::MAX, None); 1 << (3 * held_bits)];
         Self {
             store,
-            shot,
+            setup,
             scratch: Scratch::default(),
             held,
             held_bits,
@@ -48,7 +48,7 @@ impl<'a> Tracer<'a> {
         match held {
             Some(brick) => Ok(brick),
             None => {
-                let level = self.shot.level(voxel, self.store.levels);
+                let level = self.setup.level(voxel, self.store.levels);
                 Ok(held.insert(self.store.brick(voxel, level, &mut self.scratch)?))
             }
         }
@@ -56,7 +56,7 @@ impl<'a> Tracer<'a> {
 
     /// The side of the nodes that stand for `voxel`, in voxels.
     pub fn node_side(&self, voxel: UVec3) -> f32 {
-        (1 << self.shot.level(voxel, self.store.levels)) as f32
+        (1 << self.setup.level(voxel, self.store.levels)) as f32
     }
 
     pub fn brick_side(&self) -> u32 {
@@ -115,7 +115,8 @@ impl<'a> Tracer<'a> {
         inside: impl Fn(u32) -> bool,
     ) -> Result<Vec3> {
         // Beyond the clip box its outermost voxels go on, so that a cut keeps its sharp edge.
-        let (first, last) = (self.shot.clip_start.as_vec3(), (self.shot.clip_end - 1).as_vec3());
+        let first = self.setup.clip_start.as_vec3();
+        let last = (self.setup.clip_end - 1).as_vec3();
         let voxels = |taps: [f32x4; 3]| {
             let along = |axis: usize| {
                 let place = taps[axis] * radius + point[axis];
@@ -127,7 +128,9 @@ impl<'a> Tracer<'a> {
             UVec3::from(voxels.map(|part| part.to_array()[n] as u32))
         };
         let corners = voxels([f32x4::new([-1.0, 1.0, 0.0, 0.0]); 3]);
-        let (low, high, levels) = (nth(corners, 0), nth(corners, 1), self.store.levels);
+        let low = nth(corners, 0);
+        let high = nth(corners, 1);
+        let levels = self.store.levels;
         let mut sum = [f32x4::ZERO; 3];
         let mut add = |taps: [f32x4; 3], colors: [u32; 4]| {
             let inside: f32x4 = bytemuck::cast(colors.map(|color| -i32::from(inside(color))));
@@ -160,8 +163,8 @@ impl<'a> Tracer<'a> {
 
     /// The first visible voxel along the ray through a position in the picture.
     pub fn pick(&mut self, position: Vec2) -> Result<Option<Pick>> {
-        let (origin, direction) = self.shot.ray(position);
-        let mut walk = Walk::new(self.shot, origin, self.shot.in_voxels(direction), f32::MAX);
+        let (origin, direction) = self.setup.ray(position);
+        let mut walk = Walk::new(self.setup, origin, self.setup.in_voxels(direction), f32::MAX);
         if self.trace(&mut walk, |color, _, _| color != 0)?.is_none() {
             return Ok(None);
         }

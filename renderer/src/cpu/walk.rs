@@ -1,6 +1,6 @@
 //! Exact traversal of a grid in aligned cubes of any size. `shaders/walk.wgsl` is the GPU's twin.
 
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use bytemuck::cast;
 use glam::{UVec3, Vec3};
 use wide::{CmpLe, CmpLt, f32x4, i32x4};
@@ -45,19 +45,21 @@ fn least(vector: f32x4) -> f32x4 {
 impl Walk {
     /// Starts at the first voxel of the clip box that lies within `reach`.
     #[inline(always)]
-    pub fn new(shot: &Shot, origin: Vec3, direction: Vec3, reach: f32) -> Self {
+    pub fn new(setup: &RaySetup, origin: Vec3, direction: Vec3, reach: f32) -> Self {
         let whole = |voxel: UVec3| cast::<_, i32x4>([voxel.x, voxel.y, voxel.z, voxel.z]);
         let falls = lanes(direction).cmp_lt(f32x4::ZERO);
-        let side = float(whole(shot.mirror)) + 1.0;
-        let (start, end) = (float(whole(shot.clip_start)), float(whole(shot.clip_end)));
-        let (near, far) = (falls.blend(side - end, start), falls.blend(side - start, end));
+        let side = float(whole(setup.mirror)) + 1.0;
+        let start = float(whole(setup.clip_start));
+        let end = float(whole(setup.clip_end));
+        let near = falls.blend(side - end, start);
+        let far = falls.blend(side - start, end);
         let origin = falls.blend(side - lanes(origin), lanes(origin));
         let direction = lanes(direction).abs();
         let inverse = 1.0 / direction.fast_max(f32x4::splat(1e-20));
         let t = (-least((origin - near) * inverse)).fast_max(f32x4::ZERO);
         let end = least((far - origin) * inverse).fast_min(f32x4::splat(reach));
         let at = (origin + direction * t).fast_min(far - 1.0).fast_max(near).fast_trunc_int();
-        let flip = cast::<_, i32x4>(falls) & whole(shot.mirror);
+        let flip = cast::<_, i32x4>(falls) & whole(setup.mirror);
         Self {
             origin,
             direction,
@@ -93,7 +95,8 @@ impl Walk {
     pub fn skip_to(&mut self, t: f32) {
         if t > self.t {
             let reached = (self.origin + self.direction * t).fast_min(self.far - 1.0);
-            (self.at, self.t) = (reached.fast_max(float(self.at)).fast_trunc_int(), t);
+            self.at = reached.fast_max(float(self.at)).fast_trunc_int();
+            self.t = t;
         }
     }
 

@@ -4,7 +4,7 @@
 use super::march::{BASELINE, Marcher, STORAGE, Volume, bind, layout_entry};
 use super::window::Window;
 use crate::error::filled;
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Error, Picture, Projection, Result, Scene, Transfer};
 use csv_format::{Reader, Region, Source, VolumeInfo};
 use gpu_cache::{Gpu, wgpu};
@@ -111,7 +111,7 @@ impl Baseline {
         let views = views.iter().map(wgpu::BindingResource::TextureView);
         let bindings = bind(gpu, &layout, views.chain([checks.as_entire_binding()]));
         let source = BASELINE.to_owned();
-        let marcher = Marcher::new(gpu, Volume { source, layout, bindings });
+        let marcher = Marcher::new(gpu, Volume { source, window_source: None, layout, bindings });
         Ok(Self {
             info,
             labels,
@@ -136,7 +136,7 @@ impl Baseline {
         self.window.restart();
         self.window.draw(
             &mut self.marcher,
-            &Shot::new(&self.info, scene, projection)?,
+            &RaySetup::new(&self.info, scene, projection)?,
             projection.size,
             gpu.tuning().pixels_per_submission,
         )?;

@@ -3,13 +3,13 @@
 use crate::Result;
 use crate::film::Tile;
 use crate::lighting;
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use gpu_cache::internal::Shader;
 use gpu_cache::{Gpu, wgpu};
 use std::collections::HashMap;
 use wgpu::BufferUsages;
 
-const SHOT: &str = include_str!("../shaders/shot.wgsl");
+const RAY_SETUP: &str = include_str!("../shaders/ray_setup.wgsl");
 /// What rays read in place of the cache, in the renderer that benchmarks compare with.
 pub(super) const BASELINE: &str = include_str!("../shaders/baseline.wgsl");
 const SRGB: &str = include_str!("../shaders/srgb.wgsl");
@@ -25,13 +25,13 @@ pub(super) struct Job {
     sample: u32,
     /// How many suspended paths to take up; 0 to start new ones.
     resumed: u32,
-    spare: [u32; 2],
+    padding: [u32; 2],
 }
 
 impl Job {
     pub fn new(tile: Tile, sample: u32, resumed: u32) -> Self {
         let (corner, size) = ([tile.x, tile.y], [tile.width, tile.height]);
-        Self { corner, size, sample, resumed, spare: [0; 2] }
+        Self { corner, size, sample, resumed, padding: [0; 2] }
     }
 
     pub fn workgroups(&self) -> [u32; 2] {
@@ -56,6 +56,8 @@ pub(crate) enum Kind {
 /// What rays read: bind group 1, and WGSL with `trace` and `color_at`.
 pub(super) struct Volume {
     pub source: String,
+    /// What a window takes in place of `source`.
+    pub window_source: Option<String>,
     pub layout: wgpu::BindGroupLayout,
     pub bindings: wgpu::BindGroup,
 }
@@ -63,7 +65,7 @@ pub(super) struct Volume {
 pub(super) struct Marcher {
     pub gpu: Gpu,
     volume: Volume,
-    shot: wgpu::Buffer,
+    setup: wgpu::Buffer,
     job: wgpu::Buffer,
     /// By kind and by whether normals are smooth, compiled when first used.
     pipelines: HashMap<(Kind, bool), wgpu::ComputePipeline>,
@@ -76,14 +78,16 @@ pub(super) fn march_shader(volume: &str, kind: Kind, smooth: bool) -> Shader {
         "const SUSPENDS = {}; const LABELS = {}; const SMOOTH = {smooth}; const TAPS = {}u;\n",
         kind != Kind::Window,
         kind == Kind::Labels,
-        Shot::TAPS,
+        RaySetup::TAPS,
     );
     let (entry, main) = match kind {
         Kind::Window => ("march_window", include_str!("../shaders/window.wgsl")),
         Kind::Still | Kind::Labels => ("march_still", include_str!("../shaders/still.wgsl")),
     };
-    let (walk, path) = (include_str!("../shaders/walk.wgsl"), include_str!("../shaders/path.wgsl"));
-    let source = [&constants, &lighting::wgsl(), SHOT, SRGB, walk, volume, path, main].concat();
+    let walk = include_str!("../shaders/walk.wgsl");
+    let path = include_str!("../shaders/path.wgsl");
+    let source =
+        [&constants, &lighting::wgsl(), RAY_SETUP, SRGB, walk, volume, path, main].concat();
     Shader { source, entry }
 }
 
@@ -115,7 +119,8 @@ pub(super) fn bind<'a>(
 }
 
 pub(super) fn resolve_shader() -> Shader {
-    let source = [&lighting::wgsl(), SHOT, SRGB, include_str!("../shaders/resolve.wgsl")].concat();
+    let source =
+        [&lighting::wgsl(), RAY_SETUP, SRGB, include_str!("../shaders/resolve.wgsl")].concat();
     Shader { source, entry: "resolve" }
 }
 
@@ -157,7 +162,7 @@ impl Marcher {
         Self {
             gpu: gpu.clone(),
             volume,
-            shot: gpu.buffer("shot", size_of::<Shot>() as u64, BufferUsages::UNIFORM),
+            setup: gpu.buffer("setup", size_of::<RaySetup>() as u64, BufferUsages::UNIFORM),
             job: gpu.buffer("job", size_of::<Job>() as u64, BufferUsages::UNIFORM),
             pipelines: HashMap::new(),
             window_layout: layout(1),
@@ -177,13 +182,13 @@ impl Marcher {
         rest: &[wgpu::BindingResource],
     ) -> wgpu::BindGroup {
         let shared =
-            [&self.shot, &self.job, &film.color, &film.light].map(wgpu::Buffer::as_entire_binding);
+            [&self.setup, &self.job, &film.color, &film.light].map(wgpu::Buffer::as_entire_binding);
         bind(&self.gpu, layout, shared.into_iter().chain(rest.iter().cloned()))
     }
 
     /// The pipeline for this kind of march, which the first call compiles.
-    pub fn compile(&mut self, kind: Kind, shot: &Shot) -> wgpu::ComputePipeline {
-        let smooth = shot.taps > 0 && kind != Kind::Labels;
+    pub fn compile(&mut self, kind: Kind, setup: &RaySetup) -> wgpu::ComputePipeline {
+        let smooth = setup.taps > 0 && kind != Kind::Labels;
         if let Some(pipeline) = self.pipelines.get(&(kind, smooth)) {
             return pipeline.clone();
         }
@@ -191,7 +196,8 @@ impl Marcher {
             bind_group_layouts: &[Some(self.layout(kind)), Some(&self.volume.layout)],
             ..Default::default()
         });
-        let shader = march_shader(&self.volume.source, kind, smooth);
+        let own_source = self.volume.window_source.as_ref().filter(|_| kind == Kind::Window);
+        let shader = march_shader(own_source.unwrap_or(&self.volume.source), kind, smooth);
         let pipeline = self.gpu.pipeline(shader, Some(&layout));
         self.pipelines.insert((kind, smooth), pipeline.clone());
         pipeline
@@ -208,12 +214,12 @@ impl Marcher {
         pass: &mut wgpu::ComputePass,
         kind: Kind,
         bindings: &wgpu::BindGroup,
-        shot: &Shot,
+        setup: &RaySetup,
         job: Job,
     ) {
-        self.gpu.queue().write_buffer(&self.shot, 0, bytemuck::bytes_of(shot));
+        self.gpu.queue().write_buffer(&self.setup, 0, bytemuck::bytes_of(setup));
         self.set_job(job);
-        pass.set_pipeline(&self.compile(kind, shot));
+        pass.set_pipeline(&self.compile(kind, setup));
         pass.set_bind_group(0, bindings, &[]);
         pass.set_bind_group(1, &self.volume.bindings, &[]);
         let [x, y] = job.workgroups();
@@ -243,11 +249,11 @@ mod tests {
                 (vec![$((stringify!($field), offset_of!($type, $field))),*], size_of::<$type>())
             };
         }
-        let shot = rust!(Shot: origin spread across pixel down lod_base to_voxel lod_scale solid
+        let setup = rust!(RaySetup: origin spread across pixel down lod_base to_voxel lod_scale solid
             clip_start blur clip_end samples mirror taps light light_radius background middle key
-            ambient reach spare);
-        assert_eq!(layout("Shot"), shot);
-        assert_eq!(layout("Job"), rust!(Job: corner size sample resumed spare));
+            ambient reach padding);
+        assert_eq!(layout("RaySetup"), setup);
+        assert_eq!(layout("Job"), rust!(Job: corner size sample resumed padding));
         assert_eq!(layout("Path").1 as u64, PATH_BYTES);
     }
 }

@@ -13,7 +13,7 @@ pub(crate) use present::{Presenter, target_size};
 
 use crate::backoff::Backoff;
 use crate::film::{Film, Tile};
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Options, Palette, Picture, Result, Size, Stats};
 use csv_format::{Progress, Reader};
 use gpu_cache::internal::Shader;
@@ -40,19 +40,27 @@ pub(crate) struct Backend {
     translucent: bool,
     /// The update that serves the last frame's requests. It is held back until the next call, so
     /// that reading that frame's picture does not wait for bricks that it does not show.
-    owed: Option<Frame>,
+    owed_update: Option<Frame>,
     /// If stages are timed by waiting for them, how long the last update of the cache took.
     update_time: Option<Duration>,
     /// The cache's updates so far, and the last one that says nothing of the window's present level.
     updates: u64,
-    stale: u64,
+    last_stale_update: u64,
     /// Whether the window's picture has all its samples.
     pub finished: bool,
 }
 
-/// The WGSL with which rays read this cache.
+const CACHED: &str = include_str!("../shaders/cached.wgsl");
+
+/// The WGSL with which rays read this cache. All volumes with its size of brick share it, so a
+/// self-test runs the very shader that the picture does.
 fn rays_through(cache: &Cache) -> String {
-    cache.prelude_for_any_shape() + include_str!("../shaders/cached.wgsl")
+    cache.prelude_for_any_shape() + CACHED
+}
+
+/// The same with the volume's shape compiled in, which makes a window on lavapipe a tenth faster.
+fn rays_through_this_shape(cache: &Cache) -> String {
+    cache.prelude() + "fn csv_begin(thread: u32) {}\n" + CACHED
 }
 
 /// The shaders of every kind of picture through this cache, and that of the baseline.
@@ -62,6 +70,7 @@ pub fn every_march_shader(cache: &Cache) -> Vec<Shader> {
     for kind in [Kind::Still, Kind::Window] {
         shaders.extend([false, true].map(|smooth| march_shader(&volume, kind, smooth)));
     }
+    shaders.push(march_shader(&rays_through_this_shape(cache), Kind::Window, true));
     shaders.extend([march_shader(BASELINE, Kind::Window, true), resolve_shader()]);
     shaders
 }
@@ -75,6 +84,7 @@ impl Backend {
         let cache = Cache::new(gpu, reader, &settings)?;
         let volume = Volume {
             source: rays_through(&cache),
+            window_source: gpu.is_software().then(|| rays_through_this_shape(&cache)),
             layout: cache.bind_group_layout().clone(),
             bindings: cache.bind_group().clone(),
         };
@@ -84,10 +94,10 @@ impl Backend {
             window: None,
             upload_ahead: options.upload_ahead,
             translucent: false,
-            owed: None,
+            owed_update: None,
             update_time: (options.time_stages && gpu.is_software()).then_some(Duration::ZERO),
             updates: 0,
-            stale: 0,
+            last_stale_update: 0,
             finished: false,
         })
     }
@@ -114,27 +124,27 @@ impl Backend {
         Ok(())
     }
 
-    /// Fills the film with all the shot's samples.
+    /// Fills the film with all the setup's samples.
     pub fn expose(
         &mut self,
-        shot: &Shot,
+        setup: &RaySetup,
         film: &mut Film,
         progress: Progress,
         stats: &mut Stats,
     ) -> Result<()> {
-        self.exact(Kind::Still, shot, film, progress, stats)
+        self.exact(Kind::Still, setup, film, progress, stats)
     }
 
     /// The first visible label at the centre of each pixel.
     pub fn ids(
         &mut self,
-        shot: &Shot,
+        setup: &RaySetup,
         area: Tile,
         out: &mut [u64],
         stats: &mut Stats,
     ) -> Result<()> {
         let mut film = Film::new(area)?;
-        self.exact(Kind::Labels, shot, &mut film, &|_| true, stats)?;
+        self.exact(Kind::Labels, setup, &mut film, &|_| true, stats)?;
         for (label, pixel) in out.iter_mut().zip(&film.pixels) {
             let id = (pixel.color.x as usize | (pixel.color.y as usize) << 16).checked_sub(1);
             let unknown =
@@ -148,7 +158,7 @@ impl Backend {
     fn exact(
         &mut self,
         kind: Kind,
-        shot: &Shot,
+        setup: &RaySetup,
         film: &mut Film,
         progress: Progress,
         stats: &mut Stats,
@@ -156,10 +166,10 @@ impl Backend {
         self.update()?;
         let held = self.bytes();
         stats.streaming = self.cache.is_streaming();
-        let mut still = Still::new(&mut self.marcher, &mut self.cache, shot, kind, film.tile)?;
+        let mut still = Still::new(&mut self.marcher, &mut self.cache, setup, kind, film.tile)?;
         stats.gpu_bytes = stats.gpu_bytes.max(held + still.bytes);
         still.expose(film, progress, &mut |report| {
-            (self.updates, self.stale) = (report.frame, report.frame);
+            (self.updates, self.last_stale_update) = (report.frame, report.frame);
             add(stats, report);
         })
     }
@@ -175,15 +185,15 @@ impl Backend {
     }
 
     /// Submits a frame.
-    pub fn draw(&mut self, shot: &Shot, size: Size) -> Result<()> {
+    pub fn draw(&mut self, setup: &RaySetup, size: Size) -> Result<()> {
         let strips = if self.translucent { TRANSLUCENT_STRIPS } else { 1 };
         let strip_pixels = self.gpu().tuning().pixels_per_submission / strips;
         let waits = self.waits_for_stages();
         let window = self.window.get_or_insert_with(|| Window::new(&self.marcher.gpu, waits));
-        window.draw(&mut self.marcher, shot, size, strip_pixels)?;
+        window.draw(&mut self.marcher, setup, size, strip_pixels)?;
         let mut frame = Frame::default();
-        frame.ahead = shot.finest_range().filter(|_| self.upload_ahead);
-        self.owed = Some(frame);
+        frame.ahead = setup.finest_range().filter(|_| self.upload_ahead);
+        self.owed_update = Some(frame);
         Ok(())
     }
 
@@ -199,7 +209,7 @@ impl Backend {
 
     /// Submits the update that the last frame is owed, if it still is.
     pub fn update(&mut self) -> Result<()> {
-        let Some(frame) = self.owed.take() else { return Ok(()) };
+        let Some(frame) = self.owed_update.take() else { return Ok(()) };
         let started = Instant::now();
         self.cache.update(&frame)?;
         self.updates += 1;
@@ -241,11 +251,11 @@ impl Backend {
         (stats.gpu_bytes, stats.streaming) = (gpu_bytes, self.cache.is_streaming());
         stats.samples = if self.finished { samples } else { window.frames.min(samples - 1) };
         let wanted = |report: Report| report.wanted_bytes as f64 / report.pool_bytes.max(1) as f64;
-        let wanted = report.filter(|report| report.frame > self.stale).map(wanted);
+        let wanted = report.filter(|report| report.frame > self.last_stale_update).map(wanted);
         if (wanted.is_some() || just_finished)
             && backoff.observe(wanted.unwrap_or(0.0), just_finished)
         {
-            self.stale = self.updates;
+            self.last_stale_update = self.updates;
             self.restart();
         }
         Ok(())
@@ -275,6 +285,7 @@ fn add(stats: &mut Stats, report: &Report) {
     stats.bricks_decoded = stats.bricks_decoded.saturating_add(report.decoded);
     stats.decoded_voxels += report.decoded_voxels;
     stats.streamed_bytes += report.uploaded_bytes;
-    (stats.cache_used, stats.cache_size) = (report.used_bytes, report.pool_bytes);
+    stats.cache_used = report.used_bytes;
+    stats.cache_size = report.pool_bytes;
     stats.rebuilt |= report.rebuilt;
 }

@@ -6,7 +6,7 @@
 use super::march::{FilmBuffers, Job, Kind, Marcher, PATH_BYTES};
 use crate::Result;
 use crate::film::{Exposure, Film, Tile};
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use csv_format::Progress;
 use glam::Vec4;
 use gpu_cache::{Cache, Frame, Report, wgpu};
@@ -19,7 +19,7 @@ const IDLE_ROUNDS: u32 = 100;
 pub(super) struct Still<'a> {
     marcher: &'a mut Marcher,
     cache: &'a mut Cache,
-    shot: &'a Shot,
+    setup: &'a RaySetup,
     kind: Kind,
     film: FilmBuffers,
     queued: wgpu::Buffer,
@@ -33,12 +33,13 @@ impl<'a> Still<'a> {
     pub fn new(
         marcher: &'a mut Marcher,
         cache: &'a mut Cache,
-        shot: &'a Shot,
+        setup: &'a RaySetup,
         kind: Kind,
         area: Tile,
     ) -> Result<Self> {
         let gpu = &marcher.gpu;
-        let (width, height) = (area.width.min(LARGEST_TILE), area.height.min(LARGEST_TILE));
+        let width = area.width.min(LARGEST_TILE);
+        let height = area.height.min(LARGEST_TILE);
         let largest = Tile { width, height, ..area };
         let film = FilmBuffers::new(gpu, largest)?;
         let queued = gpu.storage("queued", 4);
@@ -50,7 +51,7 @@ impl<'a> Still<'a> {
         });
         gpu.check()?;
         let bytes = film.bytes() + 2 * queues[0].size();
-        Ok(Self { marcher, cache, shot, kind, film, queued, bindings, bytes })
+        Ok(Self { marcher, cache, setup, kind, film, queued, bindings, bytes })
     }
 
     /// Fills the film, and shows `observe` each report of the cache.
@@ -91,26 +92,10 @@ impl<'a> Still<'a> {
         let mut frame = Frame::default();
         frame.replace = true;
         let (mut decoded, mut idle) = (0, 0);
-        for sample in 0..self.shot.samples {
+        for sample in 0..self.setup.samples {
             let mut waiting = 0;
             for round in 0.. {
-                let mut encoder = gpu.encoder();
-                encoder.clear_buffer(&self.queued, 0, None);
-                if (sample, round) == (0, 0) {
-                    encoder.clear_buffer(&self.film.color, 0, None);
-                    encoder.clear_buffer(&self.film.light, 0, None);
-                }
-                let mut pass = encoder.begin_compute_pass(&Default::default());
-                let job = Job::new(tile, sample, waiting);
-                self.marcher.record(
-                    &mut pass,
-                    self.kind,
-                    &self.bindings[round % 2],
-                    self.shot,
-                    job,
-                );
-                drop(pass);
-                gpu.queue().submit([encoder.finish()]);
+                self.submit(Job::new(tile, sample, waiting), round, sample == 0 && round == 0);
                 self.cache.update(&frame)?;
                 waiting = bytemuck::pod_read_unaligned(&gpu.read(&self.queued, 0..4)?);
                 let report = self.cache.wait()?;
@@ -120,11 +105,8 @@ impl<'a> Still<'a> {
                 }
                 observe(&report);
                 decoded += report.decoded_voxels;
-                idle = if report.missing > 0 && report.decoded == 0 && report.evicted == 0 {
-                    idle + 1
-                } else {
-                    0
-                };
+                let is_stuck = report.missing > 0 && report.decoded == 0 && report.evicted == 0;
+                idle = if is_stuck { idle + 1 } else { 0 };
                 if idle > IDLE_ROUNDS {
                     let cause = format!("{} bricks never reached the cache", report.missing);
                     return Err(gpu_cache::Error::WrongResult(cause).into());
@@ -143,9 +125,24 @@ impl<'a> Still<'a> {
         Ok(true)
     }
 
+    /// Submits one round of marching.
+    fn submit(&mut self, job: Job, round: usize, clears_film: bool) {
+        let mut encoder = self.marcher.gpu.encoder();
+        encoder.clear_buffer(&self.queued, 0, None);
+        if clears_film {
+            encoder.clear_buffer(&self.film.color, 0, None);
+            encoder.clear_buffer(&self.film.light, 0, None);
+        }
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        self.marcher.record(&mut pass, self.kind, &self.bindings[round % 2], self.setup, job);
+        drop(pass);
+        self.marcher.gpu.queue().submit([encoder.finish()]);
+    }
+
     fn read(&self, tile: Tile, film: &mut Film) -> Result<()> {
         let half = |buffer| self.marcher.gpu.read(buffer, 0..tile.pixels() as u64 * 16);
-        let (colors, lights) = (half(&self.film.color)?, half(&self.film.light)?);
+        let colors = half(&self.film.color)?;
+        let lights = half(&self.film.light)?;
         let vector = |bytes| Vec4::from_array(bytemuck::pod_read_unaligned(bytes));
         let sums = colors.chunks_exact(16).zip(lights.chunks_exact(16));
         for (pixel, (color, light)) in film.tile.rows_of(tile, &mut film.pixels).flatten().zip(sums)

@@ -2,9 +2,8 @@
 
 use super::march::{FilmBuffers, Job, Kind, Marcher, resolve_shader};
 use super::present::picture_texture;
-use crate::error::filled;
 use crate::film::Tile;
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Picture, Result, Size};
 use gpu_cache::internal::{Clock, Mapping, Ticks};
 use gpu_cache::{Gpu, wgpu};
@@ -137,7 +136,7 @@ impl Window {
     pub fn draw(
         &mut self,
         marcher: &mut Marcher,
-        shot: &Shot,
+        setup: &RaySetup,
         size: Size,
         strip_pixels: u32,
     ) -> Result<()> {
@@ -145,9 +144,9 @@ impl Window {
             Some(target) => target,
             None => self.new_target(marcher, size)?,
         };
-        marcher.compile(Kind::Window, shot);
+        marcher.compile(Kind::Window, setup);
         let started = Instant::now();
-        self.march(marcher, shot, &target, strip_pixels);
+        self.march(marcher, setup, &target, strip_pixels);
         let marched = self.waited_since(started)?;
         let results = self.resolve(&target);
         self.target = Some(target);
@@ -167,7 +166,7 @@ impl Window {
         Ok(Some(started.elapsed()))
     }
 
-    fn march(&self, marcher: &mut Marcher, shot: &Shot, target: &Target, strip_pixels: u32) {
+    fn march(&self, marcher: &mut Marcher, setup: &RaySetup, target: &Target, strip_pixels: u32) {
         let strips = strips(target.size, strip_pixels);
         let count = strips.len() as u32;
         for (index, strip) in (0..).zip(strips) {
@@ -178,7 +177,7 @@ impl Window {
             let timed = Clock::pass(self.clock.as_ref(), 0, index, count);
             let mut pass = encoder.begin_compute_pass(&timed);
             let job = Job::new(strip, self.frames, 0);
-            marcher.record(&mut pass, Kind::Window, &target.march, shot, job);
+            marcher.record(&mut pass, Kind::Window, &target.march, setup, job);
             drop(pass);
             self.gpu.queue().submit([encoder.finish()]);
         }
@@ -246,12 +245,9 @@ impl Window {
         &mut self,
         PendingPicture { size, rows }: PendingPicture,
     ) -> Result<Picture> {
-        let mut rgba = filled(0, size.pixels() * 4)?;
-        rows.wait(&self.gpu, |bytes| {
-            let padded_rows = bytes.chunks_exact(padded_row(size) as usize);
-            for (row, padded) in rgba.chunks_exact_mut(size.width() as usize * 4).zip(padded_rows) {
-                row.copy_from_slice(&padded[..row.len()]);
-            }
+        let rgba = rows.wait(&self.gpu, |bytes| {
+            let padded = bytes.chunks_exact(padded_row(size) as usize).take(size.height() as usize);
+            padded.map(|row| &row[..size.width() as usize * 4]).collect::<Vec<_>>().concat()
         })?;
         self.spare_rows = Some(rows.buffer);
         Ok(Picture { size, rgba })

@@ -4,7 +4,7 @@ use super::{Prepared, Renderer};
 use crate::error::filled;
 use crate::film::{Film, Tile};
 use crate::gpu::{Backend, Kind, target_size};
-use crate::shot::Shot;
+use crate::ray_setup::RaySetup;
 use crate::{Error, Picture, Result, Scene, Size, Stats};
 use gpu_cache::wgpu;
 use std::time::Instant;
@@ -62,24 +62,24 @@ impl Renderer {
     }
 
     fn draw_frame(&mut self, scene: &Scene, size: Size) -> Result<()> {
-        let shot = self.shot(scene, size, Kind::Window)?;
+        let setup = self.set_up(scene, size, Kind::Window)?;
         if !self.drawn.as_ref().is_some_and(|drawn| drawn.is(scene, size)) {
             let projection = self.projection(scene, size)?;
             self.restart();
-            self.drawn = Some(Prepared { scene: scene.clone(), projection, shot });
+            self.drawn = Some(Prepared { scene: scene.clone(), projection, setup });
         }
         self.collect(false)?;
         if std::mem::take(&mut self.drawn_ahead) || self.is_settled(scene, size) {
             return Ok(());
         }
-        let shot = shot.coarser(self.backoff.levels());
+        let setup = setup.coarser(self.backoff.levels());
         match &mut self.gpu {
-            Some(backend) => backend.draw(&shot, size),
-            None => self.draw_on_cpu(&shot, size),
+            Some(backend) => backend.draw(&setup, size),
+            None => self.draw_on_cpu(&setup, size),
         }
     }
 
-    fn draw_on_cpu(&mut self, shot: &Shot, size: Size) -> Result<()> {
+    fn draw_on_cpu(&mut self, setup: &RaySetup, size: Size) -> Result<()> {
         let started = Instant::now();
         let (mut film, taken) =
             match self.film.take().filter(|(film, _)| film.tile == Tile::whole(size)) {
@@ -87,10 +87,10 @@ impl Renderer {
                 None => (Film::new(Tile::whole(size))?, 0),
             };
         self.store.begin_frame();
-        self.store.expose(shot, taken..taken + 1, &mut film, &|_| true)?;
+        self.store.expose(setup, taken..taken + 1, &mut film, &|_| true)?;
         let samples = taken + 1;
         let wanted = self.finish(Stats { samples, ..Stats::default() }, started);
-        let changed = self.backoff.observe(wanted, samples == shot.samples);
+        let changed = self.backoff.observe(wanted, samples == setup.samples);
         self.film = Some((film, if changed { 0 } else { samples }));
         Ok(())
     }
@@ -98,7 +98,7 @@ impl Renderer {
     fn collect(&mut self, block: bool) -> Result<()> {
         match (&mut self.gpu, &self.drawn) {
             (Some(backend), Some(drawn)) => {
-                backend.collect(block, drawn.shot.samples, &mut self.backoff, &mut self.stats)
+                backend.collect(block, drawn.setup.samples, &mut self.backoff, &mut self.stats)
             }
             _ => Ok(()),
         }
@@ -140,8 +140,9 @@ impl Renderer {
 
     fn read_picture(&mut self, work_on: bool) -> Result<Picture> {
         let drawn = self.drawn.as_ref().ok_or_else(nothing_drawn)?;
-        let (shot, size) = (drawn.shot.coarser(self.backoff.levels()), drawn.projection.size);
-        let Some(backend) = &mut self.gpu else { return self.resolve_on_cpu(&shot, size) };
+        let setup = drawn.setup.coarser(self.backoff.levels());
+        let size = drawn.projection.size;
+        let Some(backend) = &mut self.gpu else { return self.resolve_on_cpu(&setup, size) };
         let pending = backend.request_picture()?.ok_or_else(nothing_drawn)?;
         if work_on && !backend.waits_for_stages() {
             backend.update()?;
@@ -149,14 +150,14 @@ impl Renderer {
             let same_colors =
                 self.gpu_has_transfer && self.transfer.as_ref() == Some(&drawn.scene.transfer);
             if backend.is_at_rest() && same_colors && !self.drawn_ahead {
-                backend.draw(&shot, size)?;
+                backend.draw(&setup, size)?;
                 self.drawn_ahead = true;
             }
         }
         backend.receive_picture(pending)
     }
 
-    fn resolve_on_cpu(&mut self, shot: &Shot, size: Size) -> Result<Picture> {
+    fn resolve_on_cpu(&mut self, setup: &RaySetup, size: Size) -> Result<Picture> {
         if self.film.is_none() && self.gpu_failure.is_some() {
             // The picture went with the GPU.
             let scene = self.drawn.as_ref().ok_or_else(nothing_drawn)?.scene.clone();
@@ -165,7 +166,7 @@ impl Renderer {
         let (film, _) = self.film.as_ref().ok_or_else(nothing_drawn)?;
         let started = Instant::now();
         let mut rgba = filled(0, size.pixels() * 4)?;
-        film.resolve(shot, 0..size.height(), &mut rgba);
+        film.resolve(setup, 0..size.height(), &mut rgba);
         self.stats.resolve = started.elapsed();
         Ok(Picture { size, rgba })
     }

@@ -34,7 +34,8 @@ pub(super) fn check_marcher(
             let options = Options { device, time_stages: false, ..Options::default() };
             Renderer::with_gpu(&volume, gpu, &options).map(|it| Renderer { tests_gpu: false, ..it })
         };
-        let (mut tested, mut trusted) = (open(Device::Gpu)?, open(Device::Cpu)?);
+        let mut tested = open(Device::Gpu)?;
+        let mut trusted = open(Device::Cpu)?;
         let still = |renderer: &mut Renderer| renderer.still(&scene, size, &|_| true);
         let unequal = match kind {
             Kind::Still => unequal_pixels(&still(&mut tested)?, &still(&mut trusted)?),
@@ -42,7 +43,8 @@ pub(super) fn check_marcher(
                 unequal_pixels(&settle(&mut tested, &scene, size)?, &still(&mut trusted)?)
             }
             Kind::Labels => {
-                let (found, expected) = (tested.ids(&scene, size)?, trusted.ids(&scene, size)?);
+                let found = tested.ids(&scene, size)?;
+                let expected = trusted.ids(&scene, size)?;
                 found.iter().zip(&expected).filter(|(found, expected)| found != expected).count()
             }
         };

@@ -30,8 +30,8 @@ var<private> lod_scale: vec4<f32>;
 
 fn begin(thread: u32) {
     csv_begin(thread);
-    eye = shot.origin - f32(CSV_BRICK_SIDE / 2u);
-    lod_scale = vec4(shot.lod_scale, shot.lod_base);
+    eye = setup.origin - f32(CSV_BRICK_SIDE / 2u);
+    lod_scale = vec4(setup.lod_scale, setup.lod_base);
 }
 
 fn level_of(voxel: vec3<u32>) -> u32 {
@@ -79,7 +79,8 @@ fn trace(w: ptr<function, Walk>, least_color: u32, layer: ptr<function, Layer>) 
             var position: u32;
             loop {
                 position = csv_voxel(brick, voxel_of(w));
-                let passes = (position == known) & (!in_layer | ((*w).t - (*layer).left <= (*layer).graze));
+                let grazes = (*w).t - (*layer).left <= (*layer).graze;
+                let passes = (position == known) & (!in_layer | grazes);
                 candidate = csv_maybe_visible(brick, position) & !passes;
                 if !candidate {
                     let cube = max(brick.lod, csv_empty_shift(brick, voxel_of(w)));

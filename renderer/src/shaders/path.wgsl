@@ -62,10 +62,10 @@ struct Ray {
 
 fn ray_through(pixel: vec2<u32>, sample: u32) -> Ray {
     let jitter = fract(vec2(JITTER_STEP_X, JITTER_STEP_Y) * f32(sample) + 0.5);
-    let offset = vec2<f32>(pixel) + jitter - shot.middle;
-    let direction = unit_or(vec3(offset * shot.spread, 1.0), AWAY);
-    let origin = shot.origin + shot.across * offset.x + shot.down * offset.y;
-    return Ray(origin, shot.to_voxel * direction, direction);
+    let offset = vec2<f32>(pixel) + jitter - setup.middle;
+    let direction = unit_or(vec3(offset * setup.spread, 1.0), AWAY);
+    let origin = setup.origin + setup.across * offset.x + setup.down * offset.y;
+    return Ray(origin, setup.to_voxel * direction, direction);
 }
 
 // Adds to the path's gradient the taps round `point` that lie outside its layer's surface, less
@@ -88,7 +88,8 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
         let z = (f32((*p).tap >> 1u) + seed.x) / f32(TAPS);
         let tap = on_sphere(z, circle) * select(1.0, -1.0, behind);
         // Beyond the clip box its outermost voxels go on, so that a cut keeps its sharp edge.
-        let place = clamp(point + tap * radius, vec3<f32>(shot.clip_start), vec3<f32>(shot.clip_end - 1u));
+        let last = vec3<f32>(setup.clip_end - 1u);
+        let place = clamp(point + tap * radius, vec3<f32>(setup.clip_start), last);
         let other = color_at(vec3<u32>(vec3<i32>(place)));
         if !suspended() {
             (*p).gradient -= select(vec3(0.0), tap, (other == color) | (other >= opaque));
@@ -102,18 +103,25 @@ fn take_taps(p: ptr<function, Path>, point: vec3<f32>, radius: f32, seed: vec2<f
 }
 
 // Composites the path's layer, whose surface has this gradient.
-fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, start: vec3<f32>, t: f32) {
-    let normal = unit_or(gradient * shot.to_voxel, -direction);
+fn shade(
+    p: ptr<function, Path>,
+    gradient: vec3<f32>,
+    direction: vec3<f32>,
+    start: vec3<f32>,
+    t: f32,
+) {
+    let normal = unit_or(gradient * setup.to_voxel, -direction);
     let facing = -dot(normal, direction);
-    let key = shot.key * max(dot(normal, shot.light), 0.0);
-    let ambient = shot.ambient * (AMBIENT_BASE - AMBIENT_FROM_ABOVE * normal.y + AMBIENT_FROM_CAMERA * max(facing, 0.0));
-    let halfway = shot.light - direction;
+    let key = setup.key * max(dot(normal, setup.light), 0.0);
+    let from_sky = AMBIENT_BASE - AMBIENT_FROM_ABOVE * normal.y;
+    let ambient = setup.ambient * (from_sky + AMBIENT_FROM_CAMERA * max(facing, 0.0));
+    let halfway = setup.light - direction;
     var gloss = max(dot(normal, halfway), 0.0) * inverseSqrt(max(dot(halfway, halfway), 1e-12));
     gloss *= gloss;
     gloss *= gloss;
     gloss *= gloss;
     gloss *= gloss;
-    if ((*p).shown == 0.0) & ((*p).layer.color >= shot.solid) {
+    if ((*p).shown == 0.0) & ((*p).layer.color >= setup.solid) {
         (*p).start = start;
         (*p).shown = (*p).through;
         (*p).normal = normal;
@@ -123,7 +131,8 @@ fn shade(p: ptr<function, Path>, gradient: vec3<f32>, direction: vec3<f32>, star
     let rgba = unpack4x8unorm((*p).layer.color);
     // A film stops more light the flatter it is seen, which outlines translucent shapes.
     let alpha = rgba.a / (rgba.a + (1.0 - rgba.a) * max(abs(facing), FLATTEST_FILM));
-    (*p).color += (to_linear(rgba.rgb) * (key + ambient) + HIGHLIGHT * key * gloss * gloss) * ((*p).through * alpha);
+    let lit = to_linear(rgba.rgb) * (key + ambient) + HIGHLIGHT * key * gloss * gloss;
+    (*p).color += lit * ((*p).through * alpha);
     (*p).through *= 1.0 - alpha;
 }
 
@@ -174,21 +183,22 @@ fn follow_layers(p: ptr<function, Path>, ray: Ray, seed: vec2<f32>, resumed: boo
 }
 
 fn follow_shadows(p: ptr<function, Path>, scatter: vec3<f32>) {
-    let stages = select(OCCLUSION, DONE, shot.reach.y > 0.0);
+    let stages = select(OCCLUSION, DONE, setup.reach.y > 0.0);
     loop {
         let key = (*p).stage == SHADOW;
         // A normal plus a point on the unit sphere is distributed by the cosine.
-        let direction = select((*p).normal * NORMAL_WEIGHT + scatter, shot.light + scatter * shot.light_radius, key);
+        let to_sky = (*p).normal * NORMAL_WEIGHT + scatter;
+        let direction = select(to_sky, setup.light + scatter * setup.light_radius, key);
         let light = select((*p).light.y, (*p).light.x, key);
-        let reach = select(shot.reach.y, shot.reach.x, key);
-        let heading = shot.to_voxel * unit_or(direction, -AWAY);
+        let reach = select(setup.reach.y, setup.reach.x, key);
+        let heading = setup.to_voxel * unit_or(direction, -AWAY);
         var w = start_walk((*p).start, heading, select(0.0, reach, light > 0.0));
         if SUSPENDS && (*p).t >= 0.0 {
             w.at = (*p).at;
             w.t = (*p).t;
         }
         var layer = Layer(0u, 0.0, -1e30);
-        if trace(&w, shot.solid, &layer) != 0u {
+        if trace(&w, setup.solid, &layer) != 0u {
             // Far blockers count less.
             let far = w.t / reach;
             (*p).blocked += light * DEEPEST_SHADOW * (1.0 - far * far);
@@ -227,6 +237,8 @@ fn color_of(p: ptr<function, Path>) -> vec4<f32> {
 
 fn light_of(p: ptr<function, Path>) -> vec4<f32> {
     let open = select(1.0 - (*p).through, (*p).light.x + (*p).light.y, (*p).shown > 0.0);
-    let depth = select(log(1.0 + (*p).distance), (*p).distance, shot.spread == 0.0) / (shot.spread + shot.pixel);
+    // In pixels, which in perspective grow with the distance.
+    let scaled = select(log(1.0 + (*p).distance), (*p).distance, setup.spread == 0.0);
+    let depth = scaled / (setup.spread + setup.pixel);
     return vec4(open - (*p).blocked * (*p).shown, open, open * depth, 1.0);
 }

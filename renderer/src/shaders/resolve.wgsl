@@ -15,7 +15,7 @@ fn resolve(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     let index = pixel.y * job.size.x + pixel.x;
     let light = film_light[index];
     var sum = light.xy;
-    if (shot.blur != 0u) & (light.y > 0.0) {
+    if (setup.blur != 0u) & (light.y > 0.0) {
         sum = vec2(0.0);
         var offset = vec2(-2);
         loop {
@@ -33,6 +33,7 @@ fn resolve(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     }
     let lit = select(1.0, sum.x / max(sum.y, 1e-9), light.y > 0.0);
     var color = film_color[index] * vec4(vec3(lit), 1.0) / max(light.w, 1.0);
-    color += shot.background * (1.0 - color.a);
-    textureStore(picture, pixel, vec4(to_srgb(saturate(color.rgb / max(color.a, 1e-9))), color.a));
+    color += setup.background * (1.0 - color.a);
+    let straight = saturate(color.rgb / max(color.a, 1e-9));
+    textureStore(picture, pixel, vec4(to_srgb(straight), color.a));
 }

@@ -28,9 +28,9 @@ fn least(v: vec3<f32>) -> f32 {
 
 fn start_walk(start: vec3<f32>, heading: vec3<f32>, reach: f32) -> Walk {
     let falls = heading < vec3(0.0);
-    let side = vec3<i32>(shot.mirror) + 1;
-    let low = vec3<i32>(shot.clip_start);
-    let high = vec3<i32>(shot.clip_end);
+    let side = vec3<i32>(setup.mirror) + 1;
+    let low = vec3<i32>(setup.clip_start);
+    let high = vec3<i32>(setup.clip_end);
     let first = select(low, side - high, falls);
     let last = select(high, side - low, falls) - 1;
     let origin = select(start, vec3<f32>(side) - start, falls);
@@ -70,5 +70,6 @@ fn face_of(w: ptr<function, Walk>) -> vec3<f32> {
     let entries = (vec3<f32>((*w).at) - (*w).origin) * (*w).inverse;
     let x = entries.x >= max(entries.y, entries.z);
     let y = !x & (entries.y >= entries.z);
-    return select(vec3(0.0), select(vec3(1.0), vec3(-1.0), (*w).flip == vec3(0)), vec3(x, y, !(x | y)));
+    let backward = select(vec3(1.0), vec3(-1.0), (*w).flip == vec3(0));
+    return select(vec3(0.0), backward, vec3(x, y, !(x | y)));
 }

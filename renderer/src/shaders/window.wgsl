@@ -17,16 +17,17 @@ fn march_window(
         // The first frame of a picture ignores what the film holds.
         let before = select(film_light[index], vec4(0.0), job.sample == 0u);
         let taken = u32(before.w);
-        if taken < shot.samples {
+        if taken < setup.samples {
             var path = new_path();
             follow(&path, pixel, taken, false);
             // An inexact sample shows, without counting, where there is nothing better.
             if !inexact | (taken == 0u) {
                 let light = light_of(&path) * vec4(1.0, 1.0, 1.0, f32(!inexact));
-                film_color[index] = color_of(&path) + select(film_color[index], vec4(0.0), taken == 0u);
+                let earlier = select(film_color[index], vec4(0.0), taken == 0u);
+                film_color[index] = color_of(&path) + earlier;
                 film_light[index] = light + select(before, vec4(0.0), taken == 0u);
             }
-            if inexact | (taken + 1u < shot.samples) {
+            if inexact | (taken + 1u < setup.samples) {
                 atomicStore(&unfinished[thread], 1u);
             }
         }

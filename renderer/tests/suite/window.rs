@@ -124,19 +124,15 @@ fn a_small_picture_decodes_coarse_levels_only() {
 }
 
 #[test]
-fn a_frame_of_several_strips_is_the_still_also_as_hardware_would_draw_it() {
+fn a_frame_that_hardware_draws_in_strips_is_the_still() {
     let hardware = Gpu::simulated(Default::default()).unwrap();
-    let mut options = Options::default();
-    options.device = Device::Auto;
-    let simulated = Renderer::with_gpu(&ball_volume(), &hardware, &options).unwrap();
+    let mut renderer = Renderer::with_gpu(&ball_volume(), &hardware, &Options::default()).unwrap();
+    // Three strips, of which two meet across the volume.
     let scene = scene("samples = 1\ncamera.zoom = 0.5\ntransfer.opacity = 0.6");
-    for (mut renderer, size) in
-        [(open(&ball_volume(), Device::Gpu), size(300, 230)), (simulated, size(1100, 230))]
-    {
-        settle(&mut renderer, &scene, size);
-        assert_alike(&renderer.picture().unwrap(), &still(&mut renderer, &scene, size));
-        assert_eq!(renderer.device(), Device::Gpu);
-    }
+    let size = size(1100, 230);
+    settle(&mut renderer, &scene, size);
+    assert_alike(&renderer.picture().unwrap(), &still(&mut renderer, &scene, size));
+    assert_eq!(renderer.device(), Device::Gpu);
 }
 
 #[test]

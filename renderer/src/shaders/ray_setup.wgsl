@@ -1,6 +1,6 @@
-// What every pass reads. `shot.rs` and `gpu/march.rs` describe the fields.
+// What every pass reads. `ray_setup.rs` and `gpu/march.rs` describe the fields.
 
-struct Shot {
+struct RaySetup {
     origin: vec3<f32>,
     spread: f32,
     across: vec3<f32>,
@@ -23,7 +23,7 @@ struct Shot {
     key: f32,
     ambient: f32,
     reach: vec2<f32>,
-    spare: vec2<u32>,
+    padding: vec2<u32>,
 }
 
 struct Job {
@@ -31,10 +31,10 @@ struct Job {
     size: vec2<u32>,
     sample: u32,
     resumed: u32,
-    spare: vec2<u32>,
+    padding: vec2<u32>,
 }
 
-@group(0) @binding(0) var<uniform> shot: Shot;
+@group(0) @binding(0) var<uniform> setup: RaySetup;
 @group(0) @binding(1) var<uniform> job: Job;
 // The two halves of `Exposure` in `film.rs`, for each pixel of the job's tile.
 @group(0) @binding(2) var<storage, read_write> film_color: array<vec4<f32>>;
@@ -43,5 +43,7 @@ struct Job {
 // A workgroup covers 8 by 8 pixels, and each run of 8 threads a block of 4 by 2, since the rays of
 // a compact block stay together longest.
 fn pixel_of(group: vec2<u32>, thread: u32) -> vec2<u32> {
-    return group * 8u + vec2((thread & 3u) | ((thread >> 1u) & 4u), ((thread >> 2u) & 1u) | ((thread >> 3u) & 6u));
+    let x = (thread & 3u) | ((thread >> 1u) & 4u);
+    let y = ((thread >> 2u) & 1u) | ((thread >> 3u) & 6u);
+    return group * 8u + vec2(x, y);
 }

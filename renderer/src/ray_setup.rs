@@ -8,13 +8,13 @@ use glam::{DMat3, DVec2, DVec3, UVec3, Vec2, Vec3};
 /// The angular radius of the key light when shadows are soft, in radians.
 const LIGHT_RADIUS: f32 = 0.12;
 
-/// The uniform `shot` of the shaders.
+/// The uniform `setup` of the shaders.
 ///
 /// Rays run in voxel space. Lighting is in view space (right, down, away), whose unit is the longest
 /// side of a voxel and is also the unit of a ray's `t`.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
-pub(crate) struct Shot {
+pub(crate) struct RaySetup {
     /// Where the ray through the middle of the picture starts, in voxels.
     pub origin: Vec3,
     /// How much a ray's direction leans per pixel; 0 if rays are parallel.
@@ -52,7 +52,7 @@ pub(crate) struct Shot {
     pub ambient: f32,
     /// The length of shadow rays and of occlusion rays; 0 where there are none.
     pub reach: Vec2,
-    pub spare: [u32; 2],
+    pub padding: [u32; 2],
 }
 
 /// The box of voxels that a scene can show.
@@ -62,8 +62,8 @@ pub(crate) fn clip_box(info: &VolumeInfo, scene: &Scene) -> Result<Region> {
     Ok(clip)
 }
 
-impl Shot {
-    /// The most that [`Shot::taps`] can be.
+impl RaySetup {
+    /// The most that [`RaySetup::taps`] can be.
     pub const TAPS: usize = 10;
 
     pub fn new(info: &VolumeInfo, scene: &Scene, projection: &Projection) -> Result<Self> {
@@ -88,7 +88,7 @@ impl Shot {
         let (sin, cos) = light.azimuth.to_radians().sin_cos();
         let (rise, level) = light.elevation.to_radians().sin_cos();
         let occlusion = light.occlusion_reach * (pixel.y * f64::from(size.height())) as f32;
-        let shot = Self {
+        let setup = Self {
             origin: (projection.target - to_voxel.col(2) * back).as_vec3(),
             spread: spread as f32,
             across: (to_voxel.col(0) * shift.x).as_vec3(),
@@ -98,7 +98,7 @@ impl Shot {
             to_voxel: columns(to_voxel),
             lod_scale: (DVec3::from(info.geometry.voxel_size) / unit * lod_slope).as_vec3(),
             clip_start: voxel(clip.start()),
-            spare: [0; 2],
+            padding: [0; 2],
             clip_end: voxel(clip.end()),
             samples: scene.samples,
             mirror: voxel(info.shape.map(|side| side.max(256).next_power_of_two() - 1)),
@@ -122,13 +122,13 @@ impl Shot {
         let steps = [0, 1, 2].map(|axis| to_voxel.col(axis).as_vec3());
         // Within these bounds no product in a ray overflows, and so none becomes NaN.
         let is_bounded = |length: Vec3| length.abs().cmplt(Vec3::splat(1e9)).all();
-        if ![shot.origin, shot.across, shot.down].into_iter().chain(steps).all(is_bounded) {
+        if ![setup.origin, setup.across, setup.down].into_iter().chain(steps).all(is_bounded) {
             return Err(Error::Invalid(format!(
                 "the camera is too far away for voxels of size {:?}; check its height and zoom",
                 info.geometry.voxel_size
             )));
         }
-        Ok(shot)
+        Ok(setup)
     }
 
     /// The same with every brick `levels` coarser than its distance asks for.
