@@ -29,7 +29,7 @@ pub enum Command {
     CopyLabels,
     Deselect,
     ShowAll,
-    Look(View),
+    LookAlong(View),
     Ortho,
     Fit,
     Reset,
@@ -69,12 +69,12 @@ const KEYS: [(Command, Modifiers, Key); 31] = [
     (FlyTo, PLAIN, Key::F),
     (Deselect, PLAIN, Key::Escape),
     (ShowAll, PLAIN, Key::A),
-    (Look(View::MinusX), SHIFT, Key::X),
-    (Look(View::MinusY), SHIFT, Key::Y),
-    (Look(View::MinusZ), SHIFT, Key::Z),
-    (Look(View::PlusX), PLAIN, Key::X),
-    (Look(View::PlusY), PLAIN, Key::Y),
-    (Look(View::PlusZ), PLAIN, Key::Z),
+    (LookAlong(View::MinusX), SHIFT, Key::X),
+    (LookAlong(View::MinusY), SHIFT, Key::Y),
+    (LookAlong(View::MinusZ), SHIFT, Key::Z),
+    (LookAlong(View::PlusX), PLAIN, Key::X),
+    (LookAlong(View::PlusY), PLAIN, Key::Y),
+    (LookAlong(View::PlusZ), PLAIN, Key::Z),
     (Ortho, PLAIN, Key::O),
     (Reset, PLAIN, Key::R),
     (CentreOnCursor, PLAIN, Key::C),
@@ -109,7 +109,7 @@ impl Command {
             CopyLabels => "Copy ids",
             Deselect => "Deselect",
             ShowAll => "Show all",
-            Look(view) => return view.to_string(),
+            LookAlong(view) => return view.to_string(),
             Ortho => "Orthographic",
             Fit => "Fit",
             Reset => "Reset",
@@ -145,7 +145,8 @@ impl Command {
         match (self, document) {
             (OpenVolume | Quit | Controls | SaveScreenshot, _) => true,
             (_, None) => false,
-            (Undo | Redo, Some(document)) => document.can_step(self == Undo),
+            (Undo, Some(document)) => document.can_undo(),
+            (Redo, Some(document)) => document.can_redo(),
             (Play | NextFrame | PreviousFrame, Some(document)) => document.is_series,
             (FadeOthers, Some(document)) => (1..=MOST_STYLED).contains(&document.selected_count()),
             (
@@ -158,9 +159,11 @@ impl Command {
 
     /// Carries it out, if it concerns only the document.
     pub fn apply(self, ui: &Ui, document: &mut Document) {
-        let (selection, camera) = (document.selection.clone(), document.scene.camera.clone());
+        let selection = document.selection.clone();
+        let camera = document.scene.camera.clone();
         match self {
-            Undo | Redo => document.step(self == Undo),
+            Undo => document.undo(),
+            Redo => document.redo(),
             Isolate => document.isolate(&selection),
             Hide => document.hide(&selection),
             Show => document.show(&selection),
@@ -176,7 +179,7 @@ impl Command {
                 document.show_all();
                 document.scene.transfer.opacity = 1.0;
             }
-            Look(view) => document.look(view, camera.ortho),
+            LookAlong(view) => document.look(view, camera.ortho),
             Ortho => document.look(camera.view, !camera.ortho),
             Fit => document.fit(),
             Reset => {
@@ -227,7 +230,7 @@ impl Commands {
             Ortho => document.scene.camera.ortho,
             Guides => document.guides,
             Play => document.playing,
-            Look(view) => document.scene.camera.view == view,
+            LookAlong(view) => document.scene.camera.view == view,
             _ => false,
         });
         let response = ui.add_enabled(command.is_possible(document), button.selected(on));

@@ -107,7 +107,9 @@ impl Dialog {
         entries
             .sort_by_cached_key(|e| (e.bytes.is_some(), text::file_name(&e.path).to_lowercase()));
         self.folder = folder.canonicalize().unwrap_or(folder);
-        (self.entries, self.problem, self.replacing) = (entries, None, None);
+        self.entries = entries;
+        self.problem = None;
+        self.replacing = None;
     }
 
     /// Takes a path as chosen, unless it is a folder to enter or a file to ask about.
@@ -186,7 +188,9 @@ impl Dialog {
                 if button.double_clicked() {
                     opened = Some(path.clone());
                 } else if button.clicked() && (bytes.is_some() || !self.purpose.saves()) {
-                    (self.name, self.replacing, self.focus) = (name, None, true);
+                    self.name = name;
+                    self.replacing = None;
+                    self.focus = true;
                 }
             }
             if self.entries.is_empty() {

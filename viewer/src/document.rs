@@ -64,7 +64,8 @@ pub fn union(a: &LabelSet, b: &LabelSet) -> LabelSet {
 }
 
 fn difference(from: &LabelSet, take: &LabelSet) -> LabelSet {
-    let (mut kept, mut holes) = (Vec::<RangeInclusive<i128>>::new(), take.ranges().peekable());
+    let mut kept = Vec::<RangeInclusive<i128>>::new();
+    let mut holes = take.ranges().peekable();
     for (mut start, end) in from.ranges().map(RangeInclusive::into_inner) {
         while let Some(hole) = holes.peek().filter(|hole| *hole.start() <= end) {
             kept.push(start..=hole.start() - 1);
@@ -169,19 +170,34 @@ impl Document {
         std::mem::replace(&mut self.committed, (self.palette.clone(), self.scene.transfer.clone()))
     }
 
-    pub fn can_step(&self, back: bool) -> bool {
-        !(if back { &self.undo } else { &self.redo }).is_empty()
+    pub fn can_undo(&self) -> bool {
+        !self.undo.is_empty()
     }
 
-    /// Undoes or redoes a step.
-    pub fn step(&mut self, back: bool) {
-        let Self { undo, redo, .. } = self;
-        let (from, to) = if back { (undo, redo) } else { (redo, undo) };
-        if let Some(transfer) = from.pop() {
-            to.push(std::mem::replace(&mut self.scene.transfer, transfer));
-            self.sync();
-            self.mark();
+    pub fn can_redo(&self) -> bool {
+        !self.redo.is_empty()
+    }
+
+    pub fn undo(&mut self) {
+        if let Some(earlier) = self.undo.pop() {
+            let undone = self.restore(earlier);
+            self.redo.push(undone);
         }
+    }
+
+    pub fn redo(&mut self) {
+        if let Some(later) = self.redo.pop() {
+            let earlier = self.restore(later);
+            self.undo.push(earlier);
+        }
+    }
+
+    /// Sets the transfer function without making that a step, and returns the one before.
+    fn restore(&mut self, transfer: Transfer) -> Transfer {
+        let before = std::mem::replace(&mut self.scene.transfer, transfer);
+        self.sync();
+        self.mark();
+        before
     }
 
     fn bits(&self, label: i128) -> u64 {
@@ -284,7 +300,9 @@ impl Document {
     /// Has the camera fitted anew to what is visible.
     pub fn fit(&mut self) {
         let (camera, _) = self.steer();
-        (camera.target, camera.height, camera.zoom) = (None, None, 1.0);
+        camera.target = None;
+        camera.height = None;
+        camera.zoom = 1.0;
     }
 
     pub fn look(&mut self, view: View, ortho: bool) {

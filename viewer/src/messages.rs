@@ -38,8 +38,15 @@ impl Messages {
 
     fn add(&mut self, level: Level, text: impl Display) {
         let text = text.to_string();
-        // Several views may run into one fault, each at another place.
-        self.0.retain(|message| message.text.split(": ").next() != text.split(": ").next());
+        // Several views may run into one fault, each at another place. Warnings that start alike,
+        // as those about one file do, each have something to say.
+        let repeats = |older: &Message| match (older.level, level) {
+            (Level::Error, Level::Error) => {
+                older.text.split(": ").next() == text.split(": ").next()
+            }
+            _ => older.text == text,
+        };
+        self.0.retain(|older| !repeats(older));
         self.0.drain(..self.0.len().saturating_sub(MOST - 1));
         self.0.push(Message { level, text, shown: None });
     }
@@ -89,5 +96,23 @@ impl Message {
             ui.button("Dismiss").clicked()
         };
         frame.show(ui, content).inner
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_error_replaces_one_that_starts_alike() {
+        let mut messages = Messages::default();
+        messages.error("the file is damaged: at 0,0,0");
+        messages.error("the file is damaged: at 32,0,0");
+        messages.error("a.csv: it cannot be read");
+        messages.warning("a.csv: label 3 is listed twice");
+        messages.warning("a.csv: column size has no numbers");
+        let texts: Vec<_> = messages.0.iter().map(|message| message.text.as_str()).collect();
+        assert_eq!(texts.len(), 4, "{texts:?}");
+        assert_eq!(messages.first_error(), Some("the file is damaged: at 32,0,0"));
     }
 }

@@ -26,8 +26,11 @@ pub struct Opened {
     /// Whether no `.csvol` file holds it as it is shown.
     pub converted: bool,
     pub scene: Scene,
-    /// For pictures, for picking and for measuring.
-    pub renderers: [Renderer; 3],
+    /// For the pictures, on the chosen device.
+    pub drawer: Renderer,
+    /// For picking and for finding labels, on the CPU.
+    pub picker: Renderer,
+    pub surveyor: Renderer,
     pub options: renderer::Options,
     pub warning: Option<String>,
     /// When its compressed bytes were at hand.
@@ -57,10 +60,24 @@ pub fn open(
     let scene = scene.map_or_else(|| Ok(Scene::default()), |make| make(&series))?;
     scenes::check(&scene, &reader)?;
     let mut probe = renderer::Options::default();
-    (probe.device, probe.cache_bytes) = (Device::Cpu, PROBE_CACHE.min(options.cache_bytes));
-    let [drawer, picker, surveyor] = [&options, &probe, &probe].map(|o| Renderer::new(&reader, o));
-    let renderers = [drawer?, picker?, surveyor?];
-    Ok(Opened { path, series, reader, converted, scene, renderers, options, warning, since })
+    probe.device = Device::Cpu;
+    probe.cache_bytes = PROBE_CACHE.min(options.cache_bytes);
+    let drawer = Renderer::new(&reader, &options)?;
+    let picker = Renderer::new(&reader, &probe)?;
+    let surveyor = Renderer::new(&reader, &probe)?;
+    Ok(Opened {
+        path,
+        series,
+        reader,
+        converted,
+        scene,
+        drawer,
+        picker,
+        surveyor,
+        options,
+        warning,
+        since,
+    })
 }
 
 /// Checks every section's checksum, and decodes nothing.

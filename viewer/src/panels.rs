@@ -23,6 +23,13 @@ pub enum Tab {
     Stats,
 }
 
+const TABS: [(Tab, &str); 4] = [
+    (Tab::Labels, "Labels"),
+    (Tab::Colors, "Colours"),
+    (Tab::Scene, "Scene"),
+    (Tab::Stats, "Statistics"),
+];
+
 pub struct Panels {
     pub tab: Tab,
     pub labels: labels::Labels,
@@ -53,10 +60,7 @@ impl Panels {
         ui.horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
             let size = vec2((ui.available_width() - 6.0) / 4.0, 24.0);
-            let names = ["Labels", "Colours", "Scene", "Statistics"];
-            for (tab, name) in
-                [Tab::Labels, Tab::Colors, Tab::Scene, Tab::Stats].into_iter().zip(names)
-            {
+            for (tab, name) in TABS {
                 if ui.add_sized(size, Button::selectable(self.tab == tab, name)).clicked() {
                     self.tab = tab;
                 }
@@ -66,9 +70,8 @@ impl Panels {
         if self.tab == Tab::Labels {
             return self.labels.ui(ui, document, commands);
         }
-        ScrollArea::vertical().id_salt(self.tab as u8).auto_shrink(false).show(ui, |ui| match self
-            .tab
-        {
+        let area = ScrollArea::vertical().id_salt(self.tab as u8).auto_shrink(false);
+        area.show(ui, |ui| match self.tab {
             Tab::Colors => colors::ui(ui, document, commands, &mut self.measuring),
             Tab::Scene => scene::ui(ui, document),
             _ => stats::ui(ui, document, frames),

@@ -15,7 +15,7 @@ use crate::theme::{AXES, AXIS_NAMES};
 use crate::view3d::{WHOLE, click_of};
 use crate::worker::Worker;
 use csv_format::{Reader, Region, VolumeInfo};
-use plane::{Cut, Lie, Order, Painted, Plane};
+use plane::{Cut, Order, Orientation, Painted, Plane};
 
 /// A slice is read at full resolution while no more voxels than this are in view.
 const EXACT_VOXELS: u64 = 1 << 20;
@@ -47,22 +47,24 @@ impl Focus {
 }
 
 /// Between voxel coordinates and points of one view.
-struct Map {
-    lie: Lie,
+struct ScreenMap {
+    orientation: Orientation,
     view: Rect,
     centre: [f64; 2],
     /// Points a voxel; negative where the axis is flipped.
     scale: [f64; 2],
 }
 
-impl Map {
-    fn new(lie: Lie, view: Rect, focus: Focus, info: &VolumeInfo) -> Self {
-        let voxel = lie.axes.map(|axis| info.geometry.voxel_size[axis]);
-        let fit =
-            |k: usize| f64::from(view.size()[k]) / (info.shape[lie.axes[k]] as f64 * voxel[k]);
+impl ScreenMap {
+    fn new(orientation: Orientation, view: Rect, focus: Focus, info: &VolumeInfo) -> Self {
+        let voxel = orientation.axes.map(|axis| info.geometry.voxel_size[axis]);
+        let fit = |k: usize| {
+            f64::from(view.size()[k]) / (info.shape[orientation.axes[k]] as f64 * voxel[k])
+        };
         let points = fit(0).min(fit(1)) * 0.97 * focus.zoom;
-        let scale = [0, 1].map(|k| points * voxel[k] * if lie.flipped[k] { -1.0 } else { 1.0 });
-        Self { lie, view, centre: lie.axes.map(|axis| focus.centre[axis]), scale }
+        let scale =
+            [0, 1].map(|k| points * voxel[k] * if orientation.flipped[k] { -1.0 } else { 1.0 });
+        Self { orientation, view, centre: orientation.axes.map(|axis| focus.centre[axis]), scale }
     }
 
     fn point(&self, voxel: [f64; 2]) -> Pos2 {
@@ -74,20 +76,21 @@ impl Map {
         [0, 1].map(|k| self.centre[k] + f64::from((point - self.view.center())[k]) / self.scale[k])
     }
 
-    /// Where a box of a level's voxels lies. A flipped axis makes the rectangle run backward.
+    /// Where a box of a level's voxels orientations. A flipped axis makes the rectangle run backward.
     fn place(&self, region: Region, lod: u32) -> Rect {
-        let corner = |at: [u64; 3]| self.point(self.lie.axes.map(|axis| (at[axis] << lod) as f64));
+        let corner =
+            |at: [u64; 3]| self.point(self.orientation.axes.map(|axis| (at[axis] << lod) as f64));
         Rect::from_min_max(corner(region.start()), corner(region.end()))
     }
 
     /// The finest cut that covers the view and is not much finer than its pixels.
     fn cut(&self, reader: &Reader, cursor: [u64; 3], pixels_per_point: f32) -> Option<Cut> {
-        let (shape, corners) =
-            (reader.info().shape, [self.view.min, self.view.max].map(|p| self.voxel(p)));
+        let shape = reader.info().shape;
+        let corners = [self.view.min, self.view.max].map(|p| self.voxel(p));
         let at_level = |lod: u32| {
             let mut start = cursor.map(|at| at >> lod);
             let mut end = start.map(|at| at + 1);
-            for (k, axis) in self.lie.axes.into_iter().enumerate() {
+            for (k, axis) in self.orientation.axes.into_iter().enumerate() {
                 let [a, b] = corners.map(|corner| corner[k].max(0.0) as u64 >> lod);
                 end[axis] =
                     (a.max(b) + 1).next_multiple_of(STEP).min(shape[axis].div_ceil(1 << lod));
@@ -122,7 +125,7 @@ struct Shown {
 }
 
 pub struct Slice {
-    lie: Lie,
+    orientation: Orientation,
     worker: Worker<Order, Painted>,
     shown: Option<Shown>,
     /// The cursor as this view last saw it.
@@ -134,11 +137,12 @@ pub struct Slice {
 impl Slice {
     /// The slices across z, y and x, or a patient's axial, coronal and sagittal ones.
     pub fn all(ctx: &Context, document: &Document) -> [Self; 3] {
-        let mut lies = [2, 1, 0].map(|normal| Lie::new(normal, &document.info().geometry));
-        lies.sort_by_key(|lie| lie.name);
-        lies.map(|lie| Self {
-            lie,
-            worker: Worker::new(ctx, plane::painter(document.frame.clone(), lie)),
+        let mut orientations =
+            [2, 1, 0].map(|normal| Orientation::new(normal, &document.info().geometry));
+        orientations.sort_by_key(|orientation| orientation.name);
+        orientations.map(|orientation| Self {
+            orientation,
+            worker: Worker::new(ctx, plane::painter(document.frame.clone(), orientation)),
             shown: None,
             cursor: document.cursor,
             scrolled: 0.0,
@@ -146,7 +150,7 @@ impl Slice {
     }
 
     pub fn name(&self) -> &'static str {
-        self.lie.name
+        self.orientation.name
     }
 
     pub fn is_idle(&self) -> bool {
@@ -173,8 +177,8 @@ impl Slice {
 
     /// Its name, and a slider along its normal.
     pub fn header(&self, ui: &mut Ui, document: &mut Document) {
-        let normal = self.lie.normal;
-        ui.strong(self.lie.name);
+        let normal = self.orientation.normal;
+        ui.strong(self.orientation.name);
         ui.colored_label(AXES[normal], AXIS_NAMES[normal]);
         ui.spacing_mut().slider_width = (ui.available_width() - 56.0).max(20.0);
         let last = document.info().shape[normal] - 1;
@@ -192,11 +196,11 @@ impl Slice {
         commands: &mut Commands,
     ) {
         let response =
-            ui.interact(view, ui.scope_id().with(self.lie.name), Sense::click_and_drag());
-        let name = || format!("{} slice", self.lie.name);
+            ui.interact(view, ui.scope_id().with(self.orientation.name), Sense::click_and_drag());
+        let name = || format!("{} slice", self.orientation.name);
         response.widget_info(|| WidgetInfo::labeled(Role::Image, true, name()));
         self.steer(ui, &response, focus, document);
-        let map = Map::new(self.lie, view, *focus, document.info());
+        let map = ScreenMap::new(self.orientation, view, *focus, document.info());
         let pointer = response.hover_pos().filter(|_| !response.dragged());
         let spot = self.point(&response, pointer, &map, document);
         commands.context_menu(&response, document);
@@ -204,7 +208,8 @@ impl Slice {
 
         let cut = map.cut(document.reader(), document.cursor, ui.pixels_per_point());
         if let Some(cut) = cut.filter(|_| document.started) {
-            let (palette, selection) = (document.palette.clone(), document.selection.clone());
+            let palette = document.palette.clone();
+            let selection = document.selection.clone();
             self.worker.ask(Order { cut, palette, selection });
         }
         let painter = ui.painter_at(view);
@@ -217,8 +222,9 @@ impl Slice {
 
     /// Pans, zooms and steps from slice to slice.
     fn steer(&mut self, ui: &Ui, response: &Response, focus: &mut Focus, document: &mut Document) {
-        let (shape, Lie { normal, axes, .. }) = (document.info().shape, self.lie);
-        let map = Map::new(self.lie, response.rect, *focus, document.info());
+        let shape = document.info().shape;
+        let Orientation { normal, axes, .. } = self.orientation;
+        let map = ScreenMap::new(self.orientation, response.rect, *focus, document.info());
         let cursor = document.cursor.map(|at| at as f64 + 0.5);
         if self.cursor != document.cursor && !map.view.contains(map.point(axes.map(|a| cursor[a])))
         {
@@ -276,11 +282,11 @@ impl Slice {
         &self,
         response: &Response,
         pointer: Option<Pos2>,
-        map: &Map,
+        map: &ScreenMap,
         document: &mut Document,
     ) -> Option<Spot> {
         let (mut voxel, at) = (document.cursor, map.voxel(pointer?));
-        for (k, axis) in self.lie.axes.into_iter().enumerate() {
+        for (k, axis) in self.orientation.axes.into_iter().enumerate() {
             (0.0..document.info().shape[axis] as f64).contains(&at[k]).then_some(())?;
             voxel[axis] = at[k] as u64;
         }
@@ -300,7 +306,7 @@ impl Slice {
         Some(Spot { label, voxel })
     }
 
-    fn paint(&self, painter: &Painter, map: &Map, document: &Document) {
+    fn paint(&self, painter: &Painter, map: &ScreenMap, document: &Document) {
         let upright = |rect: Rect| Rect::from_two_pos(rect.min, rect.max);
         let volume = upright(map.place(Region::whole(document.info().shape), 0));
         painter.rect_stroke(
@@ -331,8 +337,9 @@ impl Slice {
             let stroke = Stroke::new(1.5, Color32::from_rgb(255, 210, 60));
             painter.rect_stroke(upright(map.place(clip, 0)), 0.0, stroke, StrokeKind::Middle);
         }
-        let cursor = map.point(self.lie.axes.map(|axis| document.cursor[axis] as f64 + 0.5));
-        let [across, down] = self.lie.axes.map(|axis| AXES[axis]);
+        let cursor =
+            map.point(self.orientation.axes.map(|axis| document.cursor[axis] as f64 + 0.5));
+        let [across, down] = self.orientation.axes.map(|axis| AXES[axis]);
         // The lines leave the cursor's own voxel clear.
         let reach = volume.intersect(map.view);
         for (end, color) in [
@@ -345,7 +352,7 @@ impl Slice {
             painter.line_segment([start, end], Stroke::new(1.0, color));
         }
         let geometry = &document.info().geometry;
-        let scale = geometry.voxel_size[self.lie.axes[0]] / map.scale[0].abs();
+        let scale = geometry.voxel_size[self.orientation.axes[0]] / map.scale[0].abs();
         guides::scale_bar(painter, map.view, scale, geometry);
     }
 }

@@ -134,7 +134,8 @@ impl View3d {
                                 "Isolated, since other labels were in the way. A shows all; R resets.",
                             );
                         }
-                        (document.cursor, document.landed) = (landing.voxel, landing.camera.height);
+                        document.cursor = landing.voxel;
+                        document.landed = landing.camera.height;
                         self.flight = Some(Flight::new(document.steer().0, landing.camera, now));
                     }
                     (Some(_), Ok(_)) if document.is_series && document.scene.clip.is_none() => {
@@ -198,7 +199,8 @@ impl View3d {
         let pixels = (view.size() * ui.pixels_per_point()).round();
         let Ok(size) = Size::new(pixels.x as u32, pixels.y as u32) else { return };
         if std::mem::replace(&mut self.size, size) != size && document.fitted {
-            (document.scene.camera.target, document.scene.camera.height) = (None, None);
+            document.scene.camera.target = None;
+            document.scene.camera.height = None;
         }
         let response = ui.interact(view, ui.scope_id().with("3D view"), Sense::click_and_drag());
         response.widget_info(|| WidgetInfo::labeled(Role::Image, true, "3D view"));

@@ -33,7 +33,7 @@ pub fn menus(ui: &mut Ui, app: &mut App, commands: &mut Commands) {
         ui.menu_button("View", |ui| {
             commands.entries(ui, &[Reset, Fit, FlyTo, CentreOnCursor], document);
             ui.menu_button("Look along", |ui| {
-                commands.entries(ui, &AXIS_VIEWS.map(Look), document)
+                commands.entries(ui, &AXIS_VIEWS.map(LookAlong), document)
             });
             ui.separator();
             commands.entries(ui, &[Ortho, Guides], document);
@@ -68,7 +68,8 @@ pub fn status(ui: &mut Ui, place: Rect, session: Option<&Session>, files: &mut F
         };
         let state = ui.weak(state);
         ui.add_space((84.0 - state.rect.width()).max(0.0));
-        let ([x, y, z], label_type) = (document.info().shape, document.info().label_type);
+        let [x, y, z] = document.info().shape;
+        let label_type = document.info().label_type;
         ui.weak(format!("{}    {x} × {y} × {z}    {label_type}", text::file_name(path)));
     }
     ui.with_layout(Layout::left_to_right(Align::Center), |ui| match document.hover {

@@ -137,7 +137,8 @@ impl Files {
         how: OpenOptions,
         scene: Option<SeriesSceneMaker>,
     ) {
-        let (title, render) = (format!("Opening {}", text::file_name(&path)), self.render.clone());
+        let title = format!("Opening {}", text::file_name(&path));
+        let render = self.render.clone();
         let spelling = self.spelling;
         let work = move |meter: &Meter| {
             let error = match open::open(path.clone(), &how, scene, render, meter) {
@@ -227,7 +228,8 @@ impl Files {
             (_, None) => return messages.error(format!("open a volume before {name}")),
             (_, Some(Session { volume, document, view3d, timeline, .. })) => {
                 let (volume, series) = (volume.clone(), timeline.series.clone());
-                let (reader, mut scene) = (document.reader().clone(), document.scene.clone());
+                let reader = document.reader().clone();
+                let mut scene = document.scene.clone();
                 scene.size = Some(view3d.size);
                 let picture = view3d.frames.shown.as_ref().map(|(frame, _)| frame.picture.clone());
                 let selection = document.selection.clone();

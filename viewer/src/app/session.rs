@@ -41,7 +41,9 @@ impl Arrangement {
             let corner = |end: usize| area.lerp_inside([x[end], y[end]]).round();
             Rect::from_min_max(corner(0) + vec2(GAP, GAP), corner(1))
         };
-        let (first, second, whole) = ([0.0, 0.5], [0.5, 1.0], [0.0, 1.0]);
+        let first = [0.0, 0.5];
+        let second = [0.5, 1.0];
+        let whole = [0.0, 1.0];
         let places = match self {
             Self::Only3d => return vec![(VIEW_3D, part(whole, whole))],
             Self::Quarters => {
@@ -76,7 +78,7 @@ pub struct Session {
 impl Session {
     pub fn new(ctx: &Context, opened: Opened) -> Self {
         let Opened { path, series, reader, converted, scene, options, since, .. } = opened;
-        let [drawer, picker, surveyor] = opened.renderers;
+        let Opened { drawer, picker, surveyor, .. } = opened;
         let frame = CurrentFrame::first(reader);
         let frames = Frames::new(ctx, drawer, frame.clone(), options, since);
         let document = Document::new(frame.clone(), scene, series.info().frame_count() > 1);
@@ -196,9 +198,11 @@ impl Session {
         }
         bar.strong(name);
         bar.spacing_mut().item_spacing.x = 3.0;
-        for group in
-            [&[Command::Reset, Command::Fit][..], &AXIS_VIEWS.map(Command::Look), &[Command::Ortho]]
-        {
+        for group in [
+            &[Command::Reset, Command::Fit][..],
+            &AXIS_VIEWS.map(Command::LookAlong),
+            &[Command::Ortho],
+        ] {
             bar.add_space(6.0);
             group.iter().for_each(|&command| commands.button(&mut bar, command, Some(document)));
         }

@@ -12,7 +12,7 @@ use crate::text;
 use renderer::{Attribute, Color, ColorBy, ColorMap, LabelTable, Transfer};
 
 /// A slider that leaves the value it was given alone until it is moved.
-pub fn share(slider: Slider<'_>) -> Slider<'_> {
+pub fn unclamped(slider: Slider<'_>) -> Slider<'_> {
     slider.clamping(SliderClamping::Edits).max_decimals(2)
 }
 
@@ -37,7 +37,7 @@ pub fn ui(
 ) {
     section(ui, "All labels");
     let transfer = &mut document.scene.transfer;
-    field(ui, "Opacity", |ui| ui.add(share(Slider::new(&mut transfer.opacity, 0.0..=1.0))));
+    field(ui, "Opacity", |ui| ui.add(unclamped(Slider::new(&mut transfer.opacity, 0.0..=1.0))));
     ui.horizontal(|ui| {
         let mut uniform = transfer.color.is_some();
         ui.checkbox(&mut uniform, "One colour");

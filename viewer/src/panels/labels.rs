@@ -63,7 +63,8 @@ impl Labels {
         if !document.started {
             return;
         }
-        let (text, only_visible) = (self.text.trim().to_owned(), self.only_visible);
+        let text = self.text.trim().to_owned();
+        let only_visible = self.only_visible;
         let palette = (only_visible || !text.is_empty()).then(|| document.palette.clone());
         self.worker.ask(Query { text, only_visible, palette, frame: document.frame.index() });
         if !self.worker.is_busy() && std::mem::take(&mut self.entered) {
@@ -154,8 +155,8 @@ impl Labels {
         commands: &mut Commands,
     ) {
         let label = document.info().label_type.value(self.listed()[row]);
-        let (selected, visible) =
-            (document.selection.contains(label), document.opacity(label) > 0.0);
+        let selected = document.selection.contains(label);
+        let visible = document.opacity(label) > 0.0;
         let (eye, rest) = place.split_left_right_at_x(place.left() + 26.0);
         let toggle = ui.interact(eye, ui.scope_id().with((label, "eye")), Sense::CLICK);
         let response = ui.interact(rest, ui.scope_id().with(label), Sense::CLICK);
@@ -257,7 +258,9 @@ fn selection(
     let shown = Some(document.opacity(label)).filter(|&opacity| opacity > 0.0);
     let before = own.unwrap_or((shown.unwrap_or(transfer.opacity) * 100.0).round() / 100.0);
     let mut opacity = before;
-    field(ui, "Opacity", |ui| ui.add(super::colors::share(Slider::new(&mut opacity, 0.0..=1.0))));
+    field(ui, "Opacity", |ui| {
+        ui.add(super::colors::unclamped(Slider::new(&mut opacity, 0.0..=1.0)))
+    });
     if opacity != before {
         document.restyle(|style| style.opacity = Some(opacity));
     }

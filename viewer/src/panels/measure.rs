@@ -23,7 +23,8 @@ impl Measuring {
     }
 
     fn start(&mut self, ctx: &Context, document: &Document) {
-        let (reader, base) = (document.reader().clone(), document.scene.transfer.table.clone());
+        let reader = document.reader().clone();
+        let base = document.scene.transfer.table.clone();
         let kept = base.clone();
         let task = Task::new(ctx, move |meter| {
             meter.start(Region::whole(reader.info().shape).voxels());

@@ -1,6 +1,6 @@
 //! The clip box, the light and the picture's quality.
 
-use super::colors::{hex_field, share};
+use super::colors::{hex_field, unclamped};
 use super::{field, section};
 use crate::document::Document;
 use crate::egui::{Button, ComboBox, DragValue, RangeSlider, Slider, SliderClamping, Ui};
@@ -67,7 +67,9 @@ fn clip(ui: &mut Ui, document: &mut Document) {
     let clip = document.scene.clip.unwrap_or(Region::whole(shape));
     let (mut start, mut end) = (clip.start(), clip.end());
     for (axis, name) in AXIS_NAMES.into_iter().enumerate() {
-        let (low, high, side) = (&mut start[axis], &mut end[axis], shape[axis]);
+        let low = &mut start[axis];
+        let high = &mut end[axis];
+        let side = shape[axis];
         ui.horizontal(|ui| {
             let number = |value, range: RangeInclusive<u64>| {
                 DragValue::new(value)
@@ -115,16 +117,16 @@ fn clip(ui: &mut Ui, document: &mut Document) {
 fn light(ui: &mut Ui, light: &mut Light) {
     section(ui, "Light");
     let angle =
-        |value, most: f32| share(Slider::new(value, -most..=most)).max_decimals(0).suffix("°");
+        |value, most: f32| unclamped(Slider::new(value, -most..=most)).max_decimals(0).suffix("°");
     field(ui, "Azimuth", |ui| ui.add(angle(&mut light.azimuth, 180.0)));
     field(ui, "Elevation", |ui| ui.add(angle(&mut light.elevation, 90.0)));
-    field(ui, "Key light", |ui| ui.add(share(Slider::new(&mut light.key, 0.0..=2.0))));
-    field(ui, "Ambient", |ui| ui.add(share(Slider::new(&mut light.ambient, 0.0..=2.0))));
+    field(ui, "Key light", |ui| ui.add(unclamped(Slider::new(&mut light.key, 0.0..=2.0))));
+    field(ui, "Ambient", |ui| ui.add(unclamped(Slider::new(&mut light.ambient, 0.0..=2.0))));
     ui.horizontal(|ui| {
         ui.checkbox(&mut light.shadows, "Shadows");
         ui.checkbox(&mut light.occlusion, "Ambient occlusion");
     });
-    let reach = share(Slider::new(&mut light.occlusion_reach, 0.0..=0.5));
+    let reach = unclamped(Slider::new(&mut light.occlusion_reach, 0.0..=0.5));
     field(ui, "Reach", |ui| ui.add_enabled(light.occlusion, reach))
         .on_hover_text("How far occlusion reaches, as a share of the picture's height");
 }

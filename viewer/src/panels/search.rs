@@ -34,7 +34,8 @@ pub fn searcher(mut frame: CurrentFrame) -> impl FnMut(Query) -> Outcome<Found> 
         let Some(palette) = &query.palette else {
             return Ok(Found { labels: all.clone(), of: all.len() });
         };
-        let (mut pattern, label_type) = (Pattern::new(&query.text), reader.info().label_type);
+        let mut pattern = Pattern::new(&query.text);
+        let label_type = reader.info().label_type;
         let found = all.iter().copied().filter(|&label| {
             (!query.only_visible || palette.rgba(label)[3] > 0)
                 && pattern.matches(label_type.value(label), || palette.name(label))

@@ -19,7 +19,9 @@ fn table<const N: usize>(ui: &mut Ui, title: &str, rows: [(&str, String); N]) {
 
 pub fn ui(ui: &mut Ui, document: &Document, frames: &Frames) {
     if let Some((frame, _)) = &frames.shown {
-        let (stats, totals, size) = (&frame.stats, &frames.totals, frame.picture.size());
+        let stats = &frame.stats;
+        let totals = &frames.totals;
+        let size = frame.picture.size();
         let rows = [
             ("Drawn on", frame.device.clone()),
             ("Pixels", format!("{} × {}", size.width(), size.height())),

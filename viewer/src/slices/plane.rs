@@ -12,7 +12,7 @@ const MOST_EDGES: usize = 30_000;
 
 /// How a slice lies on the screen.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Lie {
+pub struct Orientation {
     pub normal: usize,
     /// The volume's axes that run across and down, and whether each falls that way.
     pub axes: [usize; 2],
@@ -20,7 +20,7 @@ pub struct Lie {
     pub name: &'static str,
 }
 
-impl Lie {
+impl Orientation {
     /// A patient's slices lie as radiologists see them; others as the 3D view's axis views do.
     pub fn new(normal: usize, geometry: &Geometry) -> Self {
         let directions = geometry.directions;
@@ -55,7 +55,7 @@ pub struct Order {
     pub selection: Same<LabelSet>,
 }
 
-/// The labels of a [`Cut`], row by row along the axes of its [`Lie`].
+/// The labels of a [`Cut`], row by row along the axes of its [`Orientation`].
 pub struct Plane {
     pub cut: Cut,
     axes: [usize; 2],
@@ -102,15 +102,20 @@ impl Plane {
     }
 }
 
-pub fn painter(mut frame: CurrentFrame, lie: Lie) -> impl FnMut(Order) -> Outcome<Painted> {
+pub fn painter(
+    mut frame: CurrentFrame,
+    orientation: Orientation,
+) -> impl FnMut(Order) -> Outcome<Painted> {
     move |order| {
         frame.update();
         let reader = frame.reader();
-        let plane = Plane::read(reader, lie.axes, order.cut)?;
-        let (mut looks, mut pixels, mut selected) = (HashMap::new(), Vec::new(), Vec::new());
+        let plane = Plane::read(reader, orientation.axes, order.cut)?;
+        let mut shades = HashMap::new();
+        let mut pixels = Vec::new();
+        let mut selected = Vec::new();
         for run in plane.labels.chunk_by(u64::eq) {
             let label = run[0];
-            let (color, chosen) = *looks.entry(label).or_insert_with(|| {
+            let (color, chosen) = *shades.entry(label).or_insert_with(|| {
                 let chosen = order.selection.contains(reader.info().label_type.value(label));
                 (shade(label, order.palette.rgba(label)), chosen)
             });
@@ -168,12 +173,19 @@ mod tests {
         let mut geometry = Geometry::default();
         geometry.directions = [[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, -1.0, 0.0]];
         geometry.anatomical = true;
-        let lies = [0, 1, 2].map(|normal| Lie::new(normal, &geometry));
+        let orientations = [0, 1, 2].map(|normal| Orientation::new(normal, &geometry));
         let expected = [
             ("Sagittal", [2, 1], [true, false]),
             ("Axial", [0, 2], [false, true]),
             ("Coronal", [0, 1], [false, false]),
         ];
-        assert_eq!(lies.map(|lie| (lie.name, lie.axes, lie.flipped)), expected);
+        assert_eq!(
+            orientations.map(|orientation| (
+                orientation.name,
+                orientation.axes,
+                orientation.flipped
+            )),
+            expected
+        );
     }
 }

@@ -38,7 +38,7 @@ fn another_frame_keeps_the_camera_the_colours_and_the_selection() {
     user.click("3D view", ASIDE, PLAIN);
     let document = |user: &User| {
         let document = &user.app().session.as_ref().unwrap().document;
-        (document.scene.clone(), document.current, document.can_step(true))
+        (document.scene.clone(), document.current, document.can_undo())
     };
     let before = document(&user);
 

@@ -119,20 +119,21 @@ impl Frames {
         options: Options,
         since: Instant,
     ) -> Self {
-        let mut sketcher = None;
+        let mut previewer = None;
         let work = move |order: Order| -> Outcome<_> {
             if current.update_renderer(&mut renderer)? {
-                sketcher = None;
+                previewer = None;
                 decode_ahead(&mut renderer, &order)?;
             }
             // The CPU keeps one level of each brick, so previews have a cache of their own and leave
             // the fine levels in place.
-            if order.preview && sketcher.is_none() && renderer.device() == Device::Cpu {
+            if order.preview && previewer.is_none() && renderer.device() == Device::Cpu {
                 let mut small = options.clone();
-                (small.device, small.cache_bytes) = (Device::Cpu, options.cache_bytes.div_ceil(4));
-                sketcher = Some(Renderer::new(current.reader(), &small)?);
+                small.device = Device::Cpu;
+                small.cache_bytes = options.cache_bytes.div_ceil(4);
+                previewer = Some(Renderer::new(current.reader(), &small)?);
             }
-            let chosen = sketcher.as_mut().filter(|_| order.preview).unwrap_or(&mut renderer);
+            let chosen = previewer.as_mut().filter(|_| order.preview).unwrap_or(&mut renderer);
             let mut frame = draw(chosen, &order)?;
             frame.index = current.index();
             frame.gpu_failure = renderer.gpu_failure().map(str::to_owned);

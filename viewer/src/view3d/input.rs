@@ -11,8 +11,8 @@ const FLIGHT_SECONDS: f64 = 0.4;
 /// Returns whether the camera moved.
 pub fn steer(ui: &Ui, response: &Response, document: &mut Document) -> bool {
     let mut drag = response.drag_delta();
-    let (mut zoom, mut pan) =
-        (1.0, response.dragged() && !response.dragged_by(PointerButton::Primary));
+    let mut zoom = 1.0;
+    let mut pan = response.dragged() && !response.dragged_by(PointerButton::Primary);
     let typing = ui.ctx().egui_wants_keyboard_input();
     ui.input(|input| {
         pan |= input.modifiers.shift;
