@@ -148,11 +148,21 @@ impl Renderer {
         Ok(self.prepare(scene, size)?.projection.clone())
     }
 
-    /// The smallest box round the scene's visible voxels, if it has any.
+    /// The smallest box round the scene's visible voxels at full resolution, if it has any.
     pub fn bounds(&mut self, scene: &Scene) -> Result<Option<Region>> {
+        self.bounds_at(scene, 0)
+    }
+
+    /// The same at the scene's own level. Unless that is 0, it reads no detail.
+    #[doc(hidden)]
+    pub fn drawn_bounds(&mut self, scene: &Scene) -> Result<Option<Region>> {
+        self.bounds_at(scene, scene.lod.unwrap_or(0))
+    }
+
+    fn bounds_at(&mut self, scene: &Scene, lod: u32) -> Result<Option<Region>> {
         let clip = self.admit(scene)?;
         let reach = |direction| {
-            let reach = self.store.support(clip, direction, scene.lod.unwrap_or(0))?;
+            let reach = self.store.support(clip, direction, lod)?;
             Ok(reach.map(|reach| reach.abs() as u64))
         };
         let directions = [DVec3::AXES.map(|axis| -axis), DVec3::AXES].concat();

@@ -53,7 +53,7 @@ const EMPTY_WARNING: &str =
 
 /// What a user should know of a scene that shows nothing.
 pub fn empty_warning(renderer: &mut Renderer, scene: &Scene) -> Result<Option<String>> {
-    Ok(renderer.bounds(scene)?.is_none().then(|| EMPTY_WARNING.to_owned()))
+    Ok(renderer.drawn_bounds(scene)?.is_none().then(|| EMPTY_WARNING.to_owned()))
 }
 
 /// Cameras all round the scene's, with one target and one height, at which every frame fits.
@@ -66,7 +66,7 @@ pub fn turntable(
     /// The directions from which the height is fitted.
     const FITTED: u32 = 24;
     let info = renderer.info().clone();
-    let bounds = renderer.bounds(scene)?.unwrap_or(Region::whole(info.shape));
+    let bounds = renderer.drawn_bounds(scene)?.unwrap_or(Region::whole(info.shape));
     let middle =
         std::array::from_fn(|axis| (bounds.start()[axis] + bounds.end()[axis]) as f64 / 2.0);
     let mut first = scene.camera.clone();
@@ -102,7 +102,7 @@ pub fn camera_for_all(
     let (mut visible, mut cameras) = (Vec::new(), Vec::new());
     for index in 0..series.info().frame_count() {
         let mut surveyor = surveyor(index)?;
-        if let Some(bounds) = surveyor.bounds(scene)? {
+        if let Some(bounds) = surveyor.drawn_bounds(scene)? {
             visible.push((index, bounds));
             cameras.push(surveyor.frame(scene, size)?);
         }

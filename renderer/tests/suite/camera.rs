@@ -38,6 +38,14 @@ fn bounds_are_exact_and_respect_the_clip() {
 }
 
 #[test]
+fn a_label_that_a_coarse_level_loses_still_has_bounds() {
+    let dot = volume(info([16; 3]), 8, |voxel| if voxel == [5, 6, 7] { 2 } else { 1 });
+    let (mut renderer, scene) = (open(&dot, Device::Cpu), scene("lod = 2\ntransfer.show = '2'"));
+    assert_eq!(renderer.bounds(&scene).unwrap().unwrap().to_string(), "5:6,6:7,7:8");
+    assert_eq!(renderer.drawn_bounds(&scene).unwrap(), None);
+}
+
+#[test]
 fn thick_slices_keep_their_proportions() {
     let mut info = info([10; 3]);
     info.geometry.voxel_size = [4.0, 4.0, 16.0];
