@@ -7,7 +7,7 @@ use std::path::Path;
 /// [`SeriesReader::open`] for a path or a URL.
 pub fn open_series_reader(path: &Path) -> Result<SeriesReader> {
     match is_url(path) {
-        true => SeriesReader::from_source(remote_file(path)?),
+        true => open_url(path, false),
         false => SeriesReader::open(path),
     }
 }
@@ -15,7 +15,7 @@ pub fn open_series_reader(path: &Path) -> Result<SeriesReader> {
 /// [`SeriesReader::open_damaged`] for a path or a URL.
 pub fn open_damaged_series_reader(path: &Path) -> Result<SeriesReader> {
     match is_url(path) {
-        true => SeriesReader::from_damaged_source(remote_file(path)?),
+        true => open_url(path, true),
         false => SeriesReader::open_damaged(path),
     }
 }
@@ -26,28 +26,18 @@ pub fn is_csvol_input(path: &Path) -> bool {
 }
 
 #[cfg(feature = "remote")]
-fn remote_file(url: &Path) -> Result<impl ByteSource + use<>> {
-    require_csvol(remote::open(&url.to_string_lossy())?)
+fn open_url(url: &Path, may_be_damaged: bool) -> Result<SeriesReader> {
+    let file = require_csvol(remote::open(&url.to_string_lossy())?)?;
+    match may_be_damaged {
+        true => SeriesReader::from_damaged_source(file),
+        false => SeriesReader::from_source(file),
+    }
 }
 
 #[cfg(not(feature = "remote"))]
-fn remote_file(url: &Path) -> Result<NoFile> {
+fn open_url(url: &Path, _may_be_damaged: bool) -> Result<SeriesReader> {
     let cause = "this build lacks the feature `remote`, which reads URLs";
     Err(Error::io("read", url, std::io::Error::new(std::io::ErrorKind::Unsupported, cause)))
-}
-
-#[cfg(not(feature = "remote"))]
-enum NoFile {}
-
-#[cfg(not(feature = "remote"))]
-impl ByteSource for NoFile {
-    fn size(&self) -> u64 {
-        match *self {}
-    }
-
-    fn read_range(&self, _: std::ops::Range<u64>) -> Result<std::borrow::Cow<'_, [u8]>> {
-        match *self {}
-    }
 }
 
 /// A local file may be in any format, so a user may well expect that of a remote one.
