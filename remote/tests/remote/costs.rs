@@ -96,6 +96,21 @@ fn coarse_levels_and_labels_fetch_no_detail() {
 }
 
 #[test]
+fn small_chunks_come_with_their_detail_only_if_there_are_hundreds() {
+    for (chunks, come_whole) in [(70, false), (260, true)] {
+        let file = strip(chunks);
+        let server = Server::of(&file);
+        let reader = server.open().unwrap();
+        assert_eq!(reader.labels().unwrap(), Vec::from_iter(0..32));
+        assert!(read(&reader, 1, ALL).unwrap() == read(&local(&file), 1, ALL).unwrap());
+        let detail: u64 = detail_ranges(&file).iter().map(|it| it.end - it.start).sum();
+        let spared = file.len() as u64 - server.bytes_asked();
+        assert_eq!(spared, if come_whole { 0 } else { detail });
+        assert_eq!(server.requests().len() < 10, come_whole, "{:?}", server.requests());
+    }
+}
+
+#[test]
 fn one_thread_keeps_many_requests_in_flight() {
     const AT_ONCE: usize = 24;
     let server = Server::of(&TENFOLD);

@@ -41,6 +41,14 @@ pub fn line(chunks: u64) -> Vec<u8> {
     compress(&MemorySource::new(info, labels).unwrap(), &options()).unwrap()
 }
 
+/// Noise through this many chunks, each of a few KiB.
+pub fn strip(chunks: u64) -> Vec<u8> {
+    let noise = |at: u64| (at.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 29).wrapping_pow(3) >> 40;
+    let labels: Vec<u8> = (0..256 * chunks * 16).map(|at| noise(at) as u8 % 32).collect();
+    let info = VolumeInfo::new([256 * chunks, 4, 4], LabelType::U8);
+    compress(&MemorySource::new(info, labels).unwrap(), &options()).unwrap()
+}
+
 pub fn local(file: &[u8]) -> Reader {
     Reader::from_bytes(file.to_vec()).unwrap()
 }

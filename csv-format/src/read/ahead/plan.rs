@@ -24,9 +24,11 @@ const WINDOW_REQUESTS: usize = 256;
 /// fetched whole, since those that are neighbours then share a request.
 const FEW_CHUNKS: u64 = 64;
 /// Up to here, the headers of the requests for its start would take as much as all of a chunk.
-const SMALL_CHUNK_BYTES: u64 = 2 << 10;
-/// Label tables are needed of all chunks at once, so for them round trips weigh more.
-const SMALL_CHUNK_BYTES_FOR_LABELS: u64 = 32 << 10;
+const TINY_CHUNK_BYTES: u64 = 2 << 10;
+/// Parts of more chunks than this take seconds, so time counts and not bytes.
+const MANY_CHUNKS: u64 = 256;
+/// At 5 MB/s this much comes as fast as two answers, of 32 in flight that take 50 ms each.
+const SMALL_CHUNK_BYTES: u64 = 16 << 10;
 
 /// What the entries of a plan's index are.
 #[derive(Clone, Copy)]
@@ -86,7 +88,7 @@ impl Plan {
     ) -> Self {
         let chunks = Runs::new(runs);
         let state = Mutex::new(State { not_asked_for: chunks.clone(), triggers: HashSet::new() });
-        Self { need, index, parts, whole_up_to: whole_up_to(need, chunks.len()), chunks, state }
+        Self { need, index, parts, whole_up_to: whole_up_to(chunks.len()), chunks, state }
     }
 
     fn first_part(&self) -> u64 {
@@ -164,10 +166,10 @@ impl Plan {
     }
 }
 
-fn whole_up_to(need: Need, chunks: u64) -> u64 {
-    match need {
-        _ if chunks <= FEW_CHUNKS => 0,
-        Need::Labels => SMALL_CHUNK_BYTES_FOR_LABELS,
+fn whole_up_to(chunks: u64) -> u64 {
+    match chunks {
+        ..=FEW_CHUNKS => 0,
+        _ if chunks <= MANY_CHUNKS => TINY_CHUNK_BYTES,
         _ => SMALL_CHUNK_BYTES,
     }
 }
@@ -188,7 +190,7 @@ pub(in crate::read) fn prefetch_starts(
     let mut firsts = Vec::new();
     for chunk in chunks {
         let Some(range) = index.listed(source, chunk)? else { continue };
-        firsts.push(first_request(Need::Labels, whole_up_to(Need::Labels, count), &range));
+        firsts.push(first_request(Need::Labels, whole_up_to(count), &range));
     }
     remote.prefetch(&firsts);
     Ok(())
