@@ -34,6 +34,8 @@ class Ranges(NamedTuple):
     version: str = ""
     # The local file that it is, which no output may replace.
     path: str | None = None
+    # Whether it is no longer the file that was opened, if its place can tell.
+    has_changed: Callable[[], bool] | None = None
 
 
 def shown(url: str) -> str:
@@ -103,8 +105,17 @@ def of_file(file: BinaryFile) -> Ranges:
     path = os.fsdecode(plain.name) if _is_named(plain) else None
     if type(plain) is io.FileIO and hasattr(os, "pread"):
         file.flush()  # type: ignore[attr-defined]
-        return Ranges(name, size, read_in_place, path=path)
-    return Ranges(name, size, read_with_seek, path=path)
+        read = read_in_place
+    else:
+        read = read_with_seek
+    has_changed = _watch(plain) if type(plain) is io.FileIO else None
+    return Ranges(name, size, read, path=path, has_changed=has_changed)
+
+
+def _watch(file: io.FileIO) -> Callable[[], bool]:
+    """A function that tells whether the file has been written to since this call."""
+    written = os.fstat(file.fileno()).st_mtime_ns
+    return lambda: os.fstat(file.fileno()).st_mtime_ns != written
 
 
 def _is_named(file: object) -> bool:
@@ -143,18 +154,31 @@ def of_fsspec(url: str, storage_options: Mapping[str, Any]) -> Ranges:
     def read(start: int, stop: int) -> bytes:
         return bytes(call(lambda system, path: system.cat_file(path, start=start, end=stop)))
 
-    # A listing that fsspec remembers may have the size of an earlier file.
-    call(lambda system, path: system.invalidate_cache(path))
-    info = call(lambda system, path: system.info(path))
+    def has_changed() -> bool:
+        return _mark(call(_fresh_info)) != version
+
+    info = call(_fresh_info)
     if info["type"] == "directory":
         raise IsADirectoryError(f"{name} is a folder; only a .csvol file can be read from a URL")
     if info["size"] is None:
         raise OSError(f"cannot read {name}: its size is unknown")
-    marks = (info.get(key) for key in ("ETag", "etag", "generation", "mtime", "created"))
-    version = str(next(filter(None, marks), ""))
+    version = _mark(info)
     system, path = systems[os.getpid()]
     local = path if getattr(system, "local_file", False) else None
-    return Ranges(name, info["size"], read, system.async_impl, version, local)
+    watch = has_changed if version else None
+    return Ranges(name, info["size"], read, system.async_impl, version, local, watch)
+
+
+def _fresh_info(system: Any, path: str) -> Any:
+    """A listing that fsspec remembers may be that of an earlier file."""
+    system.invalidate_cache(path)
+    return system.info(path)
+
+
+def _mark(info: Mapping[str, Any]) -> str:
+    """What a file system changes with a file's content. It is empty if there is no such thing."""
+    marks = (info.get(key) for key in ("generation", "ETag", "etag", "mtime", "created"))
+    return str(next(filter(None, marks), ""))
 
 
 def _secrets(url: str) -> list[str]:

@@ -15,7 +15,7 @@ from ._options import ReadOptions, reading
 from ._ranges import BinaryFile
 
 # Dask unpickles a volume for each task. These are the readers that its last tasks opened.
-_reopened: dict[tuple[str, str], Any] = {}
+_reopened: dict[tuple[str, type, str], Any] = {}
 MOST_REOPENED = 4
 
 Place: TypeAlias = str | BinaryFile
@@ -44,7 +44,7 @@ class Remote:
             reader = self._open(kind, how, threads)
             self.version = reader.remote_version()
             return reader
-        key = (self.opening, repr(how))
+        key = (self.opening, kind, repr(how))
         kept = _reopened.pop(key, None)
         reader = self._open(kind, how, threads) if kept is None else kept
         if reader.remote_version() != self.version:

@@ -19,7 +19,7 @@ static IS_EXITING: AtomicBool = AtomicBool::new(false);
 static READS_UNDER_WAY: AtomicUsize = AtomicUsize::new(0);
 const EXIT_WAIT: Duration = Duration::from_secs(5);
 
-/// A `csvol._remote.Ranges`.
+/// A `csvol._ranges.Ranges`.
 #[derive(FromPyObject)]
 pub struct Ranges {
     pub name: PathBuf,
@@ -29,6 +29,16 @@ pub struct Ranges {
     version: String,
     /// It takes a start and a stop, and gives bytes.
     read: Py<PyAny>,
+    /// It takes nothing, and gives a bool.
+    has_changed: Option<Py<PyAny>>,
+}
+
+/// Takes the GIL for `call`, unless Python is exiting.
+fn in_python<T>(call: impl FnOnce(Python) -> PyResult<T>) -> io::Result<T> {
+    READS_UNDER_WAY.fetch_add(1, SeqCst);
+    let result = if IS_EXITING.load(SeqCst) { None } else { Python::try_attach(call) };
+    READS_UNDER_WAY.fetch_sub(1, SeqCst);
+    result.ok_or_else(|| io::Error::other("Python is exiting"))?.map_err(io::Error::other)
 }
 
 impl Ranges {
@@ -44,14 +54,10 @@ impl Origin for Ranges {
     }
 
     fn fetch(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
-        let read = |py: Python| {
+        in_python(|py| {
             let bytes = self.read.call1(py, (range.start, range.end))?;
-            PyResult::Ok(bytes.extract::<PyBackedBytes>(py)?.to_vec())
-        };
-        READS_UNDER_WAY.fetch_add(1, SeqCst);
-        let bytes = if IS_EXITING.load(SeqCst) { None } else { Python::try_attach(read) };
-        READS_UNDER_WAY.fetch_sub(1, SeqCst);
-        bytes.ok_or_else(|| io::Error::other("Python is exiting"))?.map_err(io::Error::other)
+            Ok(bytes.extract::<PyBackedBytes>(py)?.to_vec())
+        })
     }
 
     fn is_concurrent(&self) -> bool {
@@ -60,6 +66,11 @@ impl Origin for Ranges {
 
     fn notices_changes(&self) -> bool {
         false
+    }
+
+    fn has_changed(&self) -> io::Result<bool> {
+        let Some(has_changed) = &self.has_changed else { return Ok(false) };
+        in_python(|py| has_changed.call0(py)?.is_truthy(py))
     }
 
     fn version(&self) -> String {

@@ -27,7 +27,7 @@ from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
 import csvol
 
-SHAPE = (40, 48, 1500)
+SHAPE = (24, 24, 1500)
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -361,7 +361,10 @@ def test_any_seekable_file_opens_and_keeps_its_position(path, data, array, tmp_p
 def test_a_file_is_read_only_where_it_is_indexed(data, array):
     file = Trickle(data)
     assert csvol.open(file)[20, 20, 700] == array[20, 20, 700]
-    assert file.count < len(data) / 4
+    index = int.from_bytes(data[-16:-8], "little")
+    offsets = np.frombuffer(data[index:-8], "<u8").tolist()
+    header, chunk = offsets[0], offsets[3] - offsets[2]
+    assert file.count == header + chunk + len(data) - index
 
 
 def test_threads_share_a_file_between_volumes(data, array):
@@ -432,6 +435,51 @@ def test_fsspec_opens_other_urls(path, data, array, tmp_path):
         csvol.open("memory://remote")
     with pytest.raises(TypeError, match="not for a path"):
         csvol.open(path, storage_options={"anon": True})
+
+
+@pytest.mark.parametrize("place", ["memory", "file URL", "open file"])
+def test_a_change_is_noticed_that_spares_the_header_and_every_length(place, array, tmp_path):
+    labels = array[:8, :8].copy()
+    labels[:, :, :256], labels[:, :, 1280:] = 10, 11
+    old, path = csvol.compress(labels), tmp_path / "a.csvol"
+    csvol.open(old).remap({10: 11, 11: 10}).save(path)
+    new = path.read_bytes()
+    assert len(new) == len(old)
+    path.write_bytes(old)
+    os.utime(path, (1, 1))
+    fsspec.filesystem("memory").pipe("/twin.csvol", old)
+    with path.open("rb") as file:
+        source = {"memory": "memory://twin.csvol", "file URL": path.as_uri()}.get(place, file)
+        unread, volume = csvol.open(source), csvol.open(source)
+        for start in range(0, 1280, 256):
+            assert volume[0, 5, start] == labels[0, 5, start]
+        path.write_bytes(new)
+        fsspec.filesystem("memory").pipe("/twin.csvol", new)
+        for opened in [unread, volume, volume]:
+            with pytest.raises(OSError, match="changed while it was read"):
+                opened[0, 0, -1]
+
+
+def test_a_series_and_its_frame_unpickle_side_by_side(server, array):
+    series = csvol.Series(server.url)
+    for opened in [series, series.frame()]:
+        assert pickle.loads(pickle.dumps(opened))[9, 9, 9] == array[9, 9, 9]
+
+
+def test_a_url_within_a_local_file_is_never_fetched(server, tmp_path):
+    url = server.shown
+    headers = {
+        "a.nhdr": "NRRD0004\ntype: uint8\ndimension: 3\nsizes: 2 2 2\nencoding: raw\n"
+        f"data file: {url}\n",
+        "a.mhd": f"NDims = 3\nDimSize = 2 2 2\nElementType = MET_UCHAR\nElementDataFile = {url}\n",
+        "a.txt": url,
+    }
+    for name, text in headers.items():
+        (tmp_path / name).write_text(text)
+        command("compress", name, "b.csvol", status=1, cwd=tmp_path)
+    with pytest.raises(csvol.FormatError):
+        csvol.decompress(url.encode())
+    assert server.ranges == []
 
 
 def test_storage_options_reach_a_file_system_that_takes_many_reads_at_once(data, array):

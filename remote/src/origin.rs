@@ -18,6 +18,11 @@ pub trait Origin: Send + Sync + 'static {
     /// Whether [`fetch`](Self::fetch) fails by itself once the file has changed.
     fn notices_changes(&self) -> bool;
 
+    /// Whether the file is known to have changed. It is asked in turn with the fetches.
+    fn has_changed(&self) -> io::Result<bool> {
+        Ok(false)
+    }
+
     /// What tells this file from another that had its name, as far as that is known.
     fn version(&self) -> String {
         self.size().to_string()

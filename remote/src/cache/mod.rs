@@ -87,19 +87,20 @@ impl Cached {
         }
     }
 
-    /// Fails unless the origin still has these bytes at these offsets.
+    /// Fails unless the origin knows of no change, and still has these bytes at these offsets.
     fn read_again<'a>(&self, seen: impl Iterator<Item = (u64, &'a [u8])>) -> Result<()> {
         let seen: Vec<_> = seen.filter(|(_, bytes)| !bytes.is_empty()).collect();
         let again = seen.iter().map(|&(start, bytes)| start..start + bytes.len() as u64);
-        let again: Vec<_> = again.map(Piece::new).collect();
+        let again: Vec<_> = again.map(Piece::new).chain([Piece::question()]).collect();
         let mut state = self.state();
         state.hurry(&again);
         self.start_workers(&mut state);
         drop(state);
         // All of them, so that no read of the origin outlasts this call.
         let again: Vec<_> = again.iter().map(|piece| self.wait_for(piece)).collect();
+        let again: Vec<_> = again.into_iter().collect::<Result<_>>()?;
         for (now, (_, before)) in again.into_iter().zip(seen) {
-            if now? != before {
+            if now != before {
                 return Err(self.error(changed()));
             }
         }
@@ -200,6 +201,10 @@ impl Remote for Cached {
     fn watch(&self, chunk: Range<u64>, directory: &[u8]) -> Result<()> {
         if self.origin.notices_changes() {
             return Ok(());
+        }
+        let is_first = self.state().witnesses.kept.is_empty();
+        if is_first {
+            self.read_again(std::iter::empty())?;
         }
         let mut state = self.state();
         let arrival = state.pieces.at(chunk.start).and_then(|piece| piece.outcome()?.as_ref().ok());

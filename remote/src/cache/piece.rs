@@ -40,6 +40,15 @@ impl Piece {
         Arc::new(Self { range, outcome, waiting, finished })
     }
 
+    /// One that has no bytes, and fails if the origin knows that the file has changed.
+    pub fn question() -> Arc<Self> {
+        Self::new(0..0)
+    }
+
+    pub fn is_question(&self) -> bool {
+        self.range.is_empty()
+    }
+
     pub fn len(&self) -> u64 {
         self.range.end - self.range.start
     }

@@ -128,7 +128,12 @@ impl Workers {
 
     /// Whatever the origin does, the piece gets an outcome.
     fn fetch(&self, piece: &Piece) -> io::Result<Vec<u8>> {
-        let fetched = catch_unwind(AssertUnwindSafe(|| self.origin.fetch(piece.range.clone())));
+        let request = || match piece.is_question() {
+            true if self.origin.has_changed()? => Err(crate::changed()),
+            true => Ok(Vec::new()),
+            false => self.origin.fetch(piece.range.clone()),
+        };
+        let fetched = catch_unwind(AssertUnwindSafe(request));
         let bytes = fetched.unwrap_or_else(|_| Err(io::Error::other("the request failed")))?;
         match bytes.len() as u64 {
             len if len == piece.len() => Ok(bytes),
