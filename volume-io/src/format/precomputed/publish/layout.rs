@@ -52,8 +52,7 @@ impl Layout {
             Scale {
                 key: lod.to_string(),
                 size: info.shape.map(|length| length.div_ceil(step as u64)),
-                // Offsets are whole voxels of their own scale, so this is the nearest one.
-                voxel_offset: voxel_offset.map(|first| (first + (step - 1) / 2).div_euclid(step)),
+                voxel_offset: from_fn(|at| coarser_offset(voxel_offset[at], info.shape[at], step)),
                 resolution: resolution.map(|size| size * step as f64),
             }
         };
@@ -170,6 +169,15 @@ fn voxel_offset(info: &VolumeInfo) -> [i64; 3] {
         let is_near = first >= -FURTHEST_VOXEL && first + info.shape[axis] as f64 <= FURTHEST_VOXEL;
         if is_near && is_upright(&info.geometry) { first as i64 } else { 0 }
     })
+}
+
+/// The offset, in voxels of `step` times the size, of an axis of `length` that starts at `first`.
+///
+/// It is the nearest whole one. A thin axis would lie beside that voxel, and vanish when a viewer
+/// zooms out, so it takes the one that holds its middle.
+fn coarser_offset(first: i64, length: u64, step: i64) -> i64 {
+    let middle = if length <= step as u64 { length as i64 / 2 } else { (step - 1) / 2 };
+    (first + middle).div_euclid(step)
 }
 
 /// Whether each axis of the volume runs along the same axis of space.

@@ -85,6 +85,20 @@ fn scales_are_in_nanometres_and_whole_voxels() {
 }
 
 #[test]
+fn every_scale_holds_the_middle_of_a_thin_volume() {
+    for depth in [1, 2, 3, 4, 5, 31, 32, 33] {
+        for first in -33..34 {
+            let mut info = placed("nm", [1.0; 3], [0.0, 0.0, first as f64]);
+            info.shape[2] = depth;
+            for (level, scale) in Layout::new(&info, 6).unwrap().scales.iter().enumerate() {
+                let middle = ((first + depth as i64 / 2) >> level) - scale.voxel_offset[2];
+                assert!((0..scale.size[2] as i64).contains(&middle), "{depth} from {first}");
+            }
+        }
+    }
+}
+
+#[test]
 fn what_the_format_cannot_say_is_named() {
     let warning = |info: &VolumeInfo| Layout::new(info, 1).unwrap().misplacement().unwrap();
     assert!(warning(&placed("nm", [4.0; 3], [1.0, 0.0, 0.0])).contains("origin has moved"));
