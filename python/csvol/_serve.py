@@ -21,9 +21,9 @@ from ._ranges import BinaryFile
 from ._remote import Remote, is_remote, is_web
 from ._series import Series
 from ._sums import _as_bits
-from ._volume import Volume
+from ._volume import Bytes, Volume, volume_or_series
 
-Servable: TypeAlias = Volume | StrPath | BinaryFile | ArrayLike
+Servable: TypeAlias = Volume | StrPath | Bytes | BinaryFile | ArrayLike
 
 
 class Server:
@@ -87,7 +87,8 @@ def serve(
         client: A folder with Neuroglancer's page, which the link then opens. By default it is
             that of the `neuroglancer` package. Without it, or with False, the link opens the
             public page.
-        allow_origin: The origins of the pages that may read the volumes, in place of that one.
+        allow_origin: The origins of the pages that may read the volumes, in place of the public
+            page's.
     """
     if not hasattr(_native, "Server"):
         raise RuntimeError("this build of csvol lacks the feature `serve`")
@@ -129,26 +130,34 @@ def _name(given: Servable, otherwise: str) -> str:
 
 
 def _refuse_series(given: object) -> None:
-    shape = given.shape if isinstance(given, np.ndarray) else ()
-    if isinstance(given, Series) or sum(side > 1 for side in shape) > 3:
-        raise ValueError("a layer has at most three axes; pass one frame, such as series.frame(0)")
+    if isinstance(given, Series) or sum(side > 1 for side in getattr(given, "shape", ())) > 3:
+        raise ValueError(
+            "a layer has at most three axes; pass one frame, such as csvol.open(path).frame(0)"
+        )
+
+
+def _open(source: object, threads: int | None, options: ReadOptions) -> Volume:
+    opened = volume_or_series(source, threads, **options)
+    _refuse_series(opened)
+    return cast("Volume", opened)
 
 
 def _as_volume(given: Servable, threads: int | None) -> Volume:
     _refuse_series(given)
     if isinstance(given, Volume):
         return given
-    if isinstance(given, str | os.PathLike | bytes | BinaryFile):
-        return Volume(given, threads)
-    return Volume(compress(given, threads=threads), threads)
+    if isinstance(given, str | os.PathLike | Bytes | BinaryFile):
+        return _open(given, threads, {})
+    return _open(compress(given, threads=threads), threads, {})
 
 
 def _image_layer(
     image: Servable, options: ReadOptions, labels: Volume, threads: int | None
 ) -> _native.Layer:
     _refuse_series(image)
-    if is_remote(image) and not (isinstance(image, str) and is_web(image)):
-        image = Volume(cast("str | BinaryFile", image), threads, **options)
+    is_web_address = isinstance(image, str) and is_web(image)
+    if isinstance(image, Bytes) or (is_remote(image) and not is_web_address):
+        image = _open(image, threads, options)
     name = _name(image, "image")
     if isinstance(image, Volume):
         return _native.Layer.of_volume(name, image._reader, image.level, True, threads)

@@ -64,14 +64,29 @@ def test_open_files_and_unsaved_edits_are_served(blobs, tmp_path):
     assert image == labels.tobytes()
 
 
+@pytest.mark.parametrize("kind", [bytes, bytearray, memoryview])
+def test_bytes_are_a_file(blobs, kind):
+    labels = blobs((4, 5, 6), np.uint8)
+    data = kind(csvol.compress(labels))
+    with csvol.serve(labels, data, image=data) as server:
+        expected, read, image = (get(f"{it}/0/0-6_0-5_0-4") for it in server.sources)
+    assert (read, image) == (expected, labels.tobytes())
+
+
+def test_a_series_is_refused_however_it_comes(blobs, tmp_path):
+    frames, path = blobs((2, 4, 4, 4)), tmp_path / "frames.csvol"
+    csvol.save(path, frames)
+    for series in [frames, list(frames), path, path.read_bytes(), csvol.open(path)]:
+        with pytest.raises(ValueError, match="one frame"):
+            csvol.serve(series)
+
+
 def test_bad_arguments_are_named(blobs):
     labels = blobs((4, 4, 4))
     with pytest.raises(TypeError, match="at least one volume"):
         csvol.serve()
     with pytest.raises(TypeError, match="real numbers"):
         csvol.serve(labels, image=labels * 1j)
-    with pytest.raises(ValueError, match="one frame"):
-        csvol.serve(csvol.open(csvol.compress(blobs((2, 4, 4, 4)))))
     with pytest.raises(ValueError, match="port"):
         csvol.serve(labels, port=70000)
     with pytest.raises(ValueError, match="not an origin"):
