@@ -72,6 +72,14 @@ impl Server {
         })
     }
 
+    /// Fails as [`start`](Self::start) would for these options. Layers can take minutes to make.
+    #[doc(hidden)]
+    pub fn check(options: &Options) -> Result<()> {
+        options.client.as_deref().map(Client::new).transpose()?;
+        let address = listen(options)?.local_addr().map_err(cannot_start)?;
+        Guard::new(options, address.ip()).map(drop)
+    }
+
     /// The address and port that it listens on.
     pub fn address(&self) -> SocketAddr {
         self.address

@@ -173,13 +173,19 @@ def test_what_cannot_be_served_is_named(serve, tmp_path):
     np.save(tmp_path / "a.npy", np.ones((2, 3, 4), np.uint8))
     np.save(tmp_path / "empty.npy", np.ones((2, 0, 4), np.uint8))
     port = serve(tmp_path / "a.npy").url().split(":")[2].split("/")[0]
-    for arguments, message in [
-        (["--port", port], f"cannot listen on 127.0.0.1:{port}"),
-        (["--client", tmp_path], "has no index.html"),
-        (["--allow-origin", "*"], "is not an origin"),
-        (["--image", tmp_path / "absent.npy"], "absent.npy"),
-        ([tmp_path / "empty.npy"], "without voxels"),
+    # Only compressing meets the fraction, and a wrong argument must not wait for that.
+    late = np.ones((200, 8, 8), np.float32)
+    late[-1, -1, -1] = 0.5
+    np.save(tmp_path / "late.npy", late)
+    for name, arguments, message in [
+        ("late.npy", [], "not a whole number"),
+        ("late.npy", ["--port", port], f"cannot listen on 127.0.0.1:{port}"),
+        ("late.npy", ["--client", tmp_path], "has no index.html"),
+        ("late.npy", ["--allow-origin", "*"], "is not an origin"),
+        ("late.npy", ["--image", tmp_path / "absent.npy"], "absent.npy"),
+        ("late.npy", [tmp_path / "absent.npy"], "absent.npy"),
+        ("a.npy", [tmp_path / "empty.npy"], "without voxels"),
     ]:
-        done = run("serve", tmp_path / "a.npy", *arguments)
+        done = run("serve", tmp_path / name, *arguments)
         assert (done.returncode, done.stdout) == (1, "")
         assert message in done.stderr

@@ -5,8 +5,9 @@ use crate::command::console::{self, Bar, count};
 use crate::command::pair::about_with_prefix;
 use anyhow::Result;
 use csv_format::Region;
-use library::ImageFile;
+use library::{ImageFile, Volume};
 use server::{Layer, Options, Server};
+use std::iter::zip;
 use std::path::{Path, PathBuf};
 use volume_io::{OpenOptions, Select};
 
@@ -33,7 +34,7 @@ pub struct Args {
     /// Serve this copy of Neuroglancer's page too, and link to it
     #[arg(long, value_name = "DIR")]
     client: Option<PathBuf>,
-    /// The origin of a page that may read the volumes; may be repeated
+    /// A page that may read the volumes, in place of the public one; may be repeated
     #[arg(long, value_name = "ORIGIN", default_values_t = Options::default().allowed_origins)]
     allow_origin: Vec<String>,
     #[command(flatten)]
@@ -47,9 +48,8 @@ pub fn run(args: Args) -> Result<()> {
     options.client.clone_from(&args.client);
     options.allowed_origins.clone_from(&args.allow_origin);
 
-    let labels = args.inputs.iter().map(|path| args.labels(path));
-    let image = args.image.iter().map(|path| args.image(path));
-    let server = Server::start(labels.chain(image).collect::<Result<_>>()?, &options)?;
+    Server::check(&options)?;
+    let server = Server::start(args.layers()?, &options)?;
     console::results(|out| {
         server.sources().iter().try_for_each(|source| writeln!(out, "{source}"))?;
         writeln!(out, "{}", server.link())
@@ -62,21 +62,34 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 impl Args {
-    fn labels(&self, path: &Path) -> Result<Layer> {
-        let volume = open_or_receive(path, &self.source.options()).map_err(about(path))?;
-        compress_in_memory(&volume, path)?;
-        Layer::labels(&Layer::name_for(path), &volume).map_err(about(path))
+    /// All files are opened before the long work on any, so that a wrong name is told at once.
+    fn layers(&self) -> Result<Vec<Layer>> {
+        let open = |path: &Path| open_or_receive(path, &self.source.options()).map_err(about(path));
+        let volumes: Vec<_> = self.inputs.iter().map(|path| open(path)).collect::<Result<_>>()?;
+        let image = self.image.as_deref().map(|path| self.open_image(path)).transpose()?;
+
+        let labels = zip(&self.inputs, volumes).map(|(path, volume)| labels_layer(path, &volume));
+        let image = zip(&self.image, image).map(|(path, image)| image_layer(path, &image));
+        labels.chain(image).collect()
     }
 
-    fn image(&self, path: &Path) -> Result<Layer> {
+    fn open_image(&self, path: &Path) -> Result<ImageFile> {
         let mut options = OpenOptions::default();
         options.dataset.clone_from(&self.image_dataset);
         options.select.clone_from(&self.image_select);
-        let image = ImageFile::open(path, &options).map_err(about_with_prefix(path, "image"))?;
-        let voxels = Region::whole(image.info().shape).voxels();
-        Bar::during("reading the image", voxels, |progress| {
-            Layer::image(&Layer::name_for(path), &image, progress)
-        })
-        .map_err(about(path))
+        ImageFile::open(path, &options).map_err(about_with_prefix(path, "image"))
     }
+}
+
+fn labels_layer(path: &Path, volume: &Volume) -> Result<Layer> {
+    compress_in_memory(volume, path)?;
+    Layer::labels(&Layer::name_for(path), volume).map_err(about(path))
+}
+
+fn image_layer(path: &Path, image: &ImageFile) -> Result<Layer> {
+    let voxels = Region::whole(image.info().shape).voxels();
+    Bar::during("reading the image", voxels, |progress| {
+        Layer::image(&Layer::name_for(path), image, progress)
+    })
+    .map_err(about(path))
 }
