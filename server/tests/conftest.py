@@ -41,7 +41,7 @@ CHROMIUM_FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-PATIENCE = 180
+PATIENCE = 300
 
 
 class Served:
@@ -99,10 +99,16 @@ def serve():
 
 @pytest.fixture(scope="session")
 def cortex():
+    """A block of cortex with many neurites, indexed [x, y, z]. No two sides are equal."""
     if "CSVOL_SHARED" not in os.environ:
         pytest.skip("CSVOL_SHARED is not set, so there are no real volumes")
     with gzip.open(Path(os.environ["CSVOL_SHARED"]) / "volumes/cortex.npy.gz") as file:
-        return np.lib.format.read_array(file)
+        np.lib.format.read_magic(file)
+        (width, height, _), is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+        assert is_fortran
+        # The slices after the block need not be unpacked.
+        slices = np.frombuffer(file.read(width * height * 256 * dtype.itemsize), dtype)
+    return np.asfortranarray(slices.reshape(-1, height, width).T[:320, -288:])
 
 
 @pytest.fixture(scope="session")
@@ -138,7 +144,8 @@ class Chromium:
         return json.loads(message)
 
     def evaluate(self, script):
-        result = self.call("Runtime.evaluate", expression=script, returnByValue=True)
+        options = {"returnByValue": True, "awaitPromise": True}
+        result = self.call("Runtime.evaluate", expression=script, **options)
         assert "exceptionDetails" not in result, result
         return result["result"].get("value")
 
@@ -146,19 +153,30 @@ class Chromium:
         self.call("Page.navigate", url="about:blank")
         self.call("Page.navigate", url=link)
 
+    def comes_true(self, script):
+        """Whether `script` is true in three frames in a row. Neuroglancer defers work to frames."""
+        deadline, in_a_row = time.monotonic() + PATIENCE, 0
+        while in_a_row < 3 and time.monotonic() < deadline:
+            time.sleep(0.2)
+            in_a_row = in_a_row + 1 if self.evaluate(script) else 0
+            if in_a_row:
+                self.evaluate("new Promise(requestAnimationFrame)")
+        return in_a_row == 3
+
+    def shows(self, text):
+        return self.comes_true(f"document.body.innerText.includes({json.dumps(text)})")
+
     def screenshot(self, name):
         """The page once Neuroglancer has loaded all that it shows. A copy goes to target/."""
-        is_ready = "window.viewer?.layerManager.managedLayers.length > 0 && viewer.isReady()"
-        deadline, ready_in_a_row = time.monotonic() + PATIENCE, 0
-        while ready_in_a_row < 3 and time.monotonic() < deadline:
-            time.sleep(0.2)
-            ready_in_a_row = ready_in_a_row + 1 if self.evaluate(is_ready) else 0
+        is_ready = self.comes_true(
+            "window.viewer?.layerManager.managedLayers.length > 0 && viewer.isReady()"
+        )
         self.evaluate("window.viewer?.display.draw()")
         png = base64.b64decode(self.call("Page.captureScreenshot")["data"])
         kept = Path(__file__).parents[2] / "target/screenshots" / f"{name}.png"
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_bytes(png)
-        assert ready_in_a_row == 3, f"Neuroglancer did not finish loading; see {kept}"
+        assert is_ready, f"Neuroglancer did not finish loading; see {kept}"
         return np.asarray(Image.open(io.BytesIO(png)).convert("RGB")).astype(int)
 
 

@@ -12,7 +12,6 @@ PANELS = """[...document.querySelectorAll('.neuroglancer-rendered-data-panel')].
     const {x, y} = panel.getBoundingClientRect();
     return [x + panel.clientLeft, y + panel.clientTop, panel.clientWidth, panel.clientHeight];
 })"""
-PAGE_TEXT = "document.body.innerText"
 
 
 def panels(chromium, screenshot):
@@ -58,26 +57,27 @@ def test_cortex_lies_over_its_image_with_a_neurons_mesh_in_place(
     np.save(tmp_path / "image.npy", image)
     served = serve(tmp_path / "cortex.csvol", "--image", tmp_path / "image.npy", "--client", client)
     state = served.state()
-    assert state["position"] == [256.5] * 3
+    np.testing.assert_allclose(state["position"], [160.5, 144.5, 128.5])
+    centre = state["position"][:2]
 
     chromium.open(served.link)
     slices = panels(chromium, chromium.screenshot("cortex"))
-    assert "Python" not in chromium.evaluate(PAGE_TEXT)
+    assert "Python" not in chromium.evaluate("document.body.innerText")
     for picture in (slices[0], slices[1], slices[3]):
         assert (np.ptp(picture, axis=-1) > 30).mean() > 0.5
 
-    # One neuron in red, in the slice at z = 256 and in 3D, both seen along z.
-    found, counts = np.unique(cortex[:, :, 256], return_counts=True)
+    # One neuron in red, in the slice at z = 128 and in 3D, both seen along z.
+    found, counts = np.unique(cortex[:, :, 128], return_counts=True)
     neuron = found[np.argsort(np.where(found == 0, 0, counts))[-3]]
     state["layers"][1] |= {"segments": [str(neuron)], "segmentColors": {str(neuron): "#ff0000"}}
-    state |= {"crossSectionScale": 0.8, "projectionScale": 600}
+    state |= {"crossSectionScale": 0.8, "projectionScale": 500}
     section, space = slice_and_mesh(chromium, "neuron", state)
 
-    labels = under_pixels(cortex[:, :, 256], 256.5, 0.8, section)
+    labels = under_pixels(cortex[:, :, 128], centre, 0.8, section)
     assert overlap(is_mostly(0, section), labels == neuron) > 0.95
-    greys = under_pixels(image[:, :, 256], 256.5, 0.8, section)
+    greys = under_pixels(image[:, :, 128], centre, 0.8, section)
     assert overlap(section[..., 1][greys > 0] < 100, greys[greys > 0] == 40) > 0.8
-    shadow = under_pixels((cortex == neuron).any(axis=2), 256.5, 600 / len(space), space)
+    shadow = under_pixels((cortex == neuron).any(axis=2), centre, 500 / len(space), space)
     assert overlap(is_mostly(0, space), shadow == 1) > 0.95
 
 
@@ -104,7 +104,7 @@ def test_a_turned_volume_lies_on_an_upright_image_in_its_own_colours(
     served = serve(labels, "--image", image, "--client", client)
     chromium.open(served.link)
     chromium.screenshot("turned")
-    assert "a'b #1%" in chromium.evaluate(PAGE_TEXT)
+    assert chromium.shows("a'b #1%")
     state = served.state()
     state["layers"][1]["segments"] = ["1"]
     state |= {"crossSectionScale": 0.25, "projectionScale": 100}
@@ -117,5 +117,17 @@ def test_a_turned_volume_lies_on_an_upright_image_in_its_own_colours(
         assert overlap(is_mostly(1, picture), expected == 1) > 0.9
     below_buttons = section[80:]
     assert overlap(is_mostly(1, below_buttons), below_buttons[..., 1] > 200) > 0.98
-    assert name in chromium.evaluate(PAGE_TEXT)
+    assert chromium.shows(name)
     assert chromium.evaluate("document.title") != "run"
+
+
+def test_one_slice_of_a_stack_shows_when_zoomed_out(serve, client, chromium, tmp_path):
+    place = {"space dimension": 3, "space directions": np.eye(3), "space origin": [0, 0, 31]}
+    nrrd.write(str(tmp_path / "slice.nrrd"), np.ones((300, 300, 1), np.uint8), place)
+    served = serve(tmp_path / "slice.nrrd", "--client", client)
+    chromium.open(served.link)
+    chromium.screenshot("slice")
+    state = served.state() | {"crossSectionScale": 5}
+    state["layers"][0]["segmentColors"] = {"1": "#ff0000"}
+    section, _ = slice_and_mesh(chromium, "slice-from-afar", state)
+    assert is_mostly(0, section).sum() > 0.9 * (300 / 5) ** 2

@@ -25,9 +25,6 @@ const LARGEST_HEAD: usize = 32 << 10;
 /// A client that takes an answer more slowly than this may be cut off.
 const SLOWEST_BYTES_PER_SECOND: f64 = 250e3;
 
-/// How long a refused request may go on arriving.
-const LINGER: Duration = Duration::from_secs(1);
-
 /// The server waits for a client: to send a request, or to take an answer and send the next.
 #[derive(Clone, Copy)]
 struct Wait {
@@ -110,7 +107,8 @@ async fn converse(mut stream: TcpStream, site: Arc<Site>, wait: SharedWait, pati
     builder.max_buf_size(LARGEST_HEAD).header_read_timeout(None).writev(true);
     // hyper has answered a malformed request itself, and any other failure is the client's leaving.
     let _ = builder.serve_connection(TokioIo::new(&mut stream), service_fn(answer)).await;
-    let _ = timeout(LINGER, discard_input(&stream)).await;
+    // A refused request may go on arriving for a moment.
+    let _ = timeout(patience / 10, discard_input(&stream)).await;
 }
 
 /// Closing a socket with unread bytes resets it, and the client might then miss its refusal.

@@ -29,6 +29,8 @@ pub struct Answer {
 impl Browser {
     pub fn of(volume: &Volume, change: impl FnOnce(&mut Options)) -> Self {
         let mut options = Options::default();
+        // No test may be cut off because the machine is slow.
+        options.patience = Duration::from_secs(1000);
         change(&mut options);
         let server =
             Server::start(vec![Layer::labels("cells", volume).unwrap()], &options).unwrap();

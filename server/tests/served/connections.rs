@@ -1,16 +1,18 @@
 use crate::browser::{Browser, slabs};
 use server::library::Volume;
-use std::io::{Read, Write};
+use std::io::ErrorKind::{TimedOut, WouldBlock};
+use std::io::{self, Read, Write};
 use std::thread;
 use std::time::Duration;
+
+fn is_timeout(failure: &io::Error) -> bool {
+    [TimedOut, WouldBlock].contains(&failure.kind())
+}
 
 #[test]
 fn many_clients_at_once_get_the_same_chunks() {
     // Most of them have to wait for a connection.
-    let browser = Browser::of(&slabs(), |options| {
-        options.connections = 16;
-        options.patience = Duration::from_secs(100);
-    });
+    let browser = Browser::of(&slabs(), |options| options.connections = 16);
     let paths = ["@/cells/0/64-128_0-64_0-64", "@/cells/2/0-32_0-16_0-16", "@/cells/mesh/9"];
     let expected = paths.map(|path| browser.get(path));
     assert!(expected.iter().all(|answer| answer.status == 200 && answer.body.len() > 100));
@@ -27,14 +29,18 @@ fn idle_and_unfinished_requests_are_cut_off() {
     let browser = Browser::of(&slabs(), |options| options.patience = Duration::from_millis(100));
     for sent in ["", "GET / HTTP/1.1\r\nHost: local", "GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"] {
         let mut stream = browser.connect();
-        stream.write_all(sent.as_bytes()).unwrap();
-        stream.read_to_end(&mut Vec::new()).expect("the server closes the connection");
+        // If the server closes before it has read the bytes, the connection is reset.
+        let end = stream.write_all(sent.as_bytes()).and(stream.read_to_end(&mut Vec::new()));
+        assert!(!end.is_err_and(|failure| is_timeout(&failure)), "the connection stayed open");
     }
 }
 
 #[test]
 fn idle_connections_do_not_keep_others_out() {
-    let browser = Browser::of(&slabs(), |options| options.connections = 4);
+    let browser = Browser::of(&slabs(), |options| {
+        options.connections = 4;
+        options.patience = Duration::from_secs(30);
+    });
     let mut idle: Vec<_> = (0..6).map(|_| browser.connect()).collect();
     assert_eq!(browser.get("@/cells/info").status, 200);
     assert_eq!(idle[0].read(&mut [0]).unwrap(), 0);
@@ -52,11 +58,10 @@ fn a_client_that_takes_no_answers_is_cut_off() {
     stream.set_write_timeout(Some(Duration::from_secs(60))).unwrap();
     let failure = loop {
         if let Err(failure) = stream.write_all(request.as_bytes()) {
-            break failure.kind();
+            break failure;
         }
     };
-    use std::io::ErrorKind::{TimedOut, WouldBlock};
-    assert!(![TimedOut, WouldBlock].contains(&failure), "the connection stayed open");
+    assert!(!is_timeout(&failure), "the connection stayed open");
 }
 
 #[test]
