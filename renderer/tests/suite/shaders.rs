@@ -6,7 +6,7 @@ use super::*;
 use gpu_cache::internal::{Shader, ZERO_WORKGROUP_MEMORY, every_decoder_shader};
 use gpu_cache::{Cache, CacheOptions};
 use renderer::internal::{every_march_shader, present_shaders};
-use renderer::wgpu::naga::back::{hlsl, pipeline_constants, spv};
+use renderer::wgpu::naga::back::{hlsl, msl, pipeline_constants, spv};
 use renderer::wgpu::naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy};
 use renderer::wgpu::naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use renderer::wgpu::naga::{self, AddressSpace, ImageClass, Module, ShaderStage, TypeInner};
@@ -125,6 +125,20 @@ impl Stage {
         (text, written.unwrap().entry_point_names.remove(0).unwrap())
     }
 
+    fn msl(&self) -> String {
+        let options = msl::Options {
+            lang_version: (2, 4),
+            bounds_check_policies: bounds_checks(BoundsCheckPolicy::Restrict),
+            zero_initialize_workgroup_memory: ZERO_WORKGROUP_MEMORY,
+            ..Default::default()
+        };
+        let entry_point = Some((self.stage, self.entry.into()));
+        let only = msl::PipelineOptions { entry_point, ..Default::default() };
+        let (text, written) = msl::write_string(&self.module, &self.info, &options, &only).unwrap();
+        assert!(matches!(written.entry_point_names[..], [Ok(_)]), "{}", self.entry);
+        text
+    }
+
     fn hlsl_stage(&self) -> &'static str {
         hlsl::shader_stage_to_hlsl_str(self.stage)
     }
@@ -206,6 +220,7 @@ fn every_shader_is_valid_and_translates_for_every_system() {
         };
         save("5_1.hlsl", for_fxc.as_bytes());
         save("6_0.hlsl", stage.hlsl(hlsl::ShaderModel::V6_0).0.as_bytes());
+        save("metal", stage.msl().as_bytes());
         save("spv", bytemuck::cast_slice(&stage.spirv()));
         index += &format!(
             "{name}\t{}\t{entry}\t{}\n",
