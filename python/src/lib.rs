@@ -5,6 +5,8 @@
 
 mod analysis;
 mod array;
+#[cfg(feature = "command")]
+mod command;
 mod editor;
 mod error;
 mod files;

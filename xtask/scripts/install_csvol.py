@@ -17,6 +17,7 @@ def main(extension: Path) -> None:
     shutil.rmtree(package, ignore_errors=True)
     shutil.copytree(source / "csvol", package, ignore=shutil.ignore_patterns("*.so", "*.pyd"))
     shutil.copy(extension, package / ("_native.pyd" if sys.platform == "win32" else "_native.so"))
+    shutil.copytree(source / "_csvol_command", site / "_csvol_command", dirs_exist_ok=True)
 
     project = tomllib.loads((source / "pyproject.toml").read_text())["project"]
     lines = []

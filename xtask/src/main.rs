@@ -4,6 +4,7 @@
 //! and `fuzz/`.
 
 mod compat;
+mod dist;
 mod features;
 mod fuzz;
 mod portability;
@@ -26,6 +27,7 @@ Usage: cargo xtask COMMAND
                                  opened by its binary. The first run builds cargo-semver-checks
   portability [PART...]          Stand-ins for other GPU drivers, shader compilers, ARM and
                                  Windows. It runs on Debian, and installs what it needs
+  dist                           The wheel, the sdist and the binary's archive, in target/dist
   bench [--data DIR] [--json]    Sizes and speeds beside other codecs; see `bench --help`
   render-test [--bless]          Pictures against a naive raycaster and against stored ones
   fuzz [--seconds N] [TARGET...] Feed damaged input to every decoder and parser, for ten minutes
@@ -43,6 +45,7 @@ fn main() -> ExitCode {
         ["test"] => test(&PARTS),
         ["test", ref parts @ ..] if parts.iter().all(|part| PARTS.contains(part)) => test(parts),
         ["lint"] => lint(),
+        ["dist"] => dist::build(),
         ["compat"] => compat::check(&compat::PARTS),
         ["compat", part] if compat::PARTS.contains(&part) => compat::check(&[part]),
         ["fuzz", ref args @ ..] if !args.contains(&"--help") => fuzz::fuzz(args),

@@ -17,6 +17,10 @@ impl Venv {
         Self::ensure("peers")
     }
 
+    pub fn for_packages() -> Result<Self> {
+        Self::ensure("dist")
+    }
+
     /// Makes the environment, unless it was last made, to the end, from the same requirements.
     fn ensure(name: &str) -> Result<Self> {
         let venv = Self(target().join(format!("venv-{name}")));
