@@ -109,7 +109,7 @@ impl Editor {
         let failed = |cause| Error::io("create", given, cause);
         check_segments(&info, &info.segments)?;
         AtomicFile::create(given, options.overwrite)?;
-        let path = given.canonicalize().or_else(|_| std::path::absolute(given)).map_err(failed)?;
+        let path = destination(given).map_err(failed)?;
         let lock = Lock::take(&path).map_err(failed)?;
         let expected = match options.overwrite && path.exists() {
             true => Some(File::open(&path).and_then(|file| Version::of(&file)).map_err(failed)?),
@@ -269,6 +269,20 @@ fn blank(path: &Path, info: VolumeInfo, brick: BrickSize) -> Result<Reader> {
     plan.join(&mut BufWriter::new(&file), |index| Ok(plan.constant_chunk(index, 0)))
         .map_err(|error| naming(path, error))?;
     Reader::from_source(FileSource::new(&file, path)?)
+}
+
+/// The absolute path that `given` leads to, also through a link to a file that is not there yet.
+fn destination(given: &Path) -> io::Result<PathBuf> {
+    let path = std::path::absolute(given)?;
+    match (path.canonicalize(), path.read_link()) {
+        (Ok(found), _) => Ok(found),
+        // Links that form a loop give another error, so this ends.
+        (Err(cause), Ok(target)) if cause.kind() == io::ErrorKind::NotFound => {
+            destination(&folder_of(&path).join(target))
+        }
+        (Err(cause), Ok(_)) => Err(cause),
+        (Err(_), Err(_)) => Ok(path),
+    }
 }
 
 /// Says which file a failed write was for.

@@ -202,3 +202,20 @@ fn a_link_stays_a_link_and_the_file_keeps_its_permissions() {
     assert_eq!(Reader::open(&path).unwrap().label_at(0, [1, 2, 3]).unwrap(), 60_000);
     assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o640);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_new_file_is_saved_where_a_link_to_nothing_leads() {
+    use std::os::unix::fs::symlink;
+    let folder = tempfile::tempdir().unwrap();
+    let [link, target, circle] = ["link", "target", "circle"].map(|it| folder.path().join(it));
+    symlink("target", &link).unwrap();
+    symlink("circle", &circle).unwrap();
+    let mut replace = CreateOptions::default();
+    replace.overwrite = true;
+    let create = |path| Editor::create(path, VolumeInfo::new(SHAPE, LabelType::U8), &replace);
+    create(&link).unwrap().save(GO_ON).unwrap();
+    assert!(link.is_symlink());
+    assert_eq!(Reader::open(target).unwrap().info().shape, SHAPE);
+    assert_fails(create(&circle), "symbolic links");
+}
