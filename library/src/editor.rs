@@ -88,13 +88,13 @@ impl Editor {
 
     /// Gives every voxel of a region one label.
     pub fn fill<T: Label>(&mut self, region: Region, label: T) -> Result<()> {
-        let label = self.fitted(label)?;
+        let label = self.fitted(label.into())?;
         self.0.draft().fill(region, label, GO_ON)
     }
 
     /// Gives each voxel, at x, y and z, its label. Of several for one voxel, the last counts.
     pub fn write_points<T: Label>(&mut self, points: &[([u64; 3], T)]) -> Result<()> {
-        let fitted = points.iter().map(|&(voxel, label)| Ok((voxel, self.fitted(label)?)));
+        let fitted = points.iter().map(|&(voxel, label)| Ok((voxel, self.fitted(label.into())?)));
         let points: Vec<_> = fitted.collect::<Result<_>>()?;
         self.0.draft().set_points(points, GO_ON)
     }
@@ -150,8 +150,10 @@ impl Editor {
         &mut self.0
     }
 
-    fn fitted<T: Label>(&self, label: T) -> Result<u64> {
-        let (value, own): (i128, _) = (label.into(), self.info().label_type);
+    /// The label that has this value, if the volume's type has one.
+    #[doc(hidden)]
+    pub fn fitted(&self, value: i128) -> Result<u64> {
+        let own = self.info().label_type;
         own.label(value).ok_or_else(|| {
             Error::Invalid(format!("{value} does not fit the volume's {own} labels"))
         })

@@ -49,13 +49,6 @@ impl Editor {
     ) -> PyResult<T> {
         run(py, self.threads, |progress| work(&mut self.lock(), progress))
     }
-
-    fn label(&self, value: i128) -> Result<u64, Error> {
-        let own = self.info.label_type;
-        own.label(value).ok_or_else(|| {
-            Error::Invalid(format!("{value} does not fit the volume's {own} labels"))
-        })
-    }
 }
 
 #[pymethods]
@@ -104,8 +97,8 @@ impl Editor {
 
     fn fill(&self, py: Python, bounds: Bounds, value: i128) -> PyResult<()> {
         self.run(py, |editor, progress| {
-            let region = region_of(&self.info, &bounds)?;
-            editor.untyped().draft().fill(region, self.label(value)?, progress)
+            let (region, label) = (region_of(&self.info, &bounds)?, editor.fitted(value)?);
+            editor.untyped().draft().fill(region, label, progress)
         })
     }
 
@@ -129,14 +122,15 @@ impl Editor {
     }
 
     fn set_segments(&self, segments: Vec<Named>) -> PyResult<()> {
+        let mut editor = self.lock();
         let segment = |(value, name, color): Named| {
             // The editor decides on a label that is merely too large, since the file may name it.
             let is_exact = self.info.label_type.value(value as u64) == value;
-            let label = if is_exact { value as u64 } else { self.label(value)? };
+            let label = if is_exact { value as u64 } else { editor.fitted(value)? };
             Ok(Segment::new(label, name, color))
         };
         let segments: Result<_, Error> = segments.into_iter().map(segment).collect();
-        segments.and_then(|segments| self.lock().set_segments(segments)).map_err(exception)
+        segments.and_then(|segments| editor.set_segments(segments)).map_err(exception)
     }
 
     fn set_memory(&self, bytes: u64) {
