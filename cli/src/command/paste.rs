@@ -26,7 +26,7 @@ pub struct Args {
     #[arg(long, value_name = "X,Y,Z", value_parser = parse_corner, allow_hyphen_values = true)]
     at: [u64; 3],
     /// Change IN itself, which must be a .csvol file
-    #[arg(long, conflicts_with_all = ["output", "SourceArgs"])]
+    #[arg(long, conflicts_with_all = ["output", "dataset", "select", "shape", "dtype", "voxel_size"])]
     in_place: bool,
     /// Replace OUT if it exists
     #[arg(short, long)]
@@ -51,6 +51,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut options = OpenOptions::default();
     options.dataset = args.patch_dataset.clone();
     options.select = args.patch_select.clone();
+    options.round = args.source.options().round;
     let patch =
         open_or_receive(&args.patch, &options).map_err(about_with_prefix(&args.patch, "patch"))?;
     match &args.output {

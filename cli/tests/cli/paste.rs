@@ -78,3 +78,19 @@ fn a_patch_that_does_not_fit_is_named_and_changes_nothing() {
     session.run(2, "paste boxes.csvol patch.npy --at 0,0,0");
     assert_eq!(session.read("boxes.csvol"), before);
 }
+
+#[test]
+fn a_patch_of_fractions_is_rounded_as_its_refusal_says() {
+    let mut session = with_patches();
+    let expected = pasted(&session);
+    let header = "NRRD0004\ntype: float\ndimension: 3\nsizes: 2 1 2\nencoding: ascii\n";
+    let text = format!("{header}\n1.001 2 2.999 4\n");
+    std::fs::write(session.path("floats.nrrd"), text).unwrap();
+    let refusal = session.fails("paste boxes.csvol floats.nrrd a.csvol --at 4,3,0");
+    assert!(refusal.contains("--round"), "{refusal}");
+    for (output, name) in [("a.csvol", "a.csvol"), ("--in-place", "boxes.csvol")] {
+        session.ok(&format!("paste boxes.csvol floats.nrrd {output} --at 4,3,0 --round"));
+        assert_eq!(voxels(&session, name), expected);
+    }
+    session.run(2, "paste boxes.csvol patch.npy --in-place --at 0,0,0 --dtype uint8");
+}
