@@ -5,6 +5,7 @@ then becomes one call of the extension, for a box or for points, and so happens 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array
-from ._indexing import _axes_used, _items
+from ._indexing import _axes_used
 from ._volume import Volume
 
 # What a voxel of a mask takes as three coordinates.
@@ -30,9 +31,8 @@ class Target:
     sliced_before: int = 0
 
 
-def assign(editor: _native.Editor, volume: Volume, key: object, value: Any) -> None:
-    """Does what `array[key] = value` does, but refuses a value that would change to fit."""
-    items, labels = _items(key), fitted(value, volume.dtype)
+def assign(editor: _native.Editor, volume: Volume, items: tuple[Any, ...], labels: Array) -> None:
+    """Does what `array[items] = labels` does, for the items of an index and `fitted` labels."""
     if _is_dense_mask(items, volume):
         array = np.asarray(volume)
         array[items] = labels
@@ -62,9 +62,9 @@ def fitted(value: Any, dtype: np.dtype[Any]) -> Array:
     if np.ma.is_masked(value):
         raise TypeError("a mask cannot be stored; pass array.filled(label)")
     array = np.asarray(value)
-    if array.dtype == dtype:
+    if array.dtype == dtype and dtype.kind != "b":
         return array
-    if array.dtype.kind == "f" and isinstance(value, list | tuple):
+    if array.dtype.kind == "f" and isinstance(value, Sequence):
         # NumPy rounds a list of large and small integers to floats.
         array = np.array(value, object)
     if array.dtype.kind not in "biufO":
@@ -73,7 +73,10 @@ def fitted(value: Any, dtype: np.dtype[Any]) -> Array:
     distinct = array[(*(slice(None) if stride else slice(1) for stride in array.strides), ...)]
     if distinct.size and not np.can_cast(array.dtype, dtype):
         _check_fit(distinct, dtype)
-    return np.broadcast_to(distinct.astype(dtype), array.shape)
+    if array.dtype.kind == "b":
+        # Pillow's true is the byte 255, which would become a label of its own.
+        distinct = np.asarray(distinct.view(np.uint8) != 0)
+    return np.broadcast_to(distinct.astype(dtype, copy=False), array.shape)
 
 
 def _check_fit(array: Array, dtype: np.dtype[Any]) -> None:

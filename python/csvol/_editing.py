@@ -20,7 +20,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
 from ._arrays import Coding, Header, Order, StrPath
-from ._assigning import assign
+from ._assigning import assign, fitted
+from ._indexing import _items
 from ._segments import Segment, SegmentLike, as_segment
 from ._volume import Volume, _cache_size
 
@@ -137,8 +138,10 @@ class EditableVolume(LiveVolume):
     """
 
     def __setitem__(self, key: object, value: ArrayLike) -> None:
+        # Before the lock is taken: a Dask array may read this very volume, from other threads.
+        items, labels = _items(key), fitted(value, self.dtype)
         with self._session.changing() as editor:
-            assign(editor, self, key, value)
+            assign(editor, self, items, labels)
 
     def update_segments(self, segments: Mapping[Any, SegmentLike]) -> None:
         """Names labels, as in `{7: "axon", 8: ("soma", "#e04030")}`. None removes an entry."""
@@ -176,7 +179,7 @@ class EditableVolume(LiveVolume):
     def close(self, *, save: bool = True) -> None:
         """Saves the edits or drops them, and lets other writers open the file.
 
-        If saving fails it stays open, so that `flush` can be tried again, or `save` elsewhere.
+        If saving fails it keeps its edits, so that this can be tried again, or `save` elsewhere.
         """
         with self._session.lock:
             if self.closed:

@@ -1,4 +1,5 @@
 import pickle
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
@@ -115,6 +116,12 @@ def test_values_keep_their_number_whatever_their_type(tmp_path):
         volume[3:5] = np.array([[4, 5]], ">i2")
         volume[5] = True
         assert volume[:].tolist() == [2**64 - 1, 1, 3, 4, 5, 1]
+        for large in ([1, 2**63 + 1], deque([1, 2**63 + 3]), range(2**63 - 1, 2**63 + 1)):
+            volume[:2] = large
+            assert volume[:2].tolist() == list(large)
+    with csvol.create(tmp_path / "c.csvol", 4, bool) as volume:
+        volume[:2] = volume[[3, 2]] = np.array([255, 0], np.uint8).view(bool)
+        assert volume[:].view(np.uint8).tolist() == [1, 0, 0, 1]
     with csvol.create(tmp_path / "b.csvol", (), np.int8) as volume:
         volume[()] = -5
         assert volume[()] == -5

@@ -19,7 +19,7 @@ def path(tmp_path, blobs):
 
 def run(script, path):
     command = [sys.executable, "-c", "import sys, csvol\npath = sys.argv[1]\n" + script, path]
-    return subprocess.run(command, capture_output=True, text=True)
+    return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +115,22 @@ def test_no_update_is_lost_to_another_writer(path, tmp_path):
     volume.save(tmp_path / "mine.csvol")
     volume.close(save=False)
     assert csvol.open(path)[0] == 5 and (csvol.open(tmp_path / "mine.csvol")[0] == 1).all()
+
+
+def test_an_index_and_a_value_may_read_the_volume_from_other_threads(path):
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+class Lazy:
+    def __init__(self, compute):
+        self.compute = compute
+    def __array__(self, dtype=None, copy=None):
+        return ThreadPoolExecutor().submit(self.compute).result()
+with csvol.open(path, mode="r+") as volume:
+    volume[Lazy(lambda: volume[:] > 0)] = Lazy(lambda: volume[:][volume[:] > 0] // 2)
+"""
+    before = csvol.open(path)[:]
+    assert run(script, path).stderr == ""
+    np.testing.assert_array_equal(csvol.open(path)[:], before // 2)
 
 
 NOISE = """
