@@ -108,6 +108,36 @@ def test_a_file_is_locked_only_from_a_stroke_to_a_save(path):
         layer.paint((1, 0, 0), 5)
 
 
+def test_a_deleted_layer_does_not_keep_its_file_locked(path):
+    viewer = ViewerModel()
+    viewer.open(path, plugin="csvol")[0].paint((0, 0, 0), 5)
+    with pytest.warns(RuntimeWarning, match="dropped"):
+        viewer.layers.clear()
+        (layer,) = viewer.open(path, plugin="csvol")
+        layer.paint((1, 0, 0), 6)
+    layer.save(str(path))
+    assert csvol.open(path)[:2, 0, 0].tolist() == [0, 6]
+
+
+@pytest.mark.parametrize("change", [os.remove, lambda path: csvol.save(path, [5])])
+def test_a_save_that_writes_nothing_says_why(path, change):
+    layer = opened(path)
+    change(path)
+    with pytest.raises(OSError, match="changed or removed"):
+        layer.save(str(path))
+    other = path.with_name("other.csvol")
+    layer.save(str(other))
+    assert csvol.open(other).labels().tolist() == [0, 3]
+    layer.scale = (-1, 1, 1)
+    with pytest.raises(OSError, match="voxel size"):
+        layer.save(str(other))
+
+
+def test_a_layer_converts_to_another_type(path):
+    converted = opened(path).data.astype(np.dtype("int64"))
+    np.testing.assert_array_equal(converted, csvol.open(path)[:].astype("int64"), strict=True)
+
+
 def test_a_duplicate_of_a_layer_is_not_painted_with_it(path):
     layer = opened(path)
     layer.paint((0, 0, 0), 5)
@@ -173,7 +203,11 @@ def test_a_series_is_shown_and_saved_but_not_painted(tmp_path, blobs):
     assert [str(unit) for unit in layer.units] == ["second"] + ["micrometer"] * 3
     with pytest.raises(ValueError, match="series"):
         layer.paint((0, 0, 0, 0), 60_000)
-    layer.save(str(tmp_path / "b.csvol"))
+    layer.features = {"index": [1], "name": ["one"]}
+    with pytest.warns(UserWarning, match="keeps the names"):
+        layer.save(str(tmp_path / "b.csvol"))
+    layer.features = {}
+    layer.save(str(path))
     layer.data = array
     layer.save(str(tmp_path / "c.csvol"))
     for name in ("b.csvol", "c.csvol"):

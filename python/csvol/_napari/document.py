@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import DTypeLike
 import csvol
 
 from .._arrays import Array
+from .._segments import Segment
 from .._volume import _version
 
 
@@ -49,9 +51,32 @@ class Document:
     def is_open_for_writing(self) -> bool:
         return isinstance(self.volume, csvol.EditableVolume)
 
+    @property
+    def first_frame(self) -> Any:
+        return self.volume._frame_at(0) if self.is_series else self.volume
+
+    def segments(self) -> dict[int, Segment]:
+        """A layer has one name for a label. Where a series' frames differ, it has them all."""
+        if not self.is_series:
+            return dict(self.volume.segments)
+        names: dict[int, dict[str, None]] = {}
+        first: dict[int, Segment] = {}
+        for _, frame in self.volume.frames():
+            for label, segment in frame.segments.items():
+                first.setdefault(label, segment)
+                names.setdefault(label, {})[segment.name] = None
+        joined = {label: " / ".join(filter(None, each)) for label, each in names.items()}
+        return {label: Segment(joined[label], segment.color) for label, segment in first.items()}
+
     def is_at(self, path: str) -> bool:
         own = self.path
         return own is not None and os.path.realpath(own) == os.path.realpath(path)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether a file that is only being read was changed, replaced or removed."""
+        is_read = self.path is not None and not self.is_open_for_writing
+        return is_read and _version(self.volume._source) != self.volume._version
 
     def editable(self) -> csvol.EditableVolume:
         """The volume, open for writing."""
@@ -59,14 +84,23 @@ class Document:
             return self.volume
         if self.path is None:
             raise ValueError("only a local file can be painted; save this layer, and open that")
-        editable = csvol.open(self.path, mode="r+")
+        editable = _open_for_writing(self.path)
         # A stroke writes back the voxels round it, which would undo another program's work.
-        if _version(self.path) != self.volume._version:
+        if self.is_outdated:
             editable.close(save=False)
             raise OSError(f"{self.path} has changed since it was opened; open it again to paint")
         self.show(editable)
         show_info("Edits are not saved until you choose Layers > Annotate > Save edits.")
         return editable
+
+
+def _open_for_writing(path: str) -> csvol.EditableVolume:
+    try:
+        return csvol.open(path, mode="r+")
+    except OSError:
+        # A layer that was painted and then deleted holds its lock until it is collected.
+        gc.collect()
+    return csvol.open(path, mode="r+")
 
 
 class LayerArray:
@@ -97,6 +131,10 @@ class LayerArray:
         if copy is False:
             raise ValueError("a compressed volume cannot become an array without a copy")
         return np.asarray(self[...], dtype)
+
+    def astype(self, dtype: DTypeLike) -> Array:
+        """For napari's "Convert data type"."""
+        return np.asarray(self, dtype)
 
 
 class Paintable(LayerArray):

@@ -9,7 +9,6 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from .._remote import is_remote
-from .._segments import Segment
 from .colors import colormap
 from .document import Document, Paintable, Scale
 from .placement import layer_placement
@@ -45,8 +44,7 @@ def _layer(source: str) -> LayerTuple:
     volume = document.volume
     if volume.ndim < 2 or volume.size == 0:
         raise ValueError(f"napari cannot show {_name(source).name}, whose shape is {volume.shape}")
-    frame = volume._frame_at(0) if document.is_series else volume
-    levels = _levels_to_show(frame)
+    levels = _levels_to_show(document.first_frame)
     scales = [Scale(document, level) for level in levels]
     keywords = {"name": _name(source).stem, "multiscale": len(levels) > 1}
     keywords |= layer_placement(volume)
@@ -54,7 +52,7 @@ def _layer(source: str) -> LayerTuple:
         names = enumerate(volume.axis_names, -volume.ndim)
         keywords["axis_labels"] = [name or str(number) for number, name in names]
 
-    segments, dtype = _common_segments(document), scales[0].dtype
+    segments, dtype = document.segments(), scales[0].dtype
     if names_by_label := {label: it.name for label, it in segments.items() if it.name}:
         index = np.array(list(names_by_label), np.int64 if min(names_by_label) < 0 else np.uint64)
         keywords["features"] = {"index": index, "name": list(names_by_label.values())}
@@ -71,17 +69,3 @@ def _levels_to_show(volume: Any) -> list[int]:
         if level.size <= MOST_VOXELS_IN_3D and (is_flat or max(level.shape) <= LONGEST_SIDE_IN_3D):
             break
     return levels
-
-
-def _common_segments(document: Document) -> dict[int, Segment]:
-    """A layer has one name for a label. Where the frames of a series differ, it has them all."""
-    if not document.is_series:
-        return dict(document.volume.segments)
-    names: dict[int, dict[str, None]] = {}
-    first: dict[int, Segment] = {}
-    for _, frame in document.volume.frames():
-        for label, segment in frame.segments.items():
-            first.setdefault(label, segment)
-            names.setdefault(label, {})[segment.name] = None
-    joined = {label: " / ".join(filter(None, each)) for label, each in names.items()}
-    return {label: Segment(joined[label], segment.color) for label, segment in first.items()}

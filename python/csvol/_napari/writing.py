@@ -20,12 +20,29 @@ BLOCK_SIDE = 256
 
 def write_labels(path: str, data: Any, layer: Mapping[str, Any]) -> list[str]:
     """Saves a layer with its place, names and colours. A layer's own file gets only its edits."""
-    path, is_multiscale = os.fspath(path), bool(layer.get("multiscale"))
+    path = os.fspath(path)
+    try:
+        _write_layer(path, data, layer)
+    except ValueError as error:
+        # napari takes any ValueError to mean that no plugin has a writer, and hides its cause.
+        raise OSError(f"cannot save {path}: {error}") from error
+    return [path]
+
+
+def _write_layer(path: str, data: Any, layer: Mapping[str, Any]) -> None:
+    is_multiscale = bool(layer.get("multiscale"))
     if is_transformed(layer):
         warnings.warn("only the scale and translation of a layer are saved", stacklevel=1)
     document = document_of(data, is_multiscale)
     finest = data[0] if is_multiscale else data
-    if document is not None and is_unmoved(layer, document.volume):
+    if document is not None and document.is_at(path) and document.is_outdated:
+        raise OSError(
+            f"{path} was changed or removed since it was opened; save the layer under another name"
+        )
+    is_moved = document is not None and not is_unmoved(layer, document.volume)
+    if document is not None and is_moved:
+        _warn_of_moving(document)
+    if document is not None and not is_moved:
         _write_document(path, document, layer)
     elif document is not None and not document.is_series:
         _write_moved_document(path, document, layer)
@@ -33,16 +50,28 @@ def write_labels(path: str, data: Any, layer: Mapping[str, Any]) -> list[str]:
         _write_series(path, finest, layer)
     else:
         _write_array(path, finest, layer, _segments(layer, {}))
-    return [path]
+    if document is not None and document.is_series and document.is_at(path):
+        document.show(csvol.open(path))
+
+
+def _warn_of_moving(document: Document) -> None:
+    if document.first_frame.metadata is not None:
+        warnings.warn(
+            "the layer's scale or place was changed, so the file is saved without the source's "
+            "orientation and kept metadata",
+            stacklevel=1,
+        )
 
 
 def _write_document(path: str, document: Document, layer: Mapping[str, Any]) -> None:
+    known = document.segments()
+    changes = {it: new for it, new in _segments(layer, known).items() if known.get(it) != new}
     if document.is_series:
+        if changes:
+            warnings.warn("a series keeps the names and colours of its file", stacklevel=1)
         if not document.is_at(path):
             document.volume.save(path)
         return
-    known = document.volume.segments
-    changes = {it: new for it, new in _segments(layer, known).items() if known.get(it) != new}
     if document.is_at(path):
         if changes or document.is_open_for_writing:
             document.editable().update_segments(changes)
@@ -57,12 +86,6 @@ def _write_document(path: str, document: Document, layer: Mapping[str, Any]) -> 
 
 
 def _write_moved_document(path: str, document: Document, layer: Mapping[str, Any]) -> None:
-    if document.volume.metadata is not None:
-        warnings.warn(
-            "the layer's scale or place was changed, so the file is saved without the source's "
-            "orientation and kept metadata",
-            stacklevel=1,
-        )
     is_own_file = document.is_at(path)
     if is_own_file:
         # Saving the edits first finds out whether another program has changed the file.
