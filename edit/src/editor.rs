@@ -2,7 +2,7 @@
 
 use crate::draft::{Draft, check_segments};
 use crate::file::{FileSource, reserve};
-use crate::lock::{Lock, has_name};
+use crate::lock::Lock;
 use crate::replace::replace;
 use crate::retrain::new_tables;
 use crate::{report, save};
@@ -10,6 +10,7 @@ use csv_format::brick_codec::{Codec, Statistics};
 use csv_format::{
     AtomicFile, BrickSize, Coding, Error, Plan, Progress, Reader, Result, SeriesReader, VolumeInfo,
 };
+use same_file::Handle;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, BufWriter};
@@ -50,6 +51,8 @@ pub struct Editor {
 /// A file, and what shows that it was changed in place.
 struct Version {
     file: File,
+    /// What the system knew the file by when this was made, which may be before it got its name.
+    identity: Handle,
     len: u64,
     modified: Option<SystemTime>,
 }
@@ -57,12 +60,18 @@ struct Version {
 impl Version {
     fn of(file: &File) -> io::Result<Self> {
         let found = file.metadata()?;
-        Ok(Self { file: file.try_clone()?, len: found.len(), modified: found.modified().ok() })
+        let identity = Handle::from_file(file.try_clone()?)?;
+        let modified = found.modified().ok();
+        Ok(Self { file: file.try_clone()?, identity, len: found.len(), modified })
     }
 
     fn is_at(&self, path: &Path) -> bool {
-        let is_unchanged = |now: Self| now.len == self.len && now.modified == self.modified;
-        has_name(&self.file, path) && Self::of(&self.file).is_ok_and(is_unchanged)
+        let (Ok(now), Ok(named)) = (Self::of(&self.file), Handle::from_path(path)) else {
+            return false;
+        };
+        // FAT may number a file anew when it is renamed, and Wine then forgets its drive.
+        let is_same_file = named == now.identity || named == self.identity;
+        is_same_file && now.len == self.len && now.modified == self.modified
     }
 }
 

@@ -78,7 +78,7 @@ fn stand_in_for(path: &Path) -> PathBuf {
 }
 
 /// Whether `path` leads to this open file.
-pub(crate) fn has_name(file: &File, path: &Path) -> bool {
+fn has_name(file: &File, path: &Path) -> bool {
     match (file.try_clone().and_then(Handle::from_file), Handle::from_path(path)) {
         (Ok(open), Ok(named)) => open == named,
         _ => false,

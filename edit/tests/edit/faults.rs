@@ -91,6 +91,8 @@ fn a_file_that_was_replaced_stays_and_so_do_the_edits() {
     let mut editor = with_an_edit(&path);
     let other = folder.path().join("other");
     fs::copy(&path, &other).unwrap();
+    // Not every system lets a renaming replace an open file.
+    fs::rename(&path, folder.path().join("aside")).unwrap();
     fs::rename(&other, &path).unwrap();
     assert_fails(editor.save(GO_ON), "replaced or changed");
     array.assert_is(&Reader::open(&path).unwrap());
