@@ -2,7 +2,9 @@ use crate::{Error, Result};
 use std::fs::File;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempDir};
+
+const TEMPORARY_SUFFIX: &str = ".part";
 
 /// An output file that appears whole or not at all.
 ///
@@ -28,8 +30,8 @@ impl AtomicFile {
             return Err(Error::Exists(path.to_owned()));
         }
         let temporary = tempfile::Builder::new()
-            .prefix(&format!(".csvol-{}-", std::process::id()))
-            .suffix(".part")
+            .prefix(&temporary_prefix())
+            .suffix(TEMPORARY_SUFFIX)
             .make_in(folder_of(path), |name| {
                 File::options().read(true).write(true).create_new(true).open(name)
             })
@@ -70,6 +72,26 @@ impl AtomicFile {
         let _ = File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());
         Ok(())
     }
+}
+
+/// A folder beside `path` in which an output of many files is put together. It is named as the file
+/// of an [`AtomicFile`] is, so that whoever clears those away finds it too.
+#[doc(hidden)]
+pub fn staging_folder(path: &Path) -> Result<TempDir> {
+    let prefix = temporary_prefix();
+    let made = tempfile::Builder::new()
+        .prefix(&prefix)
+        .suffix(TEMPORARY_SUFFIX)
+        .tempdir_in(folder_of(path));
+    // The cause would name the temporary folder, which means nothing to a user.
+    made.map_err(|cause| {
+        let for_path = path.metadata().err().filter(|other| other.kind() == cause.kind());
+        Error::io("create", path, for_path.unwrap_or_else(|| cause.kind().into()))
+    })
+}
+
+fn temporary_prefix() -> String {
+    format!(".csvol-{}-", std::process::id())
 }
 
 fn folder_of(path: &Path) -> &Path {

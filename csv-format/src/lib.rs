@@ -46,6 +46,8 @@ pub mod url;
 mod write;
 
 pub use atomic::AtomicFile;
+#[doc(hidden)]
+pub use atomic::staging_folder;
 pub use brick_codec;
 pub use brick_codec::{BrickSize, Coding};
 pub use byte_source::ByteSource;

@@ -28,12 +28,7 @@ impl<'a> Folder<'a> {
     pub fn create(to: &Target<'a>, replaceable: Replaceable) -> Result<Self> {
         let (path, overwrite) = (to.path, to.options.overwrite);
         replaceable.check(path, overwrite)?;
-        let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-        let staging = tempfile::Builder::new()
-            .prefix(&format!(".csvol-{}-", std::process::id()))
-            .suffix(".part")
-            .tempdir_in(parent.unwrap_or(Path::new(".")))
-            .map_err(|cause| Error::io("write", path, cause))?;
+        let staging = csv_format::staging_folder(path)?;
         let replaces = path.symlink_metadata().is_ok();
         Ok(Self { path, overwrite, replaceable, staging, replaces })
     }

@@ -41,7 +41,17 @@ fn bad_input_is_status_1_and_one_message() {
     ] {
         session.fails(line);
     }
-    assert_snapshot!(session.transcript);
+    // Windows has its own words for a missing file and a missing folder.
+    let missing = "No such file or directory (os error 2)";
+    let transcript = [2, 3]
+        .into_iter()
+        .filter(|_| cfg!(windows))
+        .fold(session.transcript.clone(), |text, code| {
+            text.replace(&std::io::Error::from_raw_os_error(code).to_string(), missing)
+        });
+    let folder = session.fails("decompress boxes.csvol missing/out.zarr");
+    assert!(folder.contains("missing/out.zarr") && !folder.contains(".part"), "{folder}");
+    assert_snapshot!(transcript);
 }
 
 #[test]

@@ -36,13 +36,7 @@ impl<'a> SplitFiles<'a> {
         let name = pattern.file_name().and_then(|name| name.to_str()).ok_or_else(|| {
             Error::Invalid(format!("the name {} is not valid Unicode", pattern.display()))
         })?;
-        folder_of(pattern).metadata().map_err(|cause| Error::io("create", pattern, cause))?;
-        // Named as every temporary output is, so that whoever clears those away finds it too.
-        let staging = tempfile::Builder::new()
-            .prefix(&format!(".csvol-{}-", std::process::id()))
-            .suffix(".part")
-            .tempdir_in(folder_of(pattern))
-            .map_err(|cause| Error::io("create", pattern, cause.kind().into()))?;
+        let staging = csv_format::staging_folder(pattern)?;
         let files = Self { pattern, name, objects, overwrite, staging };
         for path in objects.values().map(|object| files.destination(object)) {
             Output::new(&path, overwrite, inputs)?;

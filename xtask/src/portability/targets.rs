@@ -23,7 +23,8 @@ pub fn arm(folder: &Path) -> Result {
 
 /// The tests of the command and of editing for Windows, whose rules for open files differ.
 pub fn windows(folder: &Path) -> Result {
-    debian::install(&["wine", "wine64", "gcc-mingw-w64-x86-64-win32"])?;
+    debian::install(&["wine", "wine64", "gcc-mingw-w64-x86-64-win32", "xvfb", "xauth"])?;
+    debian::install(&["mesa-vulkan-drivers", "libvulkan1"])?;
     let prefix = folder.join("wine");
     let wine = [("WINEPREFIX", prefix.as_os_str()), ("WINEDEBUG", "-all".as_ref())];
     run(Command::new("wine").arg("wineboot").envs(wine))?;
@@ -36,7 +37,9 @@ pub fn windows(folder: &Path) -> Result {
 
     let mut test = foreign_std::cargo_test("x86_64-pc-windows-gnu", folder)?;
     test.args(["--package=csvol", "--package=csvol-edit", "--tests"]).envs(wine);
-    test.env("CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER", "wine");
+    // Wine reaches Vulkan through a display. Its own Direct3D 12 cannot compile compute shaders.
+    test.env("CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER", "xvfb-run --auto-servernum wine");
+    test.env("WINEDLLOVERRIDES", "d3d12=");
     // Snapshot tests would ask cargo, which does not run under Wine. Its drive Z is the root folder.
     test.env("INSTA_WORKSPACE_ROOT", format!("Z:{}", root().display()));
     run(test)
