@@ -252,8 +252,10 @@ class OmeZarr:
         names, units = zip(*((axis["name"], axis["unit"]) for axis in image["axes"]), strict=True)
         steps, firsts = np.array(scale["scale"]), np.array(shift["translation"])
         # The validator takes scales that fall below zero for levels in the wrong order.
-        if all(steps > 0):
-            ImageLabel.from_zarr(group)
+        if any(steps < 0):
+            finest = {**image, "datasets": image["datasets"][:1]}
+            group.attrs["ome"] = {**group.attrs["ome"], "multiscales": [finest]}
+        ImageLabel.from_zarr(group)
         if "coordinateTransformations" in image:
             mirror, back = image["coordinateTransformations"]
             steps, firsts = steps * mirror["scale"], firsts * mirror["scale"] + back["translation"]

@@ -101,6 +101,10 @@ def test_a_negative_scale_comes_back(csvol, cases):
     np.testing.assert_allclose(scale["scale"], [1, 1, 0.8, -0.216, 0.216])
     np.testing.assert_allclose(shift["translation"], [0, 0, 1.4, 52.046, 60.954])
     np.testing.assert_array_equal(back["0"][:], source["0"][:], strict=True)
+    # The validator takes scales that fall below zero for levels in the wrong order.
+    finest = {**image, "datasets": image["datasets"][:1]}
+    back.attrs["ome"] = {**back.attrs["ome"], "multiscales": [finest]}
+    ImageLabel.from_zarr(back)
 
 
 def test_fortran_order_comes_back(csvol, cases):
