@@ -68,7 +68,7 @@ pub use remedy::{Advice, Remedy, Setting, Spelling};
 #[doc(hidden)]
 pub use remote::Remote;
 #[doc(hidden)]
-pub use series::Selection;
+pub use series::{Selection, guess_further_axes};
 pub use series::{SeriesAxis, SeriesInfo, SeriesSource};
 pub use source::{MemorySource, Progress, Source};
 #[doc(hidden)]

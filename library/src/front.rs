@@ -17,6 +17,7 @@ mod paste;
 pub mod reports;
 #[cfg(feature = "render")]
 pub mod scenes;
+mod segments;
 mod text;
 
 #[cfg(feature = "basic-formats")]
@@ -37,13 +38,14 @@ pub use edit::Draft;
 pub use ids::LabelRanges;
 #[cfg(feature = "render")]
 pub use measured::{measured_table, store_table_beside};
-#[cfg(feature = "basic-formats")]
-pub use messages::intensity_warning;
 pub use messages::{axis_order_warning, describe, remedy, reworded, stack_warning};
+#[cfg(feature = "basic-formats")]
+pub use messages::{intensity_warning, intensity_warning_of_output};
 pub use numbers::{count, grouped, size};
 pub use output::Output;
 #[cfg(feature = "basic-formats")]
 pub use output::default_output;
 pub use pairing::{Pairing, by_place};
 pub use paste::{check_patch, paste, patch_order_warning};
+pub use segments::{PlacedSegment, all_segments};
 pub use text::{harmless, is_active, parse_shape, parse_voxel_size, text_cell};

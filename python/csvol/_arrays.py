@@ -120,8 +120,8 @@ def compress(
         coding: "context" is the smallest; the others are those of the paper.
         voxel_size: One length for each of the array's axes, in `unit`.
         axes: A name or an `Axis` for each of the array's axes, such as "tczyx". All but x, y and z
-            are further axes. Without names, those are the ones that vary slower in memory than
-            the three fastest that are longer than one.
+            are further axes. Without names, an array keeps three long axes for space; further are
+            the fastest in memory if it is at most half as long as each other, else the slowest.
         time_step: The time between two frames along the axis t, in `time_unit`.
     """
     labels = as_labels(array)

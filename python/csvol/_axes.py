@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from . import _native
+
 Order: TypeAlias = Literal["C", "F"]
 
 
@@ -70,10 +72,10 @@ def arrange(
     if axes is None and not has_time and len(shape) <= 3:
         return Arrangement([], shape, order, voxel_size, unit)
     if axes is None:
-        places = _slower_than_space(shape, order)
+        places = _guess_further(shape, order, has_time)
         described = [Axis()] * len(shape)
         if has_time and places:
-            described[places[0]] = Axis("t")
+            described[next(at for at in places if shape[at] != 1)] = Axis("t")
     else:
         described = _described(axes, len(shape))
         places = [at for at, axis in enumerate(described) if axis.name not in ("x", "y", "z")]
@@ -95,11 +97,17 @@ def arrange(
     return Arrangement(further, tuple(shape[at] for at in space), order, voxel_size, unit)
 
 
-def _slower_than_space(shape: tuple[int, ...], order: Order) -> list[int]:
-    """Of an array with more than three long axes, all that vary slower than the fastest three."""
-    slowest_first = list(range(len(shape)))[:: 1 if order == "C" else -1]
-    long = [at for at in slowest_first if shape[at] != 1]
-    return slowest_first[: slowest_first.index(long[-3])] if len(long) > 3 else []
+def _guess_further(shape: tuple[int, ...], order: Order, has_time: bool) -> list[int]:
+    """The further axes of an array without names, slowest first, by the rule for files."""
+    fastest_first = list(range(len(shape)))[:: -1 if order == "C" else 1]
+    lengths = [shape[at] for at in fastest_first]
+    further = set(_native.guess_further_axes(lengths))
+    slowest_long = max((at for at, length in enumerate(lengths) if length != 1), default=0)
+    if has_time and further and slowest_long not in further:
+        # A time step tells that the slowest axis is no axis of space.
+        further = {*_native.guess_further_axes(lengths[:slowest_long])}
+        further.update(range(slowest_long, len(shape)))
+    return [fastest_first[at] for at in sorted(further, reverse=True)]
 
 
 def _described(axes: Axes, rank: int) -> list[Axis]:

@@ -4,7 +4,7 @@ use crate::error::{exception, keyword, unreadable};
 use crate::layout::{Bounds, bounds_of, per_side};
 use crate::series::in_array;
 use crate::work::run;
-use csv_format::{Error, LabelType, Progress, Result, SeriesReader};
+use csv_format::{Error, LabelType, Progress, Result};
 use library::front::{self, Output, has_extension};
 use library::{OpenOptions, SaveOptions, Series, Volume};
 use pyo3::prelude::*;
@@ -148,7 +148,7 @@ pub fn convert(
         crate::series::save(&series, &path, &writing.options()?, progress)?;
         if has_extension(&path, &["csvol"])
             && let Some(warning) =
-                front::intensity_warning(&SeriesReader::open(&path)?.frame(0)?, &source)?
+                front::intensity_warning_of_output(series.info(), &path, &source)?
         {
             tracing::warn!("{warning}");
         }

@@ -48,6 +48,7 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<series::Series>()?;
     module.add_function(wrap_pyfunction!(series::check_axes, module)?)?;
     module.add_function(wrap_pyfunction!(series::compress_frames, module)?)?;
+    module.add_function(wrap_pyfunction!(series::guess_further_axes, module)?)?;
     module.add_function(wrap_pyfunction!(series::join_frames, module)?)?;
     module.add_function(wrap_pyfunction!(files::convert, module)?)?;
     module.add_function(wrap_pyfunction!(files::is_url, module)?)?;

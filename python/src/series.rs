@@ -257,22 +257,30 @@ impl Series {
         let first = self.frame(py, 0)?;
         let labels = pairs.into_iter().map(|(old, new)| Ok((first.label(old)?, first.label(new)?)));
         let (map, mut bytes) = (labels.collect::<PyResult<HashMap<_, _>>>()?, Vec::new());
-        self.run(py, threads, |series, progress| match &path {
-            Some(path) if gets_other_format(path) => {
-                let mut options = SaveOptions::default();
-                options.overwrite = overwrite;
-                let remapped = series.remap(&map)?;
-                bytes = remapped.to_bytes()?;
-                save(&remapped, path, &options, progress)
+        self.run(py, threads, |series, progress| {
+            let Some(path) = &path else {
+                return series.remap_to(&map, &mut bytes, progress).map(drop);
+            };
+            let output = series.output(path, overwrite)?;
+            if !output.is_pattern(series.info()) && !gets_other_format(path) {
+                return output
+                    .file(progress, |file| series.remap_to(&map, file, progress))
+                    .map(drop);
             }
-            Some(path) => {
-                let output = series.first().output(path, overwrite)?;
-                output.file(progress, |file| series.remap_to(&map, file, progress)).map(drop)
-            }
-            None => series.remap_to(&map, &mut bytes, progress).map(drop),
+            let mut options = SaveOptions::default();
+            options.overwrite = overwrite;
+            let remapped = series.remap(&map)?;
+            bytes = remapped.to_bytes()?;
+            save(&remapped, path, &options, progress)
         })?;
         Ok(PyBytes::new(py, &bytes))
     }
+}
+
+/// [`csv_format::guess_further_axes`] for an array that says nothing of any.
+#[pyfunction]
+pub fn guess_further_axes(lengths: Vec<u64>) -> Vec<usize> {
+    csv_format::guess_further_axes(&lengths, &|_| true)
 }
 
 /// Fails unless frames of the `layout` can have these further axes.
@@ -304,7 +312,7 @@ pub fn compress_frames<'py>(
                 .map(drop);
         };
         let output = Output::new(path, *overwrite, &[])?;
-        match gets_other_format(path) {
+        match output.is_pattern(series.info()) || gets_other_format(path) {
             true => output.series(&series, &layout.options, progress).map(drop)?,
             false => output.compress_series(&series, &layout.options, progress).map(drop)?,
         }

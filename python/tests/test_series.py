@@ -29,15 +29,35 @@ def labels(axes="tzyx", order="C"):
         ((3, 4, 5, 6), "C", (4, 5, 6)),
         ((3, 4, 5, 6), "F", (3, 4, 5)),
         ((3, 1, 4, 5, 1, 6), "C", (4, 5, 1, 6)),
+        ((6, 8, 7, 3), "C", (6, 8, 7)),
+        ((3, 6, 8, 7), "F", (6, 8, 7)),
     ],
 )
-def test_the_slowest_axes_of_an_unnamed_array_are_the_further_ones(shape, order, frame):
-    array = np.asarray(np.arange(360, dtype=np.uint32).reshape(shape) // 7, order=order)
+def test_an_unnamed_array_is_split_as_its_file_is(tmp_path, shape, order, frame):
+    array = np.asarray(np.arange(np.prod(shape), dtype=np.uint32).reshape(shape) // 7, order=order)
     data = csvol.compress(array)
+    np.save(tmp_path / "a.npy", array)
+    csvol.convert(tmp_path / "a.npy", tmp_path / "a.csvol")
+    assert (tmp_path / "a.csvol").read_bytes() == data
     back = csvol.decompress(data)
     assert np.array_equal(back, array)
     assert (back.dtype, back.strides) == (array.dtype, back.copy(order).strides)
     assert csvol.open(data).frame(2).shape == frame
+
+
+def test_a_time_step_makes_the_slowest_long_axis_time():
+    for shape, names in [((9, 8, 7, 3), "tzyx"), ((1, 9, 8, 7, 6, 2), ["", *"tzyx", ""])]:
+        series = csvol.open(csvol.compress(np.zeros(shape, np.uint8), time_step=2))
+        assert (series.axis_names, series.time_step) == (tuple(names), 2)
+
+
+def test_a_pattern_gives_a_file_for_each_frame(tmp_path):
+    array = labels()
+    csvol.save(tmp_path / "a{t}.csvol", array)
+    csvol.convert(tmp_path / "a{t}.csvol", tmp_path / "b{t}.csvol")
+    csvol.open(tmp_path / "b{t}.csvol").remap({-3: 100}, tmp_path / "c{t}.csvol")
+    assert len(list(tmp_path.iterdir())) == 3 * len(array)
+    assert np.array_equal(csvol.open(tmp_path / "c3.csvol"), np.where(array == -3, 100, array)[3])
 
 
 @pytest.mark.parametrize(("axes", "order"), LAYOUTS)

@@ -215,7 +215,9 @@ def test_arrays_without_names(csvol, labels, tmp_path, order, shape):
     assert csvol.unpack(packed, ".npy").read_bytes() == (tmp_path / "a.npy").read_bytes()
     expected = (array if order == "C" else array.T).squeeze()
     same(tifffile.imread(csvol.unpack(packed, ".tif")), expected)
-    same(zarr.open_array(csvol.unpack(packed, ".zarr")), expected)
+    # An axis of length one that is slower than all of space is a further axis, which Zarr keeps.
+    is_kept = order == "C" and shape[0] == 1
+    same(zarr.open_array(csvol.unpack(packed, ".zarr")), expected[None] if is_kept else expected)
 
 
 @pytest.mark.parametrize("order", "CF")

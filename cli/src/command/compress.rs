@@ -4,7 +4,7 @@ use crate::command::args::{CodecArgs, SourceArgs, about};
 use crate::command::console;
 use crate::command::output::Output;
 use anyhow::Result;
-use library::{SaveOptions, Series, front};
+use library::{SaveOptions, front};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -30,14 +30,15 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let series = args.source.open_series(&args.input)?;
     let path = args.output.map_or_else(|| front::default_output(&args.input), Ok)?;
+    series.check_pattern(&path, args.force)?;
     let output = Output::guarded(series.first().csvol_output(&path, args.force)?)?;
     let mut options = SaveOptions::default();
     options.strip_metadata = args.strip_metadata;
     let about = about(&args.input);
     let series = series.converted(&options).map_err(&about)?;
     output.compress_series(&series, &args.codec.options()).map_err(&about)?;
-    let written = Series::open_csvol(&path).map_err(crate::command::args::about(&path))?;
-    console::warn(front::intensity_warning(written.first().reader()?, &args.input)?);
+    let warning = front::intensity_warning_of_output(series.info(), &path, &args.input);
+    console::warn(warning.map_err(crate::command::args::about(&path))?);
     console::warn(front::stack_warning(series.info(), &args.input, &console::flag));
     Ok(())
 }

@@ -4,7 +4,7 @@ use crate::command::args::{SelectArgs, about};
 use crate::command::console::{self, harmless, sides};
 use anyhow::Result;
 use csv_format::{Geometry, MemoryOrder, Metadata, Reader, SeriesAxis, SeriesInfo, SeriesReader};
-use library::front::by_place;
+use library::front::{PlacedSegment, all_segments, by_place};
 use serde_json::{Number, Value, json};
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -31,7 +31,8 @@ pub fn run(args: Args) -> Result<()> {
         Some(file) => file.file_len(),
         None => series.remap_to(&HashMap::new(), &mut io::sink(), &|_| true).map_err(&about)?,
     };
-    let facts = Facts { series: series.info(), first, labels, bytes };
+    let segments = all_segments(&series).map_err(&about)?;
+    let facts = Facts { series: series.info(), first, labels, segments, bytes };
     console::results(|out| (if args.json { as_json } else { as_text })(facts, out))
 }
 
@@ -39,6 +40,7 @@ struct Facts<'a> {
     series: &'a SeriesInfo,
     first: &'a Reader,
     labels: u64,
+    segments: Vec<PlacedSegment>,
     /// Of the file, or of one with only the selected frames.
     bytes: u64,
 }
@@ -77,12 +79,24 @@ fn axis_json(axis: &SeriesAxis) -> Value {
     })
 }
 
+fn segment_json(series: &SeriesInfo, placed: &PlacedSegment) -> Value {
+    let PlacedSegment { segment, entries } = placed;
+    let label = Number::from_i128(series.frame.label_type.value(segment.label));
+    let mut object = json!({ "label": label, "name": segment.name, "color": segment.color });
+    if !series.axes.is_empty() {
+        let each = series.axes.iter().zip(entries).filter(|(axis, _)| axis.len > 1);
+        let shared = each.filter_map(|(axis, &entry)| Some((axis.label(), entry?.into())));
+        object["select"] = Value::Object(shared.collect());
+    }
+    object
+}
+
 fn order(reader: &Reader) -> &'static str {
     if reader.info().order == MemoryOrder::C { "C" } else { "F" }
 }
 
 fn as_text(facts: Facts<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let Facts { series, first: reader, labels, bytes } = facts;
+    let Facts { series, first: reader, labels, segments, bytes } = facts;
     let info = reader.info();
     let (geometry, plain) = (&info.geometry, Geometry::default());
     let mut line =
@@ -95,15 +109,8 @@ fn as_text(facts: Facts<'_>, out: &mut dyn Write) -> io::Result<()> {
     line("array", format!("{:?} in {} order", series.array_shape(), order(reader)))?;
     line("dtype", info.label_type.to_string())?;
     line("labels", indicatif::HumanCount(labels).to_string())?;
-    if !info.segments.is_empty() {
-        line(
-            "segments",
-            format!(
-                "{} with a name or colour{}",
-                info.segments.len(),
-                if series.axes.is_empty() { "" } else { " in the first frame" }
-            ),
-        )?;
+    if !segments.is_empty() {
+        line("segments", format!("{} with a name or colour", segments.len()))?;
     }
     line("voxel size", format!("{} {}", sides(geometry.voxel_size), geometry.unit))?;
     if geometry.origin != plain.origin {
@@ -165,12 +172,9 @@ fn metadata_json(metadata: &Metadata) -> Value {
 }
 
 fn as_json(facts: Facts<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let Facts { series, first: reader, labels, bytes } = facts;
+    let Facts { series, first: reader, labels, segments, bytes } = facts;
     let info = reader.info();
-    let segments = info.segments.iter().map(|segment| {
-        let label = Number::from_i128(info.label_type.value(segment.label));
-        json!({ "label": label, "name": segment.name, "color": segment.color })
-    });
+    let segments = segments.iter().map(|segment| segment_json(series, segment));
     let mut object = json!({
         "shape": info.shape,
         "array_shape": series.array_shape(),

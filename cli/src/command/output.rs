@@ -3,7 +3,9 @@
 use crate::command::console::{self, Bar};
 use crate::command::interrupt;
 use anyhow::{Result, ensure};
-use csv_format::{AtomicFile, Error, Options, Region, SeriesSource, Source, VolumeInfo};
+use csv_format::{
+    AtomicFile, Error, Options, Region, SeriesInfo, SeriesSource, Source, VolumeInfo,
+};
 use library::front::{self, has_extension};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -60,6 +62,10 @@ impl Output {
         self.0.path()
     }
 
+    pub fn is_pattern(&self, series: &SeriesInfo) -> bool {
+        self.0.is_pattern(series)
+    }
+
     /// Fills the file with `write`, which reports a failed write as [`Error::Write`].
     pub fn file<T>(&self, write: impl FnOnce(&mut &File) -> Result<T, Error>) -> Result<T, Error> {
         self.0.file(&|_| !interrupt::signalled(), write)
@@ -108,6 +114,9 @@ impl Output {
         let info = source.info();
         if info.axes.is_empty() {
             return self.compress(&*source.frame(0)?, options);
+        }
+        if self.is_pattern(info) {
+            return self.series(source, options);
         }
         let bar = Bar::new("compressing", info.voxels());
         let bytes = self.0.compress_series(source, options, &|done| bar.advance(done))?;

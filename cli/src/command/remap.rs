@@ -5,7 +5,7 @@ use crate::command::console::{self, count};
 use crate::command::interrupt;
 use crate::command::output::Output;
 use anyhow::Result;
-use library::front;
+use library::{SaveOptions, front};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -30,11 +30,18 @@ pub fn run(args: Args) -> Result<()> {
     let series = args.select.open(&args.input)?;
     let label_type = series.info().frame.label_type;
     let inputs = [args.input.clone(), args.map.clone()];
+    series.check_pattern(&args.output, args.force)?;
     let output = Output::guarded(front::Output::csvol(&args.output, args.force, &inputs)?)?;
     let map = volume_io::read_remap(&args.map, label_type)?;
     let labels = series.labels().map_err(about(&args.input))?;
     let go_on = |_| !interrupt::signalled();
-    output.file(|file| series.remap_to(&map, file, &go_on)).map_err(about(&args.input))?;
+    let written = if output.is_pattern(series.info()) {
+        let codec = series.first().codec_with(&SaveOptions::default());
+        series.remap(&map).and_then(|remapped| output.series(&remapped, &codec))
+    } else {
+        output.file(|file| series.remap_to(&map, file, &go_on)).map(drop)
+    };
+    written.map_err(about(&args.input))?;
 
     let value = |label: &u64| label_type.value(*label);
     let absent =

@@ -96,6 +96,57 @@ fn a_pattern_stands_for_a_file_for_each_frame() {
 }
 
 #[test]
+fn compress_and_remap_write_to_a_pattern_too() {
+    let mut session = session();
+    session.write("map.csv", "2,9\n");
+    session.ok("compress s.csvol t{t}.csvol");
+    session.ok("verify t2.csvol --against s.csvol --select t=2");
+    session.ok("remap s.csvol map.csv layer{layer}.csvol");
+    assert_eq!(session.ok("labels layer1.csvol --list"), "0\n9\n");
+    session.write("t0.csvol", session.read("s.csvol"));
+    for line in ["compress t0.csvol t{t}.csvol -f", "remap t0.csvol map.csv t{t}.csvol -f"] {
+        assert!(session.fails(line).contains("would replace the input"), "{line}");
+    }
+}
+
+#[test]
+fn a_gap_in_the_numbers_of_frames_is_never_silent() {
+    let mut session = session();
+    session.ok("decompress s.csvol m{t}.npy --select layer=1");
+    std::fs::rename(session.path("m1.npy"), session.path("aside.npy")).unwrap();
+    assert!(session.fails("compress m{t}.npy m.csvol").contains("t=1 is missing"));
+    session.write("m4.npy", session.read("aside.npy"));
+    let (_, warning) = session.run(0, "compress m{t}.npy m.csvol");
+    assert!(warning.contains("t goes in steps of 2"), "{warning}");
+}
+
+#[test]
+fn info_has_the_segments_of_all_frames() {
+    let info: serde_json::Value =
+        serde_json::from_str(&session().ok("info s.csvol --json")).unwrap();
+    let cell =
+        serde_json::json!({"label": 2, "name": "cell", "color": null, "select": {"layer": 1}});
+    assert_eq!(info["segments"].as_array().unwrap(), &[cell]);
+}
+
+#[test]
+fn damage_to_the_start_of_the_first_frame_leaves_the_others() {
+    let mut session = session();
+    session.ok("decompress s.csvol before.npy --select t=1");
+    let mut file = session.read("s.csvol");
+    let first_entry = file[file.len() - 8 * 14..].first_chunk().unwrap();
+    let preface = u64::from_le_bytes(*first_entry) as usize;
+    file[preface + 1] ^= 1;
+    session.write("s.csvol", file);
+    session.ok("decompress s.csvol after.npy --select t=1");
+    assert_eq!(session.read("after.npy"), session.read("before.npy"));
+    for line in ["decompress s.csvol all.npy", "remap s.csvol none.csv r.csvol", "verify s.csvol"] {
+        session.write("none.csv", "2,2\n");
+        assert!(session.run(1, line).1.contains("frame t=0, layer=0"), "{line}");
+    }
+}
+
+#[test]
 fn flat_frames_can_be_stacked_as_slices() {
     let mut session = session();
     session.ok("decompress s.csvol flat.csvol --region 0:6,0:1,0:1");

@@ -148,7 +148,9 @@ impl SeriesReader {
             (true, parts) => (header.clone(), parts.clone()),
             (false, parts) => match (self.frame_header(index), parts) {
                 (Ok(own), _) => (own, parts.part_of(self.preface_number(index) + 1, chunks)),
-                (Err(Error::Damaged(_)), Index::Rebuilt(_)) => {
+                // The header describes the first frame, which stands for the series. So its damage
+                // shows only once it is read, and leaves the other frames within reach.
+                (Err(Error::Damaged(_)), _) if index == 0 || matches!(parts, Index::Rebuilt(_)) => {
                     let lost = Index::lost(chunks);
                     (header.of_frame(index, &[], BTreeMap::new(), &header.codec)?, lost)
                 }

@@ -3,10 +3,12 @@
 mod preface;
 mod section;
 mod selection;
+mod unnamed;
 
 pub(crate) use preface::{Content, Preface};
 pub(crate) use section::{read_axes, write_axes};
 pub use selection::Selection;
+pub use unnamed::guess_further_axes;
 
 use crate::{Error, Region, Remedy, Result, Source, VolumeInfo};
 use std::sync::Arc;

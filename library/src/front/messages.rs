@@ -71,6 +71,18 @@ pub fn stack_warning(series: &SeriesInfo, source: &Path, spell: Spelling<'_>) ->
     })
 }
 
+/// [`intensity_warning`] for the `.csvol` file or files that `series` was just written to.
+#[cfg(feature = "basic-formats")]
+pub fn intensity_warning_of_output(
+    series: &SeriesInfo,
+    output: &Path,
+    source: &Path,
+) -> csv_format::Result<Option<String>> {
+    let pattern = volume_io::OutputPattern::of(output, series)?;
+    let first = pattern.map_or_else(|| output.to_owned(), |pattern| pattern.path(0));
+    intensity_warning(&csv_format::SeriesReader::open(first)?.frame(0)?, source)
+}
+
 /// A warning if what was just compressed from `source` looks like an intensity image.
 #[cfg(feature = "basic-formats")]
 pub fn intensity_warning(

@@ -163,6 +163,11 @@ impl Output {
         has_extension(&self.path, &["csvol"]) && !is_pattern(&self.path, series)
     }
 
+    /// Whether its name has a hole such as `{t}`, and so stands for several files of this series.
+    pub fn is_pattern(&self, series: &SeriesInfo) -> bool {
+        is_pattern(&self.path, series)
+    }
+
     /// Like [`volume`](Self::volume), for a series. A pattern gives a file for each entry of an axis.
     pub fn series(
         &self,

@@ -43,13 +43,19 @@ impl Series {
     #[doc(hidden)]
     pub fn output(&self, path: &Path, overwrite: bool) -> Result<Output> {
         #[cfg(feature = "basic-formats")]
-        if let Some(pattern) = volume_io::OutputPattern::of(path, &self.info)? {
-            let mut replaced = pattern.paths();
-            replaced.retain(|file| file.exists());
-            let inputs = if replaced.is_empty() { Vec::new() } else { self.first.files()? };
-            replaced.iter().try_for_each(|it| Output::new(it, overwrite, &inputs).map(drop))?;
-        }
+        self.check_pattern(path, overwrite)?;
         self.first.output(path, overwrite)
+    }
+
+    /// If `path` is a pattern, fails unless each file that it stands for may be written.
+    #[cfg(feature = "basic-formats")]
+    #[doc(hidden)]
+    pub fn check_pattern(&self, path: &Path, overwrite: bool) -> Result<()> {
+        let pattern = volume_io::OutputPattern::of(path, &self.info)?;
+        let mut replaced = pattern.map(|pattern| pattern.paths()).unwrap_or_default();
+        replaced.retain(|file| file.exists());
+        let inputs = if replaced.is_empty() { Vec::new() } else { self.first.files()? };
+        replaced.iter().try_for_each(|file| Output::new(file, overwrite, &inputs).map(drop))
     }
 
     /// The series as `options` have it written.

@@ -218,19 +218,12 @@ pub(crate) fn choose(axes: &[Axis], order: MemoryOrder, options: &OpenOptions) -
     Ok(Choice { free, first, further })
 }
 
-/// Takes axes of no known role for further ones, until a volume is left: the fastest if it is so
-/// short that it must be channels, and otherwise the slowest.
+/// Takes axes of no known role for further ones, until a volume is left.
 fn leave_three(axes: &[Axis], roles: &mut [Role]) {
-    loop {
-        let is_long = |&i: &usize| roles[i] != Role::Other && axes[i].len != 1;
-        let long: Vec<usize> = (0..axes.len()).filter(is_long).collect();
-        let [fastest, others @ ..] = &long[..] else { return };
-        let is_short = others.iter().all(|&i| axes[i].len / 2 >= axes[*fastest].len);
-        let mut candidates = is_short.then_some(fastest).into_iter().chain(long.iter().rev());
-        match candidates.find(|&&i| roles[i] == Role::Unknown) {
-            Some(&axis) if long.len() > 3 => roles[axis] = Role::Other,
-            _ => return,
-        }
+    let free: Vec<usize> = (0..axes.len()).filter(|&i| roles[i] != Role::Other).collect();
+    let lengths: Vec<u64> = free.iter().map(|&i| axes[i].len).collect();
+    for at in csv_format::guess_further_axes(&lengths, &|at| roles[free[at]] == Role::Unknown) {
+        roles[free[at]] = Role::Other;
     }
 }
 

@@ -5,7 +5,7 @@ use crate::error::choose_type;
 use crate::format::mosaic::{FileSet, listed_axes};
 use crate::open::open_frames;
 use crate::recent::Recent;
-use crate::warning::muted;
+use crate::warning::{self, muted};
 use crate::{OpenOptions, Select};
 use csv_format::{LabelType, Result, SeriesAxis, SeriesInfo, SeriesSource, Source, VolumeInfo};
 use rayon::prelude::*;
@@ -111,14 +111,21 @@ impl Numbering<'_> {
         Ok((selection.axes, parts))
     }
 
-    /// Fails unless the numbers in each hole rise in even steps.
+    /// Fails unless the numbers in each hole rise in even steps. Two numbers show no step but 1.
     fn check_steps(&self, numbers: &[Vec<u64>; 3]) -> Result<()> {
         for (hole, along) in numbers.iter().enumerate() {
-            let step = along.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(1);
+            let least = along.windows(2).map(|pair| pair[1] - pair[0]).min();
+            let step = least.filter(|_| along.len() > 2).unwrap_or(1);
             if let Some(pair) = along.windows(2).find(|pair| pair[1] - pair[0] != step) {
                 let mut key = numbers.each_ref().map(|along| along[0]);
                 key[hole] = pair[0] + step;
                 return Err(self.missing(key));
+            }
+            if step > 1 {
+                let (pattern, name) = (self.pattern, axis_name(hole));
+                warning::say(format_args!(
+                    "{pattern}: {name} goes in steps of {step}; the frames between are left out"
+                ));
             }
         }
         Ok(())

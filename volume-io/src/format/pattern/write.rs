@@ -52,7 +52,8 @@ impl<'a> OutputPattern<'a> {
         self.axes.iter().map(move |&axis| position[axis])
     }
 
-    fn path(&self, at: u64) -> PathBuf {
+    /// The one with this number among its [`paths`](Self::paths).
+    pub fn path(&self, at: u64) -> PathBuf {
         let fill =
             |name: String, (hole, index): (&String, u64)| name.replace(hole, &index.to_string());
         self.holes.iter().zip(self.indices(at)).fold(self.pattern.to_owned(), fill).into()
