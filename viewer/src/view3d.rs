@@ -115,9 +115,10 @@ impl View3d {
             }
         }
         match self.surveyor.answer() {
-            Some((Question::Frame(scene, _), Ok(Answer::Camera(camera)))) => {
+            Some((Question::Frame(scene, size), Ok(Answer::Camera(camera)))) => {
                 self.surveyor.forget();
-                if scene.camera == document.scene.camera {
+                // The view may have been resized meanwhile, as it is while the panels settle.
+                if scene.camera == document.scene.camera && size == self.size {
                     document.fitted =
                         scene.camera.target.is_none() && scene.camera.height.is_none();
                     document.scene.camera = camera;
