@@ -31,11 +31,11 @@ ODD_NAMES = ['../a "b"\\', "x\nv 9 9 9\nend_header # usemtl y", "mtllib Größe 
 
 
 @pytest.fixture(scope="session")
-def validate():
+def validate(needs):
     folder = Path(__file__).parents[2] / "target" / VALIDATOR
     if not (folder / "node_modules/gltf-validator").is_dir():
         npm = shutil.which("npm")
-        assert npm, "the glTF validator needs Node.js and npm"
+        needs(npm, "npm, for the glTF validator")
         flags = ["--no-audit", "--no-fund", "--ignore-scripts", "--prefix", folder]
         subprocess.run([npm, "install", *flags, VALIDATOR], check=True, timeout=300)
 

@@ -1,7 +1,9 @@
 import copy
 import os
+import shutil
 import subprocess
 import sys
+from ctypes.util import find_library
 from pathlib import Path
 
 import dask.array as da
@@ -36,7 +38,10 @@ def opened(path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Xvfb")
-def test_a_file_is_opened_painted_saved_and_reopened_in_the_window(tmp_path):
+def test_a_file_is_opened_painted_saved_and_reopened_in_the_window(tmp_path, needs):
+    needs(
+        shutil.which("xvfb-run") and find_library("xcb-cursor"), "Xvfb and the X11 libraries of Qt"
+    )
     script = Path(__file__).with_name("napari_session.py")
     homes = {name: str(tmp_path) for name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME")}
     done = subprocess.run(

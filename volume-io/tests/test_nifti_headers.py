@@ -85,9 +85,9 @@ def test_sample_files_come_back(csvol, cases, name):
         ("natbrainlab", 32),
     ],
 )
-def test_mricron_atlases_come_back(csvol, name, names):
+def test_mricron_atlases_come_back(csvol, name, names, needs):
     source = ATLASES / f"{name}.nii.gz"
-    assert source.exists(), "install Debian's package mricron-data"
+    needs(source.exists(), "mricron-data")
     packed = csvol.pack(source)
     back = csvol.unpack(packed, ".nii.gz")
     assert_same_image(source, back)
