@@ -41,11 +41,22 @@ def build(folder: str, out: Path, *arguments: str) -> None:
     )
 
 
+def system_unwinder() -> list[str]:
+    """Arguments that link the system's unwinder, in place of the one that zig would build in.
+
+    Python ends a daemon thread by having the system's unwind it. A second one then crashes.
+    """
+    if sys.platform != "linux":
+        return []
+    library = subprocess.check_output(["cc", "-print-file-name=libgcc_s.so.1"], text=True)
+    return ["--", f"-Clink-arg={Path(library.strip()).resolve()}"]
+
+
 def build_wheel(out: Path, notices: str) -> None:
     included = ROOT / "python/csvol" / NOTICES
     included.write_text(notices, encoding="utf-8")
     try:
-        build("python", out)
+        build("python", out, *system_unwinder())
     finally:
         included.unlink()
 
